@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: serve test lint openapi peers lock
+
+serve: .venv/runtime
+	$(BIN)/mlmc-pricer serve $(ARGS)
+
+test: .venv/dev
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/hadolint Dockerfile
+
+openapi: .venv/runtime
+	$(BIN)/python -m app.openapi openapi
+
+peers: .venv/dev .venv/peers
+
+# Needs uv. The full set is resolved first, so that all the files agree on versions.
+COMPILE := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes \
+	--no-header --no-annotate pyproject.toml
+lock:
+	$(COMPILE) --all-extras --group dev -o requirements/dev.txt
+	$(COMPILE) -c requirements/dev.txt -o requirements/runtime.txt
+	$(COMPILE) -c requirements/dev.txt --extra dask -o requirements/dask.txt
+	$(COMPILE) -c requirements/dev.txt --group peers -o requirements/peers.txt
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/runtime .venv/dev .venv/peers: .venv/%: requirements/%.txt pyproject.toml | $(BIN)/python
+	$(INSTALL) --require-hashes -r $<
+	$(INSTALL) --no-deps --editable .
+	touch $@

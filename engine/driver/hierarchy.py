@@ -1,0 +1,46 @@
+"""All that the driver knows of a problem."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, IntEnum
+from typing import NamedTuple
+
+from engine.arrays import Floats
+
+
+class Stream(NamedTuple):
+    """A source of samples: the payoff on a level, or its correction to the level below."""
+
+    level: int
+    correction: bool
+
+
+class Row(IntEnum):
+    """The first axis of a stream's moments. The second is the outputs."""
+
+    SAMPLE = 0
+    PAYOFF = 1  # on the fine path
+    RAW = 2  # the same before control variates, to tell whether it is a rare event
+    STANDARD = 3  # the correction without the twin; only in a convergence study
+
+
+class Strategy(Enum):
+    FULL = "full"  # every level from the lowest, as in the paper
+    BEST = "best"  # from whichever level is cheapest
+    SINGLE = "single"  # the finest level alone; corrections only measure its bias
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hierarchy:
+    """Arrays have one entry for each output."""
+
+    strategy: Strategy
+    work: Callable[[Stream], float]  # of one sample
+    lowest: int
+    start: int  # the finest level of the pilot, at least lowest + 2
+    highest: int
+    order: float  # the bias is never assumed to fall faster than h^order
+    quasi: bool
+    spread: Floats  # what an event that no sample has shown might be worth
+    blind_spot: Floats  # the first level needs at least this / target samples
+    floor: Floats  # error that no sampling removes

@@ -1,0 +1,116 @@
+"""The nested time grids of a contract, and the weights of an average on them."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from engine.arrays import Floats
+
+_MAX_LEVEL = 14
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The increasing, positive dates that fine grids must contain. The last ends the path.
+
+    The grid of `anchor_level` holds every date. Each level below keeps every other point and each
+    level above bisects, so step j of one level is always steps 2j and 2j + 1 of the next. Only the
+    last step can stay whole. With one date, level l has 2^l equal steps.
+    """
+
+    dates: tuple[float, ...]
+
+    @property
+    def horizon(self) -> float:
+        return self.dates[-1]
+
+    @property
+    def anchor_level(self) -> int:
+        return (len(_anchor(self)) - 2).bit_length()
+
+    @property
+    def max_level(self) -> int:
+        return max(_MAX_LEVEL, self.anchor_level + 2)
+
+    def times(self, level: int) -> Floats:
+        anchor, bisections = _anchor(self), level - self.anchor_level
+        if bisections < 0:
+            return np.append(anchor[: -1 : 2**-bisections], self.horizon)
+        return _subdivide(anchor, np.full(len(anchor) - 1, 2**bisections))
+
+    def steps(self, level: int) -> int:
+        return math.ceil((len(_anchor(self)) - 1) * 2.0 ** (level - self.anchor_level))
+
+    def level_with(self, steps: float) -> int:
+        """The coarsest level with at least this many steps, or else the finest."""
+        levels = range(self.max_level)
+        return next((level for level in levels if self.steps(level) >= steps), self.max_level)
+
+
+@lru_cache(maxsize=32)
+def _anchor(schedule: Schedule) -> Floats:
+    """The dates, with long gaps filled in so that no step is far above the mean spacing."""
+    points = np.array((0.0, *schedule.dates))
+    pieces = np.diff(points) / schedule.horizon * len(schedule.dates)
+    return _subdivide(points, np.maximum(np.rint(pieces).astype(int), 1))
+
+
+def _subdivide(points: Floats, pieces: np.ndarray) -> Floats:
+    knots = np.concatenate(([0], np.cumsum(pieces)))
+    return np.interp(np.arange(knots[-1] + 1), knots, points)
+
+
+@dataclass(frozen=True)
+class Averaging:
+    """A weighted sum over time: one weight for each date, or None for the continuous mean."""
+
+    schedule: Schedule
+    weights: tuple[float, ...] | None
+
+    @classmethod
+    def at(cls, date: float) -> "Averaging":
+        return cls(Schedule((date,)), (1.0,))
+
+    @property
+    def is_single_date(self) -> bool:
+        return self.weights is not None and len(self.weights) == 1
+
+    def node_weights(self, times: Floats) -> Floats:
+        """Weights on grid points that give this sum of the linearly interpolated path."""
+        steps = np.diff(times)
+        if self.weights is None:
+            return np.convolve(steps, [0.5, 0.5]) / self.schedule.horizon
+        dates, weights = np.array(self.schedule.dates), np.array(self.weights)
+        after = np.searchsorted(times, dates)
+        early = weights * (times[after] - dates) / steps[after - 1]
+        size = len(times)
+        return np.asarray(
+            np.bincount(after, weights - early, size) + np.bincount(after - 1, early, size), float
+        )
+
+    def exposures(self, times: Floats) -> Floats:
+        """The weight that each step's increment has in the sum."""
+        return np.cumsum(self.node_weights(times)[:0:-1])[::-1]
+
+    def resolving_level(self) -> int:
+        """The level from which the error of interpolating fixings falls steadily.
+
+        A heavy fixing just beside a grid point leaves an error that several levels in a row do not
+        change, so their corrections would not reveal it.
+        """
+        schedule = self.schedule
+
+        def brownian_variance(level: int) -> float:
+            times = schedule.times(level)
+            return float(np.sum(self.exposures(times) ** 2 * np.diff(times)))
+
+        level = schedule.anchor_level
+        exact = brownian_variance(level)
+        while level > 1:
+            finer, coarser = (exact - brownian_variance(level - k) for k in (1, 2))
+            if finer > 0.4 * coarser:
+                break
+            level -= 1
+        return level

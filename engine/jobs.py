@@ -1,0 +1,59 @@
+"""The seam between the mathematics and whatever runs it: this process, a pool or a cluster."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from engine.errors import OutOfTime, check_positive
+from engine.interrupt import stopping
+from engine.results import Progress
+
+R_co = TypeVar("R_co", covariant=True)
+
+
+class Task(Protocol):
+    """Pure and picklable, so it can be run anywhere, and run again."""
+
+    @property
+    def work(self) -> float:
+        """Rough nanoseconds on one core."""
+
+    def __call__(self) -> Any: ...
+
+
+class Order(NamedTuple):
+    task: Task
+    deliver: Callable[[Any], None]
+
+
+class Job(Protocol[R_co]):
+    """Does no heavy work itself. Deliver each round's outcomes in order, then ask for the next."""
+
+    def next_round(self) -> Iterator[Order] | None:
+        """None when the job is finished."""
+
+    def progress(self) -> Progress | None: ...
+
+    def result(self, elapsed_seconds: float) -> R_co:
+        """What is known so far. Raises `OutOfTime` if that is nothing."""
+
+
+def run(
+    job: Job[R_co],
+    time_limit: float | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> R_co:
+    """Run a job in this process."""
+    if time_limit is not None:
+        check_positive("time_limit", time_limit)
+    started = reported = time.monotonic()
+    with stopping(time_limit or math.inf), suppress(OutOfTime):
+        while (orders := job.next_round()) is not None:
+            for task, deliver in orders:
+                deliver(task())
+                if on_progress and time.monotonic() > reported + 0.2 and (now := job.progress()):
+                    reported = time.monotonic()
+                    on_progress(now)
+    return job.result(time.monotonic() - started)

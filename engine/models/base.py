@@ -1,0 +1,99 @@
+"""What every model provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from engine.analytic.laws import Law, Tail
+from engine.arrays import Floats
+from engine.errors import InvalidInput, check_choice
+from engine.grid import Averaging
+from engine.results import Notice
+from engine.schemes.base import Scheme
+
+
+class Reader(ABC):
+    """Reads a value from a scheme's x. Subclasses are frozen dataclasses."""
+
+    work: ClassVar[float] = 1.0
+
+    @abstractmethod
+    def __call__(self, x: Floats) -> Floats: ...
+
+    def log(self, x: Floats) -> Floats:
+        return np.log(np.maximum(self(x), 1e-300))
+
+
+@dataclass(frozen=True)
+class Coordinate(Reader):
+    def __call__(self, x: Floats) -> Floats:
+        return x
+
+
+@dataclass(frozen=True, kw_only=True)
+class Underlying(ABC):
+    """The quantity that a payoff is written on, shift + scale·reader(x), and what is known of it.
+
+    Means, laws and spreads are those of reader(x).
+    """
+
+    reader: Reader
+    today: float
+    scale: float = 1.0
+    shift: float = 0.0
+    positive: bool = False
+
+    @abstractmethod
+    def spread(self, horizon: float, *, conditional: bool = False) -> float:
+        """The size of a large move. If `conditional`, of the part that is still simulated."""
+
+    def mean(self, averaging: Averaging) -> float | None:
+        """The mean of an arithmetic average, if known."""
+        return None
+
+    def law(self, averaging: Averaging, *, geometric: bool) -> Law | None:
+        """The law of an average, if it is Gaussian or lognormal given the volatility's path."""
+        return None
+
+    def tail(self, horizon: float) -> Tail:
+        return Tail.LIGHT
+
+    @property
+    def assets(self) -> Sequence["Underlying"]:
+        """The single assets behind it, whose closed forms make control variates."""
+        return ()
+
+
+class Model(ABC):
+    """Subclasses are frozen dataclasses, valid once built."""
+
+    schemes: ClassVar[tuple[str, ...]] = ("milstein",)  # `auto` takes the first
+
+    def choose_scheme(self, name: str) -> str:
+        check_choice("scheme", name, ("auto", *self.schemes))
+        return self.schemes[0] if name == "auto" else name
+
+    @abstractmethod
+    def scheme(self, name: str, *, conditional: bool = False) -> Scheme:
+        """`conditional` is asked for only where the underlying has a `law`."""
+
+    @abstractmethod
+    def underlying(
+        self, name: str | None = None, weights: Sequence[float] | None = None
+    ) -> Underlying:
+        """What a payoff's `underlying` and `basket_weights` select."""
+
+    def discount(self, maturity: float) -> float:
+        return 1.0
+
+    def notices(self, scheme: str) -> list[Notice]:
+        return []
+
+
+def check_no_selection(name: str | None, weights: Sequence[float] | None) -> None:
+    if name is not None or weights is not None:
+        field = "underlying" if name is not None else "basket_weights"
+        raise InvalidInput(field, "applies only to a model of several assets; leave it out")

@@ -1,0 +1,169 @@
+"""Quantities to estimate, as combinations of claims, and the fit of their control variates."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.claims import Claim, Control, Term
+from engine.driver.hierarchy import Stream
+from engine.grid import Schedule
+from engine.noise.sources import Draw
+from engine.sampler import Blend, Sampler, correction
+
+_RIDGES = (1e-9, 1e-6, 1e-4, 1e-2, 1.0)
+_CORRECTION_WEIGHT = 3.0  # a correction costs several times what a payoff does
+_FIT_STREAM = 2  # sets the fit's random numbers apart from those of the levels
+_CONTROL_ERROR_SHARE = 0.05
+
+
+class Candidate(NamedTuple):
+    """A scalar control variate."""
+
+    blend: Blend
+    mean: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Output:
+    """The quantity is offset + unit·E[blend]. `spread` and `error` are in units."""
+
+    blend: Blend
+    raw: Blend  # shows whether the payoff is a rare event
+    offset: float
+    unit: float
+    spread: float
+    error: float
+    candidates: tuple[Candidate, ...]
+    controlled: bool = False
+
+    @classmethod
+    def of(cls, claims: Sequence[Claim], weights: Sequence[float]) -> "Output":
+        """Σ weight·claim. The claims are one payoff under nearby models, the unbumped one first."""
+        pairs = [(w, claim) for w, claim in zip(weights, claims, strict=True) if w]
+        base, total = claims[0], sum(map(abs, weights))
+        unit = base.unit * total
+        candidates = []
+        for index, control in enumerate(base.controls):
+            for row in range(len(control.means)):
+                candidate = _combine([(w / total, c.controls[index]) for w, c in pairs], row)
+                # A control that no bump moves has cancelled, and serves better as it stands.
+                candidates.append(candidate if candidate.blend else _combine([(1, control)], row))
+        blend = _sum([(w * c.weight / unit, {c.term: np.ones(1)}) for w, c in pairs])
+        raw = {base.term: np.array([1 / base.unit * base.weight])}
+        return cls(
+            blend or {base.term: np.zeros(1)},
+            raw,
+            offset=sum(w * claim.offset for w, claim in pairs),
+            unit=unit,
+            spread=base.spread / base.unit * (1.0 if len(claims) == 1 else 0.01),
+            error=sum(abs(w) * claim.offset_error for w, claim in pairs) / unit,
+            candidates=tuple(c for c in candidates if np.isfinite(c.error)),
+        )
+
+    def with_controls(self, coefficients: Floats) -> "Output":
+        used = [
+            (c, candidate)
+            for c, candidate in zip(coefficients.tolist(), self.candidates, strict=True)
+            if c
+        ]
+        return replace(
+            self,
+            blend=_sum([(1.0, self.blend), *((-c, candidate.blend) for c, candidate in used)])
+            or self.blend,
+            offset=self.offset + self.unit * sum(c * candidate.mean for c, candidate in used),
+            error=self.error + sum(abs(c) * candidate.error for c, candidate in used),
+            candidates=(),
+            controlled=bool(used),
+        )
+
+
+def fit_controls(
+    outputs: Sequence[Output],
+    schedule: Schedule,
+    level: int,
+    paths: int,
+    *,
+    seed: int,
+    epsilon: float,
+) -> tuple[list[Output], int]:
+    """The outputs less their best multiple of each control, and the time steps that this took.
+
+    The fit has paths of its own, which are then thrown away, so it cannot bias the price. One set
+    of coefficients serves all levels, because only the controls' limiting means are known.
+    """
+    if not any(output.candidates for output in outputs):
+        return list(outputs), 0
+    blends = [b for out in outputs for b in (out.blend, *(c.blend for c in out.candidates))]
+    sampler = Sampler(schedule, blends, antithetic=True, quasi=True)
+    stream = Stream(level, True)
+    samples = sampler.sample(stream, Draw((seed, level, _FIT_STREAM), 0, paths))
+    with np.errstate(all="ignore"):
+        return [_fit(output, samples, epsilon) for output in outputs], paths * sampler.cost(stream)
+
+
+def _fit(output: Output, samples: Iterator[list[Floats]], epsilon: float) -> Output:
+    rows = list(islice(samples, 1 + len(output.candidates)))
+    payoffs = np.array([values[0] for values in rows])
+    corrections = np.array([correction(values) for values in rows])
+    usable = payoffs.std(axis=1) > 1e-10 * np.abs(payoffs).max(axis=1)
+    if not (usable[0] and usable[1:].any()):
+        return output.with_controls(np.zeros(len(output.candidates)))
+    halves = zip(
+        *(np.split(part[usable], 2, axis=1) for part in (payoffs, corrections)), strict=True
+    )
+    first, second = (_gram(p) + _CORRECTION_WEIGHT * _gram(c) for p, c in halves)
+
+    # Each half of the paths judges the fit to the other, so a rare payoff is not overfitted.
+    errors = np.array([candidate.error for candidate in output.candidates])[usable[1:]]
+    best, least = np.zeros(len(errors)), first[0, 0] + second[0, 0]
+    for ridge in _RIDGES:
+        loss = _loss(_regress(first, ridge), second) + _loss(_regress(second, ridge), first)
+        fit = _regress(first + second, ridge)
+        # An error in a control's mean goes straight into the price.
+        sound = np.sum(np.abs(fit) * errors) * output.unit <= _CONTROL_ERROR_SHARE * epsilon
+        if sound and loss < least:
+            best, least = fit, loss
+    coefficients = np.zeros(len(output.candidates))
+    coefficients[usable[1:]] = best
+    return output.with_controls(coefficients)
+
+
+def _gram(rows: Floats) -> Floats:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return np.asarray(np.einsum("in,jn->ij", centred, centred))
+
+
+def _regress(gram: Floats, ridge: float) -> Floats:
+    """Ridge regression of the first variable on the rest."""
+    scales = np.diag(gram)[1:]
+    penalty = ridge * np.maximum(scales, 1e-3 * scales.max()) + 1e-300
+    return np.asarray(np.linalg.solve(gram[1:, 1:] + np.diag(penalty), gram[0, 1:]), float)
+
+
+def _loss(coefficients: Floats, gram: Floats) -> float:
+    weights = np.append(-1.0, coefficients)
+    return float(np.einsum("i,ij,j", weights, gram, weights))
+
+
+def _combine(controls: Sequence[tuple[float, Control]], row: int) -> Candidate:
+    return Candidate(
+        _sum([(w, {c.term: np.eye(len(c.means))[row]}) for w, c in controls]),
+        sum(w * float(c.means[row]) for w, c in controls),
+        sum(abs(w) * float(c.errors[row]) for w, c in controls),
+    )
+
+
+def _sum(parts: Sequence[tuple[float, Blend]]) -> dict[Term, Floats]:
+    """Terms whose weights cancel are dropped."""
+    total: dict[Term, Floats] = {}
+    gross: dict[Term, Floats] = {}
+    for factor, blend in parts:
+        for term, weights in blend.items():
+            total[term] = total.get(term, 0.0) + factor * weights
+            gross[term] = gross.get(term, 0.0) + np.abs(factor * weights)
+    return {term: w for term, w in total.items() if (np.abs(w) > 1e-12 * gross[term]).any()}

@@ -1,0 +1,105 @@
+"""The one path loop. It couples the fine path, its antithetic twin and the coarse path."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from enum import Enum
+from typing import Any, Protocol
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.grid import Schedule
+from engine.interrupt import checkpoint
+from engine.noise.bridge import Interval
+from engine.schemes.base import Scheme, State
+
+
+class Tracker(Protocol):
+    """Accumulates one statistic along a block of paths."""
+
+    def observe(self, point: int, state: State, dw: Floats) -> None:
+        """Take in the state at grid point 1, 2, ..., and the increments that led to it."""
+
+    def value(self) -> Any: ...
+
+
+class Statistic(ABC):
+    """What a payoff needs to know of a path. Frozen dataclasses: equal ones are tracked once."""
+
+    @property
+    def extra_factors(self) -> int:
+        """Brownian motions that it needs for itself. They are the last rows of `dw`."""
+        return 0
+
+    @property
+    def work(self) -> float:
+        """Rough nanoseconds for one step of one path."""
+        return 1.0
+
+    @abstractmethod
+    def tracker(self, times: Floats, start: State) -> Tracker: ...
+
+
+class Path(Enum):
+    FINE = "fine"
+    TWIN = "twin"
+    COARSE = "coarse"
+
+
+Watchlist = Mapping[Scheme, Sequence[Statistic]]
+
+
+class _Walker:
+    """One path of a coupled set, under every scheme that is being watched."""
+
+    def __init__(self, watchlist: Watchlist, times: Floats, paths: int) -> None:
+        self._steps = np.diff(times).tolist()
+        self._point = 0
+        self._schemes = list(watchlist)
+        self._states = [scheme.start(paths) for scheme in watchlist]
+        self._trackers = [
+            [statistic.tracker(times, state) for statistic in statistics]
+            for state, statistics in zip(self._states, watchlist.values(), strict=True)
+        ]
+
+    def advance(self, dw: Floats) -> None:
+        h = self._steps[self._point]
+        self._point += 1
+        for index, scheme in enumerate(self._schemes):
+            state = self._states[index] = scheme.step(self._states[index], dw, h)
+            for tracker in self._trackers[index]:
+                tracker.observe(self._point, state, dw)
+
+    def values(self) -> list[list[Any]]:
+        return [[tracker.value() for tracker in trackers] for trackers in self._trackers]
+
+
+def simulate(
+    watchlist: Watchlist,
+    schedule: Schedule,
+    level: int,
+    intervals: Iterable[Interval],
+    *,
+    coupled: Sequence[Path],
+    paths: int,
+) -> list[list[list[Any]]]:
+    """The statistics of a block, indexed by path (as in `coupled`), scheme and statistic."""
+    walkers = {
+        path: _Walker(watchlist, schedule.times(level - (path is Path.COARSE)), paths)
+        for path in coupled
+    }
+    for increment, share, deviation in intervals:
+        checkpoint()
+        for path, walker in walkers.items():
+            if path is Path.COARSE or deviation is None:
+                walker.advance(increment)
+                continue
+            # The twin negates the bridge's deviation. For equal halves, that is the paper's swap.
+            first = share * increment
+            if path is Path.TWIN:
+                first -= deviation
+            else:
+                first += deviation
+            walker.advance(first)
+            walker.advance(increment - first)
+    return [walker.values() for walker in walkers.values()]

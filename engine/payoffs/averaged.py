@@ -1,0 +1,202 @@
+"""Options on one weighted average of the underlying: Europeans, Asians and digitals."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.analytic.inversion import Approximation
+from engine.analytic.laws import Law, LogLaw, Tail
+from engine.claims import Claim, Term
+from engine.errors import InvalidInput, check_number
+from engine.grid import Averaging
+from engine.models.base import Coordinate, Model, Underlying
+from engine.options import Option, payout
+from engine.payoffs.base import Method, Payoff
+from engine.payoffs.controls import average_controls, moment_controls
+from engine.payoffs.statistics import Average, ConditionalSum
+from engine.results import Reference
+from engine.schemes.base import Still
+
+_REFERENCE_TOLERANCE = 1e-7  # relative to the claim's unit
+
+
+class Terms(NamedTuple):
+    """A contract in the terms of the simulation: `option` applied to an average of the reader."""
+
+    underlying: Underlying
+    option: Option
+    averaging: Averaging | None  # None if all is fixed: the average is then 0
+    geometric: bool = False
+    notional: float = 1.0
+
+    @property
+    def law(self) -> Law | None:
+        return self.averaging and self.underlying.law(self.averaging, geometric=self.geometric)
+
+    @property
+    def forward(self) -> Approximation | None:
+        """The mean of scale·average - strike, if known."""
+        mean = None
+        if self.geometric and isinstance(law := self.law, LogLaw):
+            mean = law.mean
+        elif not self.geometric and self.averaging:
+            value = self.underlying.mean(self.averaging)
+            mean = None if value is None else Approximation(value, 0.0)
+        scale = self.option.scale
+        return mean and Approximation(scale * mean.value - self.option.strike, scale * mean.error)
+
+    @property
+    def tail(self) -> Tail:
+        if isinstance(law := self.law, LogLaw):
+            return law.tail
+        return (
+            self.underlying.tail(self.averaging.schedule.horizon) if self.averaging else Tail.LIGHT
+        )
+
+    @property
+    def magnitude(self) -> float:
+        if self.option.is_digital or self.option.kind == "cosine":
+            return 1.0
+        size = self.underlying.spread(self.averaging.schedule.horizon) if self.averaging else 0.0
+        forward = self.forward.value + self.option.strike if self.forward else self.option.scale
+        return max(abs(forward), abs(self.option.strike), self.option.scale * size) or 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class AveragedPayoff(Payoff):
+    """With several assets, `underlying` is `min`, `max` or `basket`.
+
+    `basket_weights` are used as given, and default to 1/n.
+    """
+
+    strike: float | None = None
+    underlying: str | None = None
+    basket_weights: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.strike is None and self.option in ("call", "put"):
+            raise InvalidInput("strike", f"is required for a {self.option}")
+        object.__setattr__(self, "strike", 0.0 if self.strike is None else self.strike)
+        check_number("strike", self.strike)
+        self._freeze("basket_weights")
+
+    def _freeze(self, name: str, low: float = -np.inf, high: float = np.inf) -> None:
+        if (values := getattr(self, name)) is not None:
+            for index, value in enumerate(values):
+                check_number(f"{name}.{index}", value, low, high)
+            object.__setattr__(self, name, tuple(map(float, values)))
+
+    @abstractmethod
+    def _terms(self, underlying: Underlying, strike: float) -> Terms: ...
+
+    def terms(self, model: Model) -> Terms:
+        return self._terms(
+            model.underlying(self.underlying, self.basket_weights), self.strike or 0.0
+        )
+
+    def check(self, model: Model) -> None:
+        if (
+            model.underlying(self.underlying, self.basket_weights).positive
+            and (self.strike or 0) < 0
+        ):
+            raise InvalidInput("strike", "cannot be negative when the underlying is a price")
+
+    def reference(self, model: Model) -> Reference | None:
+        terms = self.terms(model)
+        weight = terms.notional * model.discount(self.maturity)
+        if terms.averaging is None:
+            return Reference(weight * float(payout(np.zeros(1), terms.option)[0]), "known payoff")
+        if (law := terms.law) is None:
+            return None
+        value, error = law.expect(terms.option)
+        if error > _REFERENCE_TOLERANCE * terms.magnitude:
+            return None
+        closed = terms.option.kind in ("forward", "cosine")
+        return Reference(weight * value, "closed form" if closed else "Fourier inversion")
+
+    def claim(self, model: Model, method: Method) -> Claim:
+        terms = self.terms(model)
+        weight = terms.notional * model.discount(self.maturity)
+        unit = (abs(weight) or 1.0) * terms.magnitude
+        if terms.averaging is None:
+            still = Averaging.at(self.maturity)
+            term = Term(Still(), Average(Coordinate(), still), payout, (terms.option,))
+            return Claim(schedule=still.schedule, term=term, weight=weight, unit=unit, spread=0.0)
+
+        guide = self.terms(method.guide)
+        underlying, averaging, option = terms.underlying, terms.averaging, terms.option
+        parity = Approximation(0.0, 0.0)
+        if method.reduce_variance:
+            option, parity = _by_parity(terms, guide)
+        law = terms.law if method.reduce_variance else None
+        smoothing = law and law.smoothing(option)
+        scheme = model.scheme(method.scheme, conditional=smoothing is not None)
+
+        if law and smoothing:
+            term = Term(scheme, ConditionalSum(averaging), smoothing, (option,))
+            controls = moment_controls(scheme, law, guide.law or law, option)
+        else:
+            term = Term(
+                scheme, Average(underlying.reader, averaging, terms.geometric), payout, (option,)
+            )
+            controls = []
+            if method.reduce_variance:
+                controls = average_controls(scheme, underlying, guide.underlying, averaging, option)
+
+        horizon = averaging.schedule.horizon
+        unseen = _unseen_payout(terms, option, horizon, conditional=smoothing is not None)
+        unbounded = option.kind in ("call", "forward") or (
+            option.kind == "put" and not underlying.positive
+        )
+        return Claim(
+            schedule=averaging.schedule,
+            term=term,
+            weight=weight,
+            unit=unit,
+            spread=abs(weight) * unseen,
+            offset=weight * parity.value,
+            offset_error=abs(weight) * parity.error,
+            controls=tuple(controls),
+            order=1.0 if option.is_digital and smoothing is None else 2.0,
+            resolving_level=averaging.resolving_level(),
+            infinite_variance=unbounded and terms.tail is Tail.INFINITE,
+        )
+
+
+def _by_parity(terms: Terms, guide: Terms) -> tuple[Option, Approximation]:
+    """The option to simulate, and the known amount to add to it.
+
+    That is the side out of the money, which varies less; or the bounded put, if the call's variance
+    cannot be estimated.
+    """
+    option, forward, guide_forward = terms.option, terms.forward, guide.forward
+    nothing = Approximation(0.0, 0.0)
+    if not (forward and guide_forward and option.is_linear_in_tail):
+        return option, nothing
+    light = guide.tail is Tail.LIGHT
+    if option.kind == "forward":
+        if light or not terms.underlying.positive:
+            return option, nothing
+        return Option("put", option.scale, 0.0), forward  # a put that never pays
+    side = "call" if light and guide_forward.value <= 0 else "put"
+    if side == option.kind:
+        return option, nothing
+    return option._replace(kind=side), Approximation(option.sign * forward.value, forward.error)
+
+
+def _unseen_payout(terms: Terms, option: Option, horizon: float, *, conditional: bool) -> float:
+    """What the option might pay on an event that no path has shown."""
+    underlying = terms.underlying
+    spread = underlying.spread(horizon, conditional=conditional)
+    settled = (
+        underlying.positive and option.strike <= 0 and option.kind in ("put", "above", "below")
+    )
+    if spread == 0 or settled:
+        return 0.0
+    if option.is_digital:
+        return spread / underlying.spread(horizon)
+    return min(1.0, option.scale * spread) if option.kind == "cosine" else option.scale * spread

@@ -1,0 +1,49 @@
+"""What every payoff provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from engine.claims import Claim
+from engine.errors import check_choice, check_positive
+from engine.models.base import Model
+from engine.results import Reference
+
+
+class Method(NamedTuple):
+    """How a payoff is to be simulated."""
+
+    scheme: str
+    reduce_variance: bool
+    # Choices such as which side of parity to simulate are made for this model. Under a bumped
+    # model they then stay the same, so the two claims can be subtracted path by path.
+    guide: Model
+
+
+@dataclass(frozen=True, kw_only=True)
+class Payoff(ABC):
+    """Paid at `maturity`, in years from today. Subclasses are valid once built."""
+
+    option: str
+    maturity: float
+
+    options: ClassVar[tuple[str, ...]] = ("call", "put")
+
+    def __post_init__(self) -> None:
+        check_choice("option", self.option, self.options)
+        check_positive("maturity", self.maturity)
+
+    @abstractmethod
+    def check(self, model: Model) -> None:
+        """Raise `InvalidInput` if this payoff has no meaning under the model."""
+
+    @abstractmethod
+    def claim(self, model: Model, method: Method) -> Claim: ...
+
+    def reference(self, model: Model) -> Reference | None:
+        """The semi-analytic price, where there is one that can be trusted."""
+        return None
+
+    def kinks(self) -> tuple[float, ...]:
+        """Values of today's spot at which the price is not smooth."""
+        return ()

@@ -1,0 +1,97 @@
+"""What the engine returns. An undefined diagnostic is None."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning: a stable code, and a message that says what to do."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A semi-analytic price. It is a cross-check, and never feeds the estimate."""
+
+    price: float
+    method: str
+
+
+@dataclass(frozen=True)
+class Level:
+    """`mean` and `variance` are of one sample: the payoff on the first level, then corrections."""
+
+    level: int
+    steps: int
+    samples: int
+    mean: float
+    variance: float
+    standard_error: float
+    payoff_mean: float
+    payoff_variance: float
+    kurtosis: float | None
+    consistency: float | None
+    cost_per_sample: int
+
+
+@dataclass(frozen=True)
+class Rates:
+    """A correction's mean goes as h^alpha, its variance as h^beta and its cost as h^-gamma."""
+
+    alpha: float | None
+    beta: float | None
+    gamma: float | None
+
+
+@dataclass(frozen=True)
+class Greek:
+    value: float
+    rmse: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """The price of one payoff: `offset` plus the sum of the levels' means."""
+
+    price: float
+    rmse: float
+    standard_error: float
+    bias: float
+    converged: bool
+    offset: float
+    levels: tuple[Level, ...]
+    rates: Rates
+    reference: Reference | None
+    greeks: Mapping[str, Greek] | None
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Totals:
+    """What a whole run took. `cost` is time steps over all paths, pilots included."""
+
+    seed: int
+    cost: int
+    elapsed_seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Estimate, Totals):
+    """The outcome of `price`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BatchResult(Totals):
+    """The outcome of `price_batch`, in the order of the payoffs."""
+
+    results: tuple[Estimate, ...]
+
+
+@dataclass(frozen=True)
+class Progress:
+    price: float
+    rmse: float
+    fraction_done: float

@@ -1,0 +1,110 @@
+"""What every scheme provides: one time step from given Brownian increments."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Floats
+
+
+class State(NamedTuple):
+    """A block of paths at one time. A step makes new arrays and never changes these."""
+
+    x: Floats  # what payoffs read; under Heston, the log of the price over today's
+    factor: Floats  # what drives its volatility
+    step_variance: Floats | float = 0.0  # of x over the last step
+    hidden_variance: Floats | float = 0.0  # the part of that which was integrated out
+
+
+class Scheme(ABC):
+    """Subclasses are frozen dataclasses: equal schemes share their paths."""
+
+    @property
+    @abstractmethod
+    def factors(self) -> int:
+        """The number of Brownian motions."""
+
+    @property
+    def order(self) -> float:
+        """The weak order, which caps the rate at which the bias is assumed to fall."""
+        return 1.0
+
+    @property
+    def work(self) -> float:
+        """Rough nanoseconds for one step of one path. Fixed, so that runs are reproducible."""
+        return 10.0
+
+    def resolution(self, horizon: float) -> float:
+        """The fewest steps at which corrections say something about the remaining bias."""
+        return 8
+
+    def correlate(self, normals: Floats) -> Floats:
+        """Turn independent normals, one row for each factor, into those that `step` expects."""
+        return normals
+
+    @abstractmethod
+    def start(self, paths: int) -> State: ...
+
+    @abstractmethod
+    def step(self, state: State, dw: Floats, h: float) -> State: ...
+
+
+class Move(NamedTuple):
+    """One step given the factor's noise alone: x gains drift + sqrt(variance)·Z."""
+
+    factor: Floats
+    drift: Floats | float
+    variance: Floats
+    step_variance: Floats
+    loading: Floats | None = None  # the signed coefficient of Δw, where a scheme has one
+
+
+@dataclass(frozen=True, kw_only=True)
+class FactorScheme(Scheme):
+    """A scheme whose x is Gaussian given the path of one volatility factor.
+
+    Row 0 of the noise drives the factor, and row 1 is the independent rest. A `conditional` scheme
+    does not draw the rest: its x is the conditional mean, and it reports the variance.
+    """
+
+    factor0: float
+    conditional: bool = False
+
+    @property
+    def factors(self) -> int:
+        return 1 if self.conditional else 2
+
+    @abstractmethod
+    def move(self, factor: Floats, dw: Floats, h: float) -> Move: ...
+
+    def start(self, paths: int) -> State:
+        return State(np.zeros(paths), np.full(paths, float(self.factor0)))
+
+    def step(self, state: State, dw: Floats, h: float) -> State:
+        move = self.move(state.factor, dw[0], h)
+        if self.conditional:
+            return State(state.x + move.drift, move.factor, move.step_variance, move.variance)
+        x = (np.sqrt(move.variance / h) if move.loading is None else move.loading) * dw[1]
+        x += move.drift
+        x += state.x
+        return State(x, move.factor, move.step_variance)
+
+
+@dataclass(frozen=True)
+class Still(Scheme):
+    """Nothing moves: for a payoff that is already known."""
+
+    @property
+    def factors(self) -> int:
+        return 0
+
+    def resolution(self, horizon: float) -> float:
+        return 1
+
+    def start(self, paths: int) -> State:
+        return State(np.zeros(paths), np.zeros(paths))
+
+    def step(self, state: State, dw: Floats, h: float) -> State:
+        return state

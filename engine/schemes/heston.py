@@ -1,0 +1,31 @@
+"""What the schemes for Heston's model share."""
+
+import math
+from dataclasses import dataclass
+
+from engine.schemes.base import FactorScheme
+
+
+def decayed(rate: float, time: float) -> float:
+    """(1 - exp(-rate·time)) / rate, with its limit at rate 0."""
+    exponent = rate * time
+    return -math.expm1(-exponent) / rate if abs(exponent) > 1e-100 else time
+
+
+@dataclass(frozen=True, kw_only=True)
+class HestonScheme(FactorScheme):
+    """The factor is the variance. The spot is left out, so that all spots share their paths."""
+
+    carry: float  # r - q
+    kappa: float
+    theta: float
+    sigma: float
+    rho: float
+
+    @property
+    def feller(self) -> float:
+        """2κθ/σ². Below 1, the variance reaches zero."""
+        return 2 * self.kappa * self.theta / self.sigma**2 if self.sigma > 1e-100 else math.inf
+
+    def resolution(self, horizon: float) -> float:
+        return max(8, self.kappa * horizon, 2 * self.sigma * horizon)

@@ -1,0 +1,59 @@
+"""The paper's truncated Milstein scheme (no Lévy areas), written out for its two models."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.schemes.base import FactorScheme, Move
+from engine.schemes.heston import HestonScheme
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClarkCameronMilstein(FactorScheme):
+    """Section 3.1: x1' = x1 + Δw1 and x2' = x2 + (x1 + Δw1/2) Δw2."""
+
+    @property
+    def work(self) -> float:
+        return 4.0
+
+    def move(self, factor: Floats, dw: Floats, h: float) -> Move:
+        loading = factor + 0.5 * dw
+        variance = loading * loading * h
+        return Move(factor + dw, 0.0, variance, variance, loading)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HestonMilstein(HestonScheme):
+    """Section 6.2, with correlation, and with σ²/4 where the paper misprints σ⁴/2:
+
+        x' = x + (r - q - v/2) h + √v Δw1 + (σ/4)(Δw1 Δw2 - ρh)
+        v' = v + κ(θ - v') h + σ √v Δw2 + (σ²/4)(Δw2² - h)
+
+    Here Δw1 = ρ Δw2 + √(1 - ρ²) Δw⊥. Below a Feller ratio of ½, v' is clipped at zero.
+    """
+
+    @property
+    def order(self) -> float:
+        # Clipping leaves an error of order about h^feller.
+        return min(1.0, max(0.25, 2 * self.feller))
+
+    def move(self, factor: Floats, dw: Floats, h: float) -> Move:
+        quarter = self.sigma / 4
+        loading = np.sqrt(factor)
+        loading += quarter * dw
+        shock = loading * dw  # √v Δw2 + (σ/4) Δw2²
+
+        v = self.sigma * shock
+        v += factor
+        v += (self.kappa * self.theta - self.sigma * quarter) * h
+        v *= 1 / (1 + self.kappa * h)
+        np.maximum(v, 0.0, out=v)
+
+        step_variance = factor * h
+        shock *= self.rho
+        shock -= 0.5 * step_variance
+        shock += (self.carry - quarter * self.rho) * h
+        loading *= math.sqrt(1 - self.rho**2)
+        return Move(v, shock, loading * loading * h, step_variance, loading)
