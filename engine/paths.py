@@ -88,18 +88,26 @@ def simulate(
         path: _Walker(watchlist, schedule.times(level - (path is Path.COARSE)), paths)
         for path in coupled
     }
-    for increment, share, deviation in intervals:
+    for interval in intervals:
         checkpoint()
+        fine = _halves(interval, +1)
         for path, walker in walkers.items():
-            if path is Path.COARSE or deviation is None:
-                walker.advance(increment)
-                continue
-            # The twin negates the bridge's deviation. For equal halves, that is the paper's swap.
-            first = share * increment
-            if path is Path.TWIN:
-                first -= deviation
+            if path is Path.COARSE:
+                steps = [interval.increment]
+            elif path is Path.FINE:
+                steps = fine
             else:
-                first += deviation
-            walker.advance(first)
-            walker.advance(increment - first)
+                # The twin negates the bridge's deviation: for equal halves, the paper's swap.
+                steps = fine[::-1] if interval.share == 0.5 else _halves(interval, -1)
+            for dw in steps:
+                walker.advance(dw)
     return [walker.values() for walker in walkers.values()]
+
+
+def _halves(interval: Interval, sign: int) -> list[Floats]:
+    increment, share, deviation = interval
+    if deviation is None:
+        return [increment]
+    first = share * increment
+    (np.add if sign > 0 else np.subtract)(first, deviation, out=first)
+    return [first, increment - first]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.arrays import Floats
 from engine.claims import Claim
 from engine.driver.driver import PILOT
 from engine.driver.hierarchy import Hierarchy
@@ -39,8 +40,8 @@ class Group:
     items: tuple[Item, ...]
     sampler: Sampler
     hierarchy: Hierarchy
-    offsets: np.ndarray
-    units: np.ndarray
+    offsets: Floats
+    units: Floats
     resolved: bool  # whether the finest grid is fine enough for the model
     cost: int
 
@@ -67,7 +68,8 @@ class Preparation:
 
     def _group(self, claims: dict[int, Claim]) -> Group:
         settings = self.settings
-        items, outputs = [], []
+        items = []
+        outputs: list[Output] = []
         for index, claim in claims.items():
             items.append(Item(index, len(outputs), claim.infinite_variance))
             outputs.append(Output.of([claim], [1.0]))

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 from operator import add
 
 import numpy as np
@@ -84,6 +84,7 @@ class Sampler:
 
     def sample(self, stream: Stream, draw: Draw) -> Iterator[list[Floats]]:
         """For each blend in turn, its values on each of the `coupled` paths."""
+        _keep_freed_memory()
         bridge = Bridge(self.schedule, stream.level)
         source = sobol_normals if self.quasi else pseudo_normals
         normals = map(self._scheme.correlate, source(draw, bridge.ranks, self.factors))
@@ -162,6 +163,15 @@ def correction(values: Sequence[Floats]) -> Floats:
     if len(values) == 3:
         return 0.5 * (values[0] + values[1]) - values[2]
     return values[0] - values[1] if len(values) == 2 else values[0]
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Freeing one large block raises glibc's thresholds for handing memory back to the system.
+
+    Otherwise each step's temporaries are mapped afresh, and page faults take a tenth of the time.
+    """
+    np.empty(2**21)
 
 
 def _weigh(weights: Floats, values: Floats) -> Floats:

@@ -20,3 +20,10 @@ def build(fields):
 def load(case_id):
     request = CASES[case_id]["request"]
     return build(request["model"]), build(request["payoff"])
+
+
+def request_for(case_id, **fields):
+    return CASES[case_id]["request"] | fields
+
+
+PAPERS_METHOD = {"scheme": "milstein", "sampling": "pseudo", "variance_reduction": False}

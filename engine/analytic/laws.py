@@ -189,7 +189,7 @@ def _tail(law: LogLaw) -> Tail:
 def _log_inversion(law: LogLaw, digital: bool) -> Inversion:
     def log_f(u: Floats) -> Complexes:
         z = 0.5 + 1j * u
-        return law.log_mgf(z) - (np.log(z) if digital else np.log(u * u + 0.25))
+        return law.log_mgf(z) - np.log(z if digital else z * (1 - z))
 
     return Inversion(log_f, 0.25, 64 / max(law.deviation, 1e-6))
 
@@ -201,6 +201,6 @@ def _symmetric_inversion(law: SymmetricLaw, digital: bool) -> tuple[float, Inver
 
     def log_f(u: Floats) -> Complexes:
         z = damping + 1j * u
-        return law.log_mgf(z) - (1 if digital else 2) * np.log(z)
+        return np.asarray(law.log_mgf(z) - (1 if digital else 2) * np.log(z))
 
     return damping, Inversion(log_f, damping / 4, 64 * damping)

@@ -1,6 +1,6 @@
 """The estimate and its errors, from the moments sampled so far."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -60,7 +60,7 @@ class Assessment:
 
     @cached_property
     def standard_error(self) -> Floats:
-        return np.sqrt(np.sum([self.evidence[stream].variance for stream in self.summed], axis=0))
+        return _root_sum(self.evidence[stream].variance for stream in self.summed)
 
     @cached_property
     def discretisation(self) -> Bias:
@@ -93,10 +93,14 @@ class Assessment:
 
     @cached_property
     def noise(self) -> Floats:
-        return np.sqrt(np.sum(list(self.loads.values()), axis=0))
+        return _root_sum(self.loads.values())
 
     @cached_property
     def guarded_rmse(self) -> Floats:
         """`rmse`, with allowance for the noise in its own parts. The stopping rule uses this."""
         blind = self.hierarchy.blind_spot / self.evidence[self.summed[0]].count
         return np.maximum(np.hypot(self.noise, self.bias), blind)
+
+
+def _root_sum(variances: Iterable[Floats]) -> Floats:
+    return np.asarray(np.sqrt(sum(variances)))

@@ -71,7 +71,7 @@ class Driver:
         return min(options, key=lambda option: float(np.sum(option.guarded_rmse / best)))
 
     def plan(self, now: Assessment, targets: Floats) -> dict[Stream, int]:
-        """The total samples wanted of each stream that needs more. Empty when there is no more to do."""
+        """The total samples wanted of each stream that needs more. Empty when finished."""
         hierarchy, bias = self.hierarchy, now.discretisation
         can_refine = now.last < hierarchy.highest
         # An error that cannot be removed makes it pointless to go far below it.

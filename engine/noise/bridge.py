@@ -28,6 +28,7 @@ class Bridge:
             steps = np.diff(schedule.times(depth + 1))
             first, second = steps[:-1:2], steps[1::2]
             share = first / (first + second)
+            share[np.abs(share - 0.5) < 1e-10] = 0.5  # equal but for rounding
             scale = np.sqrt(share * second)
             self._splits.append(list(zip(share.tolist(), scale.tolist(), strict=True)))
             starts.append(np.arange(len(share)) << (level - depth))

@@ -34,7 +34,9 @@ class Terms(NamedTuple):
 
     @property
     def law(self) -> Law | None:
-        return self.averaging and self.underlying.law(self.averaging, geometric=self.geometric)
+        if self.averaging is None:
+            return None
+        return self.underlying.law(self.averaging, geometric=self.geometric)
 
     @property
     def forward(self) -> Approximation | None:

@@ -52,13 +52,12 @@ class Scheme(ABC):
 
 
 class Move(NamedTuple):
-    """One step given the factor's noise alone: x gains drift + sqrt(variance)·Z."""
+    """One step given the factor's noise alone: x gains drift + loading·Δw⊥."""
 
     factor: Floats
     drift: Floats | float
-    variance: Floats
-    step_variance: Floats
-    loading: Floats | None = None  # the signed coefficient of Δw, where a scheme has one
+    rest: Floats  # a new array: the loading or, for a conditional scheme, the variance it adds
+    step_variance: Floats | float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,13 +82,13 @@ class FactorScheme(Scheme):
         return State(np.zeros(paths), np.full(paths, float(self.factor0)))
 
     def step(self, state: State, dw: Floats, h: float) -> State:
-        move = self.move(state.factor, dw[0], h)
+        factor, drift, rest, step_variance = self.move(state.factor, dw[0], h)
         if self.conditional:
-            return State(state.x + move.drift, move.factor, move.step_variance, move.variance)
-        x = (np.sqrt(move.variance / h) if move.loading is None else move.loading) * dw[1]
-        x += move.drift
-        x += state.x
-        return State(x, move.factor, move.step_variance)
+            return State(state.x + drift, factor, step_variance, rest)
+        rest *= dw[1]
+        rest += drift
+        rest += state.x
+        return State(rest, factor, step_variance)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,8 @@ class HestonScheme(FactorScheme):
     @property
     def feller(self) -> float:
         """2κθ/σ². Below 1, the variance reaches zero."""
-        return 2 * self.kappa * self.theta / self.sigma**2 if self.sigma > 1e-100 else math.inf
+        square = self.sigma**2
+        return 2 * self.kappa * self.theta / square if square else math.inf
 
     def resolution(self, horizon: float) -> float:
         return max(8, self.kappa * horizon, 2 * self.sigma * horizon)

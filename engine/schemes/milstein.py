@@ -20,8 +20,7 @@ class ClarkCameronMilstein(FactorScheme):
 
     def move(self, factor: Floats, dw: Floats, h: float) -> Move:
         loading = factor + 0.5 * dw
-        variance = loading * loading * h
-        return Move(factor + dw, 0.0, variance, variance, loading)
+        return Move(factor + dw, 0.0, loading * loading * h if self.conditional else loading)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,15 +44,17 @@ class HestonMilstein(HestonScheme):
         loading += quarter * dw
         shock = loading * dw  # √v Δw2 + (σ/4) Δw2²
 
-        v = self.sigma * shock
+        step_variance = factor * h
+        drift = step_variance * -0.5
+        drift += (self.carry - quarter * self.rho) * h
+        if self.rho:
+            drift += self.rho * shock
+            loading *= math.sqrt(1 - self.rho**2)
+
+        v = np.multiply(shock, self.sigma, out=shock)
         v += factor
         v += (self.kappa * self.theta - self.sigma * quarter) * h
         v *= 1 / (1 + self.kappa * h)
-        np.maximum(v, 0.0, out=v)
-
-        step_variance = factor * h
-        shock *= self.rho
-        shock -= 0.5 * step_variance
-        shock += (self.carry - quarter * self.rho) * h
-        loading *= math.sqrt(1 - self.rho**2)
-        return Move(v, shock, loading * loading * h, step_variance, loading)
+        if self.feller < 1:  # otherwise v' is a square plus a constant that is not negative
+            np.maximum(v, 0.0, out=v)
+        return Move(v, drift, loading * loading * h if self.conditional else loading, step_variance)

@@ -64,7 +64,9 @@ class QuadraticExponential(HestonScheme):
         shock *= self.rho * (1 + self.kappa * weight)
         shock -= 0.5 * integral
         shock += self.carry * h
-        return Move(v, shock, integral * max(0.0, 1 - 2 * self.rho**2 * weight / h), integral)
+        share = max(0.0, 1 - 2 * self.rho**2 * weight / h)
+        rest = integral * share if self.conditional else np.sqrt(integral * (share / h))
+        return Move(v, shock, rest, integral)
 
     def _quadratic(self, mean: Floats, spread: Floats, z: Floats) -> tuple[Floats, Floats]:
         """v' = (√b + σ√a Z)² with b = m√(1 - ψ/2) and σ²a = m - b; and (v' - m)/σ."""

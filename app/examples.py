@@ -1,0 +1,68 @@
+"""Named example requests, for Swagger UI, the page's presets and `openapi/examples/`."""
+
+from typing import Any
+
+_MARKET = {
+    "type": "heston",
+    "s0": 100,
+    "v0": 0.04,
+    "r": 0.03,
+    "q": 0,
+    "kappa": 1.5,
+    "theta": 0.04,
+    "sigma": 0.5,
+    "rho": -0.7,
+}
+_CALL = {"option": "call", "strike": 100, "maturity": 1}
+_ASIAN = {"type": "asian", **_CALL, "fixings": 12}
+
+_PAPER_HESTON = {
+    "type": "heston",
+    "s0": 1,
+    "v0": 1,
+    "r": 0.05,
+    "kappa": 0.5,
+    "theta": 0.9,
+    "sigma": 0.05,
+}
+_PAPER_METHOD = {"scheme": "milstein", "sampling": "pseudo", "variance_reduction": False}
+_PAPER: dict[str, tuple[str, dict[str, Any], str, int]] = {
+    "clark-cameron-cosine": ("Clark-Cameron cosine", {"type": "clark_cameron"}, "cosine", 0),
+    "clark-cameron-call": ("Clark-Cameron call", {"type": "clark_cameron"}, "call", 0),
+    "heston-forward": ("Heston forward", _PAPER_HESTON, "forward", 0),
+    "heston-call": ("Heston call", _PAPER_HESTON, "call", 1),
+}
+
+
+def _example(summary: str, model: dict[str, Any], **fields: Any) -> dict[str, Any]:
+    return {"summary": summary, "value": {"model": model, **fields}}
+
+
+def _paper(prefix: str, **fields: Any) -> dict[str, Any]:
+    return {
+        f"{prefix}-{name}": _example(
+            f"The paper's {title}",
+            model,
+            payoff={"type": "european", "option": option, "strike": strike, "maturity": 1},
+            **fields,
+        )
+        for name, (title, model, option, strike) in _PAPER.items()
+    }
+
+
+PRICE = {
+    "market-asian": _example("Market Asian, 12 fixings", _MARKET, payoff=_ASIAN, epsilon=0.001),
+    "market-european": _example(
+        "Market European", _MARKET, payoff={"type": "european", **_CALL}, epsilon=0.001
+    ),
+    "seasoned-asian": _example(
+        "Seasoned Asian, paid after its last fixing",
+        _MARKET,
+        payoff=_ASIAN
+        | {"fixings": [0.25, 0.5, 0.75], "past_fixings": [96.5, 103.2], "weights": [1, 1, 2, 2, 2]},
+        epsilon=0.001,
+    ),
+    **_paper("paper", epsilon=0.001, **_PAPER_METHOD),
+}
+
+BY_SCHEMA = {"PriceRequest": PRICE}

@@ -1,0 +1,134 @@
+"""From a request's bytes to a valid schema. The HTTP routes and the command line share this."""
+
+import json
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from app.problems import Problem, printable
+from app.schemas.base import MAX_ERRORS, Schema, fold_name
+
+S = TypeVar("S", bound=Schema)
+
+MAX_BODY = 2**20
+_MAX_DEPTH = 6
+_MAX_KEYS = 64
+_UNIONS = ("model", "payoff", "fixings", "monitoring")  # pydantic adds the member's tag after these
+
+
+class _Pairs(tuple[tuple[str, Any], ...]):
+    """A JSON object, before its keys have been checked for repeats."""
+
+
+def too_large() -> Problem:
+    return Problem(413, f"The request is larger than {MAX_BODY:,} bytes (1 MiB).")
+
+
+def parse(body: bytes, schema: type[S]) -> S:
+    """Raises `Problem`."""
+    if len(body) > MAX_BODY:
+        raise too_large()
+    document = _load(_decode(body))
+    try:
+        return schema.model_validate(_fold(document, ()))
+    except ValidationError as error:
+        details = error.errors(include_url=False, include_input=False)
+        faults = (fault for detail in details for fault in _explain(detail))
+        raise Problem.invalid(islice(faults, MAX_ERRORS)) from None
+
+
+def _decode(body: bytes) -> str:
+    encoding = json.detect_encoding(body)
+    try:
+        return body.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        read = body[: error.start].decode(encoding, "replace")
+        raise _broken(
+            read, len(read), "the text is not UTF-8 or UTF-16; save it as UTF-8"
+        ) from None
+
+
+def _load(text: str) -> object:
+    try:
+        return json.loads(text, object_pairs_hook=_Pairs, parse_int=_integer)
+    except json.JSONDecodeError as error:
+        raise _broken(text, error.pos, error.msg + _hint(text, error.pos)) from None
+    except RecursionError:
+        raise Problem(
+            400, f"The JSON is nested too deeply; the limit is {_MAX_DEPTH} levels."
+        ) from None
+
+
+def _integer(digits: str) -> float:
+    return int(digits) if len(digits) < 20 else float(digits)
+
+
+def _broken(text: str, position: int, reason: str) -> Problem:
+    line, column = text.count("\n", 0, position) + 1, position - text.rfind("\n", 0, position)
+    detail = f"The JSON breaks at line {line}, column {column}: {reason}."
+    return Problem(400, detail, line=line, column=column)
+
+
+def _hint(text: str, position: int) -> str:
+    before, after = text[max(0, position - 80) : position], text[position : position + 1]
+    if re.search(r"\d,$", before) and after.isdigit():
+        key = re.search(r'"(\w+)"\s*:\s*-?\d+,$', before)
+        return f" (a decimal comma{f' in {key[1]}' if key else ''}? write 0.04, not 0,04)"
+    if after and after in "“”‘’'":
+        return " (use straight double quotes)"
+    return ""
+
+
+def _fold(value: object, path: tuple[str | int, ...]) -> object:
+    """Fold the letter case of keys and of `type`, and refuse repeated keys."""
+    if not isinstance(value, _Pairs | list):
+        return value
+    if len(path) >= _MAX_DEPTH:
+        raise Problem.invalid([(_dotted(path), "is nested too deeply")])
+    if isinstance(value, list):
+        return [_fold(item, (*path, index)) for index, item in enumerate(value)]
+    if len(value) > _MAX_KEYS:
+        raise Problem.invalid([(_dotted(path), f"has more than {_MAX_KEYS} keys")])
+    folded: dict[str, object] = {}
+    for spelling, item in value:
+        key = printable(spelling.strip().lower())
+        if key in folded:
+            raise Problem.invalid([(_dotted((*path, key)), "is repeated; give it once")])
+        if isinstance(item, str):
+            item = item.encode(errors="replace").decode()  # pydantic cannot take a lone surrogate
+        folded[key] = fold_name(item) if key == "type" else _fold(item, (*path, key))
+    return folded
+
+
+def _explain(error: ErrorDetails) -> Iterator[tuple[str, str]]:
+    place, context = error["loc"], error.get("ctx", {})
+    path = tuple(
+        part
+        for index, part in enumerate(place)
+        if not (index and place[index - 1] in _UNIONS) and (index, place[0]) != (2, "payoffs")
+    )
+    match error["type"]:
+        case "unknown_keys":
+            yield from ((_dotted((*path, key)), mend) for key, mend in context["mends"].items())
+        case "union_tag_invalid":
+            yield _dotted((*path, "type")), f"must be one of {context['expected_tags']}"
+        case "union_tag_not_found":
+            yield _dotted((*path, "type")), "is required"
+        case "missing":
+            yield _dotted(path), "is required"
+        case "model_type" | "model_attributes_type":
+            yield _dotted(path), "must be a JSON object"
+        case "too_long":
+            yield _dotted(path), f"must have at most {context['max_length']:,} entries"
+        case "value_error":
+            yield _dotted(path), str(context["error"])
+        case _:
+            yield _dotted(path), error["msg"].replace("Input should", "must")
+
+
+def _dotted(path: tuple[str | int, ...]) -> str:
+    return ".".join(map(str, path)) or "body"

@@ -1,0 +1,35 @@
+"""The things that a caller can ask for, over HTTP or on the command line."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from app.problems import Problem
+from app.schemas.requests import JobRequest, PriceRequest
+from app.schemas.responses import Body, PriceResponse
+from engine.errors import InvalidInput, NumericalError
+from engine.results import BatchResult
+
+
+class Operation(NamedTuple):
+    schema: type[JobRequest]
+    respond: Callable[[Any, Any], Body]  # from the request and the job's result
+    unconverged: Callable[[Any], int]  # counted in the job's result
+
+
+def _unconverged(batch: BatchResult) -> int:
+    return sum(not estimate.converged for estimate in batch.results)
+
+
+PRICE = Operation(PriceRequest, PriceResponse.of, _unconverged)
+
+
+@contextmanager
+def translated_errors() -> Iterator[None]:
+    """Turn the engine's objections into problems."""
+    try:
+        yield
+    except InvalidInput as error:
+        raise Problem.invalid([(error.field, error.message)]) from None
+    except NumericalError as error:
+        raise Problem.invalid([("model", f"is too extreme: {error}")]) from None

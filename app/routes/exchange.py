@@ -1,0 +1,120 @@
+"""One request on a pricing route, from its bytes to its answer."""
+
+import asyncio
+import time
+from contextlib import ExitStack
+from typing import Any
+
+from fastapi import Request, Response
+from starlette.requests import ClientDisconnect
+from starlette.types import Receive, Scope, Send
+
+from app import intake
+from app.feasibility import refuse_if_hopeless
+from app.operations import Operation, translated_errors
+from app.pool.runner import Runner
+from app.problems import Problem
+from app.routes.answers import Deferred, Emit, open_stream, problem_response
+from app.schemas.responses import Progress
+from app.service import Service
+from engine.pricing import Pricing
+
+_UPLOAD_SECONDS = 10
+_SMALL = 2**14  # bytes: a larger body is parsed off the event loop
+_LATEST_REFUSAL = 0.4  # of the time limit: after that, the best answer is more use
+
+
+async def exchange(request: Request, operation: Operation, *, stream: bool = False) -> Response:
+    service: Service = request.app.state.service
+    _check_headers(request)
+    service.check_room()  # before the upload, so that a refusal is cheap
+    try:
+        body = await _read(request)
+    except ClientDisconnect:
+        return Response(status_code=499)
+    return Deferred(_Exchange(service, request, operation, body, stream).answer)
+
+
+def _check_headers(request: Request) -> None:
+    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    if media_type != "application/json" and not media_type.endswith("+json"):
+        raise Problem(415, "Send JSON, with the header 'Content-Type: application/json'.")
+    if request.headers.get("content-encoding", "identity").lower() != "identity":
+        raise Problem(415, "Send the JSON uncompressed, with no 'Content-Encoding' header.")
+    if float(request.headers.get("content-length", 0)) > intake.MAX_BODY:
+        raise intake.too_large()
+
+
+async def _read(request: Request) -> bytes:
+    body = bytearray()
+    try:
+        async with asyncio.timeout(_UPLOAD_SECONDS):
+            async for chunk in request.stream():
+                body += chunk
+                if len(body) > intake.MAX_BODY:
+                    raise intake.too_large()
+    except TimeoutError:
+        detail = f"The body did not arrive within {_UPLOAD_SECONDS} seconds."
+        raise Problem(408, detail, headers={"Connection": "close"}) from None
+    return bytes(body)
+
+
+class _Exchange:
+    def __init__(
+        self, service: Service, request: Request, operation: Operation, body: bytes, stream: bool
+    ) -> None:
+        self._service, self._operation, self._body, self._stream = service, operation, body, stream
+        self._arrival: float = request.state.arrival
+        self._log: dict[str, Any] = request.state.log
+        self._emit: Emit | None = None
+
+    async def answer(self, scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            with translated_errors(), ExitStack() as admission:
+                text = await self._work(admission, send)
+        except Problem as problem:
+            self._log["problem"] = problem.details.detail
+            if self._emit:
+                return await self._emit("error", problem.json())
+            return await problem_response(problem)(scope, receive, send)
+        if self._emit:
+            return await self._emit("result", text)
+        return await Response(text, media_type="application/json")(scope, receive, send)
+
+    async def _work(self, admission: ExitStack, send: Send) -> str:
+        service, operation = self._service, self._operation
+        with service.admitted():
+            if len(self._body) > _SMALL:
+                await asyncio.to_thread(self._parse)
+            else:
+                self._parse()
+        admission.enter_context(service.admitted(self._request.places))
+        self._log["seed"] = self._request.seed
+        if self._stream:
+            self._emit = await open_stream(send)
+
+        result = await service.run(self._job, self._arrival, self._seconds, self._report)
+        if unconverged := operation.unconverged(result):
+            service.metrics.unconverged.inc(unconverged)
+        self._log["converged"] = not unconverged
+        return operation.respond(self._request, result).model_dump_json()
+
+    def _parse(self) -> None:
+        given = intake.parse(self._body, self._operation.schema)
+        self._may_refuse = given.time_limit is None
+        self._seconds = self._service.time_limit(given.time_limit)
+        self._request = given.resolved(self._seconds)
+        self._job = self._request.job()
+
+    async def _report(self, runner: Runner) -> None:
+        job, elapsed = self._job, time.monotonic() - self._arrival
+        early = self._may_refuse and elapsed < _LATEST_REFUSAL * self._seconds
+        if early and isinstance(job, Pricing) and job.has_estimate:
+            try:
+                refuse_if_hopeless(job, runner.speed * self._seconds, self._seconds)
+            except Problem:
+                self._service.metrics.refusals.labels("hopeless").inc()
+                raise
+        if self._emit and (progress := job.progress()):
+            event = Progress(**vars(progress), elapsed_seconds=elapsed)
+            await self._emit("progress", event.model_dump_json())

@@ -1,0 +1,26 @@
+"""The routes that simulate."""
+
+from fastapi import APIRouter, Request, Response
+
+from app import operations
+from app.openapi import documented
+from app.routes.exchange import exchange
+from app.schemas.responses import PriceResponse
+
+router = APIRouter(tags=["Pricing"])
+
+
+@router.post("/price", response_model=PriceResponse, **documented(operations.PRICE))
+async def price(request: Request) -> Response:
+    """One price to a target RMSE, with per-level diagnostics. Check `converged` before using it."""
+    return await exchange(request, operations.PRICE)
+
+
+@router.post("/price/stream", response_class=Response, **documented(operations.PRICE, events=True))
+async def price_stream(request: Request) -> Response:
+    """The same, as server-sent events: `progress` events, then one `result` or `error`.
+
+    Their data are a `Progress`, a `PriceResponse` and a `ProblemDetails`. Closing the connection
+    stops the work.
+    """
+    return await exchange(request, operations.PRICE, stream=True)

@@ -1,0 +1,109 @@
+"""Request bodies, and the engine jobs that they stand for."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import Field
+
+from app.schemas.base import Flag, Named, Numeric, Schema, Whole
+from app.schemas.models import Model
+from app.schemas.payoffs import Contract, Payoff
+from engine.errors import InvalidInput
+from engine.jobs import Job
+from engine.pricing import Pricing
+from engine.settings import MAX_SEED, Settings, checked_seed
+
+T = TypeVar("T")
+
+Epsilon = Annotated[float, Field(gt=0, le=1e15), Numeric]
+
+
+class JobRequest(Schema):
+    model: Model
+    scheme: Annotated[Literal["auto", "milstein", "qe"], Named] = Field(
+        "auto",
+        description="`milstein` is the paper's scheme. `qe` is Andersen's, for Heston models only, "
+        "and is what `auto` picks for them.",
+    )
+    seed: Annotated[int, Field(ge=0, le=MAX_SEED), Whole] | None = Field(
+        None, description="Fixes the random numbers. Drawn if absent, and returned."
+    )
+    time_limit: Annotated[float, Field(gt=0), Numeric] | None = Field(
+        None,
+        description="Seconds from arrival, up to the server's maximum (300 unless set). If given, "
+        "you get the best answer in that time. If absent, the server's default applies (10 unless "
+        "set), and a hopeless epsilon is refused.",
+    )
+
+    @property
+    def places(self) -> int:
+        """How many of the server's admission places it takes."""
+        return 1
+
+    @abstractmethod
+    def job(self) -> Job[Any]:
+        """Call it on a `resolved` request."""
+
+    def resolved(self, time_limit: float | None) -> Self:
+        """The same request with every default filled in."""
+        return self.model_copy(update={"time_limit": time_limit, **self._defaults()})
+
+    def _defaults(self) -> dict[str, Any]:
+        model = _within("model", self.model.build)
+        return {"scheme": model.choose_scheme(self.scheme), "seed": checked_seed(self.seed)}
+
+
+class PricingRequest(JobRequest):
+    epsilon: Epsilon = Field(
+        description="Target root-mean-square error of the price, in the price's own unit. It "
+        "covers sampling and discretisation error together."
+    )
+    estimator: Annotated[Literal["antithetic", "standard", "single_level"], Named] = Field(
+        "antithetic",
+        description="Multilevel with the antithetic twin, multilevel without it, or plain Monte "
+        "Carlo.",
+    )
+    sampling: Annotated[Literal["auto", "sobol", "pseudo"], Named] = Field(
+        "auto", description="Scrambled Sobol points, which `auto` picks, or pseudo-random numbers."
+    )
+    variance_reduction: Flag = Field(
+        True,
+        description="Use conditioning, parity and control variates where they apply. If false, the "
+        "payoff is simulated as written.",
+    )
+
+    def _settings(self) -> Settings:
+        values = {field.name: getattr(self, field.name) for field in fields(Settings)}
+        values["seed"] = checked_seed(self.seed)
+        return Settings(**values)
+
+    def _defaults(self) -> dict[str, Any]:
+        defaults = super()._defaults()
+        return defaults | {"sampling": self._settings().resolved(self.model.build()).sampling}
+
+
+class PriceRequest(PricingRequest):
+    """One price to a target accuracy."""
+
+    payoff: Payoff
+
+    def _defaults(self) -> dict[str, Any]:
+        return super()._defaults() | {"payoff": _filled("payoff", self.payoff)}
+
+    def job(self) -> Pricing:
+        return Pricing(self.model.build(), [self.payoff.build()], self._settings(), "payoff")
+
+
+def _filled(field: str, payoff: Contract) -> Contract:
+    """With the strike that the engine takes where none is given."""
+    built = _within(field, payoff.build)
+    return payoff.model_copy(update={"strike": getattr(built, "strike", None)})
+
+
+def _within(field: str, build: Callable[[], T]) -> T:
+    try:
+        return build()
+    except InvalidInput as error:
+        raise error.within(field) from None

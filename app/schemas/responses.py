@@ -1,0 +1,113 @@
+"""Response bodies. Sums of money are in the price's unit, discounted to today."""
+
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.schemas.requests import PriceRequest
+from engine.pricing import only_result
+from engine.results import BatchResult
+
+
+class Body(BaseModel):
+    # Pydantic would write a NaN as null; fail instead.
+    model_config = ConfigDict(from_attributes=True, allow_inf_nan=False)
+
+
+class Level(Body):
+    level: int = Field(description="Index of the grid. Each has about twice the steps of the last.")
+    steps: int = Field(description="Time steps on the fine path.")
+    samples: int = Field(description="Number of samples.")
+    mean: float = Field(
+        description="Mean of one sample, in the price's unit: of the payoff in the first entry, "
+        "and of the correction in the rest."
+    )
+    variance: float = Field(description="Variance of one sample, in the price's unit squared.")
+    standard_error: float = Field(
+        description="Of `mean`, in the price's unit. With Sobol points, from independent "
+        "scramblings."
+    )
+    payoff_mean: float = Field(
+        description="Mean payoff on this grid less `offset`, in the price's unit."
+    )
+    payoff_variance: float = Field(description="Its variance, in the price's unit squared.")
+    kurtosis: float | None = Field(description="Of one sample: 3 if normal, null if constant.")
+    consistency: float | None = Field(
+        description="|mean + the payoff mean below - this payoff mean| over 3 times the sum of "
+        "their standard errors. Above 1, the levels do not telescope. Null in the first entry."
+    )
+    cost_per_sample: int = Field(description="Time steps in one sample: fine, twin and coarse.")
+
+
+class Rates(Body):
+    """Fitted to the finest corrections, in powers of the step h. Null where undefined."""
+
+    alpha: float | None = Field(description="A correction's mean goes as h^alpha.")
+    beta: float | None = Field(description="A correction's variance goes as h^beta.")
+    gamma: float | None = Field(description="A correction's cost goes as h^-gamma.")
+
+
+class Reference(Body):
+    price: float = Field(description="The semi-analytic price, in the price's unit.")
+    method: str = Field(description="How it was found.")
+
+
+class Notice(Body):
+    code: str = Field(
+        description="Stable: `time_limit`, `level_limit`, `precision_limit`, `feller`, "
+        "`high_kurtosis`, `inconsistent_levels`, `infinite_variance` or `rare_payoff`."
+    )
+    message: str = Field(description="What happened, and what to do.")
+
+
+class Estimate(Body):
+    price: float = Field(
+        description="The simulation's estimate, in the underlying's unit: `offset` plus the "
+        "levels' means."
+    )
+    rmse: float = Field(description="Estimated root-mean-square error, in the price's unit.")
+    standard_error: float = Field(description="The sampling part of `rmse`, in the price's unit.")
+    bias: float = Field(
+        description="The rest, in the price's unit: rmse² = standard_error² + bias²."
+    )
+    converged: bool = Field(description="True only if `rmse` is within epsilon and can be trusted.")
+    warnings: list[Notice] = Field(description="Empty for a healthy request.")
+    reference: Reference | None = Field(
+        description="A cross-check where a semi-analytic price exists. It never feeds `price`."
+    )
+    offset: float = Field(
+        description="The part of the price that is known exactly and so not simulated, in the "
+        "price's unit. 0 without variance reduction."
+    )
+    levels: list[Level] = Field(description="The terms of the multilevel sum, coarsest first.")
+    rates: Rates = Field(description="Rates of convergence.")
+
+
+class Totals(Body):
+    cost: int = Field(
+        description="Time steps over all paths (fine, twin and coarse), pilots included."
+    )
+    elapsed_seconds: float = Field(description="Wall time from arrival, in seconds.")
+    seed: int = Field(description="The seed used.")
+
+
+_ECHO = "The request with every default filled in. Post it again for the same numbers."
+
+
+class PriceResponse(Totals, Estimate):
+    request: PriceRequest = Field(description=_ECHO)
+
+    @classmethod
+    def of(cls, request: PriceRequest, batch: BatchResult) -> Self:
+        return cls(**vars(only_result(batch)), request=request)
+
+
+class Progress(Body):
+    price: float = Field(description="The estimate so far, in the underlying's unit.")
+    rmse: float = Field(description="Its estimated root-mean-square error, in the price's unit.")
+    fraction_done: float = Field(description="Estimated share of the work done, from 0 to 1.")
+    elapsed_seconds: float = Field(description="Wall time from arrival, in seconds.")
+
+
+class Status(Body):
+    status: str = Field(description="`ok` or `ready`.")

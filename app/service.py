@@ -1,0 +1,114 @@
+"""Admission, time limits and draining: the life of a request between parsing and answering."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+
+from app.metrics import Metrics
+from app.pool.base import Backend, Unavailable
+from app.pool.local import LocalPool
+from app.pool.runner import Runner
+from app.pool.sharing import FairQueue
+from app.problems import Problem
+from app.settings import ServerSettings
+from engine.errors import OutOfTime
+from engine.jobs import Job
+
+R = TypeVar("R")
+
+
+class Service:
+    def __init__(self, settings: ServerSettings) -> None:
+        self.settings = settings
+        self.metrics = Metrics()
+        self.backend = self._backend()
+        self._queue = FairQueue(self.backend)
+        self._places = 0
+        self._timeouts: set[asyncio.Timeout] = set()
+        self._closing_time: float | None = None
+        self.metrics.queue_depth.set_function(lambda: len(self._queue))
+        self.metrics.admitted.set_function(lambda: self._places)
+        self.metrics.workers.set_function(lambda: self.backend.workers)
+
+    def _backend(self) -> Backend:
+        settings = self.settings
+        if settings.dask_scheduler is None:
+            return LocalPool(settings.workers, settings.hang_seconds, self.metrics.restarts.inc)
+        from app.pool.cluster import DaskCluster
+
+        return DaskCluster(settings.dask_scheduler)
+
+    @property
+    def ready(self) -> bool:
+        return self.backend.ready and self._closing_time is None
+
+    @property
+    def _capacity(self) -> int:
+        return self.settings.max_requests or max(16, 8 * self.backend.workers)
+
+    def check_room(self, places: int = 1) -> None:
+        if self._closing_time is not None:
+            raise self._refusal("draining", "The server is shutting down.")
+        if not self.backend.workers:
+            raise self._refusal("no_workers", "No worker is available.")
+        if self._places + places > self._capacity:
+            raise self._refusal("busy", "The server is at capacity. Try again shortly.")
+
+    @contextmanager
+    def admitted(self, places: int = 1) -> Iterator[None]:
+        places = min(places, self._capacity)
+        self.check_room(places)
+        self._places += places
+        try:
+            yield
+        finally:
+            self._places -= places
+
+    def time_limit(self, asked: float | None) -> float:
+        most = self.settings.max_time_limit
+        if asked is not None and asked > most:
+            raise Problem.invalid(
+                [("time_limit", f"must be at most {most:g} seconds on this server")]
+            )
+        return asked or self.settings.default_time_limit
+
+    async def run(
+        self,
+        job: Job[R],
+        arrival: float,
+        seconds: float,
+        report: Callable[[Runner], Awaitable[None]],
+    ) -> R:
+        """The job's result, or what it has when `seconds` from `arrival` have passed."""
+        deadline = min(arrival + seconds, self._closing_time or float("inf"))
+        runner = Runner(job, self._queue, deadline)
+        timeout = asyncio.timeout(deadline - time.monotonic())
+        self._timeouts.add(timeout)
+        try:
+            with suppress(TimeoutError, OutOfTime):
+                async with timeout:
+                    await runner.run(lambda: report(runner))
+            return job.result(time.monotonic() - arrival)
+        except OutOfTime:
+            detail = "Time ran out before there was an estimate. Try again, or raise time_limit."
+            raise self._refusal("no_estimate", detail) from None
+        except Unavailable as error:
+            raise self._refusal("no_workers", str(error)) from None
+        finally:
+            self._timeouts.discard(timeout)
+
+    def drain(self) -> None:
+        """Admit no more, and have running requests answer with what they have by closing time."""
+        if self._closing_time is not None:
+            return
+        self._closing_time = time.monotonic() + self.settings.drain_seconds
+        when = asyncio.get_running_loop().time() + self.settings.drain_seconds
+        for timeout in self._timeouts:
+            if not timeout.expired():
+                timeout.reschedule(min(when, timeout.when() or when))
+
+    def _refusal(self, reason: str, detail: str) -> Problem:
+        self.metrics.refusals.labels(reason).inc()
+        return Problem(503, detail)

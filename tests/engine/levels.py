@@ -1,0 +1,25 @@
+"""Moments of single levels, for tests of rates and of telescoping."""
+
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from engine.driver.hierarchy import Row, Stream
+from engine.payoffs.base import Method
+from engine.sampler import Sampler
+
+
+def level_moments(
+    model, payoff, level, *, scheme="milstein", antithetic=True, reduce_variance=False, paths=2**15
+):
+    claim = payoff.claim(model, Method(scheme, reduce_variance, model))
+    blend = {claim.term: np.array([claim.weight])}
+    sampler = Sampler(claim.schedule, [blend, blend], antithetic=antithetic, quasi=False)
+    tasks = sampler.tasks(0, Stream(level, level > claim.lowest_level), 0, paths)
+    return reduce(add, (task() for task in tasks))[:, 0]
+
+
+def variance_rate(model, payoff, levels, **options):
+    variances = [level_moments(model, payoff, n, **options)[Row.SAMPLE].variance for n in levels]
+    return -np.polyfit(levels, np.log2(variances), 1)[0]

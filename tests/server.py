@@ -1,0 +1,113 @@
+"""A real server process on loopback, for tests and benchmarks."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import httpx
+import psutil
+
+BIN = Path(sys.executable).parent
+COMMAND = str(BIN / "mlmc-pricer")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while True:
+        with suppress(httpx.TransportError):
+            if outcome := condition():
+                return outcome
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.03)
+
+
+@contextmanager
+def running(command, **options):
+    """A process that is ended, with its children, when the block is left."""
+    process = subprocess.Popen(command, **options)
+    try:
+        yield process
+    finally:
+        children = []
+        with suppress(psutil.NoSuchProcess):
+            children = psutil.Process(process.pid).children(recursive=True)
+        process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(5)
+        process.kill()
+        process.wait()
+        for child in children:
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+
+
+class Server:
+    def __init__(self, process, port, client, log_file):
+        self.process, self.port, self.client, self._log_file = process, port, client, log_file
+        self.url = f"http://127.0.0.1:{port}"
+
+    def post(self, request, route="/price", **options):
+        return self.client.post(route, json=request, **options)
+
+    def price(self, request, route="/price"):
+        response = self.post(request, route)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def workers(self):
+        found = []
+        for child in psutil.Process(self.process.pid).children():
+            with suppress(psutil.NoSuchProcess):
+                found += [child] if "spawn_main" in " ".join(child.cmdline()) else []
+        return found
+
+    def metric(self, name):
+        lines = self.client.get("/metrics").text.splitlines()
+        return sum(float(line.split()[-1]) for line in lines if line.startswith(name))
+
+    def log(self):
+        return [json.loads(line) for line in self._log_file.read_text().splitlines()]
+
+
+@contextmanager
+def serving(*flags, env=None, command=(COMMAND, "serve"), cwd=None):
+    port = free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        log_file = Path(folder, "log")
+        with (
+            log_file.open("w") as log,
+            running(
+                [*command, "--port", str(port), *flags],
+                stderr=log,
+                env=os.environ | (env or {}),
+                cwd=cwd or folder,
+            ) as process,
+            httpx.Client(
+                base_url=f"http://127.0.0.1:{port}", timeout=90, trust_env=False
+            ) as client,
+        ):
+            wait_for(lambda: process.poll() is not None or client.get("/healthz").is_success)
+            assert process.poll() is None, log_file.read_text()
+            yield Server(process, port, client, log_file)
+
+
+def events(lines):
+    """(name, data) for each server-sent event."""
+    name = None
+    for line in lines:
+        if line.startswith("event: "):
+            name = line.removeprefix("event: ")
+        elif line.startswith("data: "):
+            yield name, json.loads(line.removeprefix("data: "))
