@@ -11,10 +11,10 @@ from engine.schemes.base import Scheme
 
 
 class Term(NamedTuple):
-    """function(the statistic of a path, *arguments). Equal terms are evaluated once."""
+    """function(*a path's statistics, *arguments). Equal terms are evaluated once."""
 
     scheme: Scheme
-    statistic: Statistic
+    statistics: tuple[Statistic, ...]
     function: Callable[..., Floats]
     arguments: tuple[Hashable, ...] = ()
 

@@ -16,6 +16,7 @@ from engine.sampler import Blend, Sampler, correction
 
 _RIDGES = (1e-9, 1e-6, 1e-4, 1e-2, 1.0)
 _CORRECTION_WEIGHT = 3.0  # a correction costs several times what a payoff does
+_STRETCH = 1.35  # the fit sees wider paths than will come, so that it holds in the tails too
 _FIT_STREAM = 2  # sets the fit's random numbers apart from those of the levels
 _CONTROL_ERROR_SHARE = 0.05
 
@@ -101,7 +102,7 @@ def fit_controls(
     blends = [b for out in outputs for b in (out.blend, *(c.blend for c in out.candidates))]
     sampler = Sampler(schedule, blends, antithetic=True, quasi=True)
     stream = Stream(level, True)
-    samples = sampler.sample(stream, Draw((seed, level, _FIT_STREAM), 0, paths))
+    samples = sampler.sample(stream, Draw((seed, level, _FIT_STREAM), 0, paths, _STRETCH))
     with np.errstate(all="ignore"):
         return [_fit(output, samples, epsilon) for output in outputs], paths * sampler.cost(stream)
 

@@ -57,7 +57,12 @@ class Preparation:
         return 1e7 * len(self.payoffs)
 
     def __call__(self) -> list[Group]:
-        method = Method(self.settings.scheme, self.settings.variance_reduction, self.model)
+        method = Method(
+            self.settings.scheme,
+            self.settings.variance_reduction,
+            self.model,
+            self.settings.epsilon,
+        )
         shared: dict[tuple[Schedule, Scheme, int], dict[int, Claim]] = {}
         for index, payoff in self.payoffs.items():
             checkpoint()

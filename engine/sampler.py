@@ -41,13 +41,20 @@ class Sampler:
         watched: dict[Scheme, dict[Statistic, int]] = {}
         for term in uses:
             statistics = watched.setdefault(term.scheme, {})
-            statistics.setdefault(term.statistic, len(statistics))
+            for statistic in term.statistics:
+                statistics.setdefault(statistic, len(statistics))
         rows = {scheme: row for row, scheme in enumerate(watched)}
         places = {term: place for place, term in enumerate(uses)}
 
         self._watchlist = {scheme: list(statistics) for scheme, statistics in watched.items()}
         self._terms = [
-            (rows[t.scheme], watched[t.scheme][t.statistic], t.function, t.arguments, count > 1)
+            (
+                rows[t.scheme],
+                [watched[t.scheme][s] for s in t.statistics],
+                t.function,
+                t.arguments,
+                count > 1,
+            )
             for t, count in uses.items()
         ]
         self._blends = [[(places[term], w) for term, w in blend.items()] for blend in blends]
@@ -88,6 +95,11 @@ class Sampler:
         bridge = Bridge(self.schedule, stream.level)
         source = sobol_normals if self.quasi else pseudo_normals
         normals = map(self._scheme.correlate, source(draw, bridge.ranks, self.factors))
+        if draw.stretch != 1:
+            normals = (
+                z * draw.stretch if rank < 4 else z
+                for rank, z in zip(bridge.ranks, normals, strict=True)
+            )
         statistics = simulate(
             self._watchlist,
             self.schedule,
@@ -101,8 +113,8 @@ class Sampler:
         def evaluate(place: int) -> list[Floats]:
             if place in kept:
                 return kept[place]
-            row, column, function, arguments, shared = self._terms[place]
-            values = [function(path[row][column], *arguments) for path in statistics]
+            row, columns, function, arguments, shared = self._terms[place]
+            values = [function(*(path[row][c] for c in columns), *arguments) for path in statistics]
             if shared:
                 kept[place] = values
             return values

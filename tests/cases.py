@@ -1,6 +1,7 @@
 """Requests with known prices. Each entry of the data file names its source."""
 
 import json
+import math
 from pathlib import Path
 
 import engine
@@ -27,3 +28,28 @@ def request_for(case_id, **fields):
 
 
 PAPERS_METHOD = {"scheme": "milstein", "sampling": "pseudo", "variance_reduction": False}
+
+
+def draw_case(rng):
+    """A market-like Heston model, and a call or put on it that has a `reference`."""
+
+    def spread(low, high):
+        return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+    model = engine.Heston(
+        s0=100,
+        v0=spread(0.005, 0.3),
+        r=rng.uniform(-0.02, 0.08),
+        q=rng.uniform(0, 0.04),
+        kappa=spread(0.1, 10),
+        theta=spread(0.01, 0.3),
+        sigma=spread(0.1, 2),
+        rho=rng.uniform(-0.95, 0.5),
+    )
+    maturity = spread(0.05, 10)
+    strike = 100 * math.exp(rng.uniform(-1.5, 1.5) * math.sqrt(model.integrated_variance(maturity)))
+    terms = {"option": str(rng.choice(["call", "put"])), "strike": strike, "maturity": maturity}
+    if rng.random() < 0.6:
+        return model, engine.European(**terms)
+    fixings = [None, 4, 12, 52][rng.integers(4)]
+    return model, engine.Asian(**terms, average="geometric", fixings=fixings)

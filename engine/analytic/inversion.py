@@ -14,7 +14,6 @@ _DEGREES = np.arange(_ORDER)
 _TO_LEGENDRE = np.polynomial.legendre.legvander(_NODES, _ORDER - 1) * np.outer(
     _WEIGHTS, _DEGREES + 0.5
 )
-_TOLERANCE = 1e-11  # for each panel, relative to the integrand's mass
 _MAX_PANELS = 128
 _MAX_OCTAVES = 48
 
@@ -32,13 +31,22 @@ class Inversion:
     exact integrals (Filon's idea). Far strikes and slowly decaying f then cost nothing extra.
     """
 
-    def __init__(self, log_f: Callable[[Floats], Complexes], first: float, reach: float) -> None:
-        """`first` is the scale of f's finest feature at zero, and `reach` a guess at its range."""
+    def __init__(
+        self,
+        log_f: Callable[[Floats], Complexes],
+        first: float,
+        reach: float,
+        tolerance: float = 1e-11,
+    ) -> None:
+        """`first` is the scale of f's finest feature at zero, and `reach` a guess at its range.
+
+        `tolerance` is for each panel, and relative to ∫|f|.
+        """
         self._log_f = log_f
         octaves = int(np.clip(np.log2(reach / first), 1, _MAX_OCTAVES))
         edges = np.append(0.0, first * 2.0 ** np.arange(octaves + 1))
         panels = self._expand(edges[:-1], edges[1:])
-        tolerance = _TOLERANCE * panels.mass.sum()
+        tolerance *= panels.mass.sum()
         while panels.rest[-1] > tolerance and len(panels.low) < _MAX_OCTAVES:
             edges = panels.high[-1] * 2.0 ** np.arange(4)
             panels = panels.join(self._expand(edges[:-1], edges[1:]))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from engine.analytic.riccati import Affine
 from engine.arrays import Complexes, Floats
 from engine.grid import Averaging
 from engine.options import Gaussian, Option, lognormal_payout, normal_payout
+
+_Solver = Callable[[Affine, Complexes, Floats, Floats], Complexes]
 
 _ROMBERG_ROWS = 4
 _WILD = 30.0  # E[y²]/E[y]² beyond which no feasible sample shows the variance
@@ -51,16 +54,17 @@ class Law(ABC):
         return fine, np.abs(fine - rough) + 1e-14 * np.abs(fine)
 
     def log_mgf(self, z: Complexes) -> Complexes:
-        with np.errstate(all="ignore"):
-            if self.averaging.weights is not None:
-                return self.dynamics.log_mgf(z, *self._intervals(0))
-            # The midpoint rule's error has even powers of the step, which Romberg's table removes.
-            counts = (self.pieces * 2**row for row in range(_ROMBERG_ROWS))
-            table = [_row(replace(self, pieces=count), z.tobytes()) for count in counts]
-            for column in range(1, _ROMBERG_ROWS):
-                pairs = pairwise(table)
-                table = [fine + (fine - coarse) / (4**column - 1) for coarse, fine in pairs]
-            return table[0]
+        return self._solve(Affine.log_mgf, z)
+
+    def _solve(self, solver: _Solver, z: Complexes) -> Complexes:
+        if self.averaging.weights is not None:
+            return _row(self, solver, z.tobytes())
+        # The midpoint rule's error has even powers of the step, which Romberg's table removes.
+        laws = (replace(self, pieces=self.pieces * 2**row) for row in range(_ROMBERG_ROWS))
+        table = [_row(law, solver, z.tobytes()) for law in laws]
+        for column in range(1, _ROMBERG_ROWS):
+            table = [fine + (fine - coarse) / (4**column - 1) for coarse, fine in pairwise(table)]
+        return table[0]
 
     def log_moment(self, power: float) -> float:
         """log E exp(power·X), which may be infinite."""
@@ -77,10 +81,10 @@ class Law(ABC):
             times = np.array((0.0, *schedule.dates))
         return np.diff(times), self.averaging.exposures(times)
 
-    def _finer(self) -> "Law":
+    def _finer(self) -> Self:
         return replace(self, pieces=2 * self.pieces) if self.averaging.weights is None else self
 
-    def _refine(self, compute: Callable[["Law"], Approximation], goal: float) -> Approximation:
+    def _refine(self, compute: Callable[[Self], Approximation], goal: float) -> Approximation:
         """For a continuous average, double the intervals until the value settles."""
         with np.errstate(all="ignore"):
             law, (value, error), change = self, compute(self), 0.0
@@ -116,6 +120,12 @@ class LogLaw(Law):
 
     def smoothing(self, option: Option) -> Callable[[Gaussian, Option], Floats] | None:
         return None if option.kind == "cosine" else lognormal_payout
+
+    def gap_above(self, log_strike: float, width: float) -> Approximation:
+        """E[(A - y) Φ((X - log_strike)/width)], where A is the matching arithmetic average."""
+        value, error = self._refine(lambda law: _gap_inversion(law, width)(log_strike), 1e-9)
+        factor = math.exp(-log_strike / 2)
+        return Approximation(factor * value, factor * error)
 
     def _expect(self, option: Option) -> Approximation:
         if option.kind == "cosine":
@@ -160,9 +170,10 @@ class SymmetricLaw(Law):
 
 
 @lru_cache(maxsize=64)
-def _row(law: Law, z: bytes) -> Complexes:
-    """One row of Romberg's table. Successive refinements share all but one."""
-    return law.dynamics.log_mgf(np.frombuffer(z, complex), *law._intervals(law.pieces))
+def _row(law: Law, solver: _Solver, z: bytes) -> Complexes:
+    """Cached, since successive refinements share all but one row of Romberg's table."""
+    with np.errstate(all="ignore"):
+        return solver(law.dynamics, np.frombuffer(z, complex), *law._intervals(law.pieces))
 
 
 @lru_cache(maxsize=256)
@@ -191,7 +202,22 @@ def _log_inversion(law: LogLaw, digital: bool) -> Inversion:
         z = 0.5 + 1j * u
         return law.log_mgf(z) - np.log(z if digital else z * (1 - z))
 
-    return Inversion(log_f, 0.25, 64 / max(law.deviation, 1e-6))
+    return Inversion(log_f, 0.25, _reach(law))
+
+
+@lru_cache(maxsize=32)
+def _gap_inversion(law: LogLaw, width: float) -> Inversion:
+    def log_f(u: Floats) -> Complexes:
+        z = 0.5 + 1j * u
+        logs = law.log_mgf(z)
+        gap = law._solve(Affine.tilted_mean, z) - np.exp(law.log_mgf(z + 1) - logs)
+        return np.asarray(logs + np.log(gap / z) + (width * z) ** 2 / 2)
+
+    return Inversion(log_f, 0.25, _reach(law), tolerance=1e-8)
+
+
+def _reach(law: LogLaw) -> float:
+    return 64 / max(law.deviation, 1e-6)
 
 
 @lru_cache(maxsize=32)

@@ -24,7 +24,10 @@ def extrapolate(means: Floats, errors: Floats, order: float) -> Bias:
     # The declared order holds unless the corrections are seen to fall more slowly.
     slowest = 2.0 ** -min(_SLOWEST_ORDER, order)
     seen = np.minimum(least[1:], most[:-1]) / (most[:-1] + 1e-300)
-    ratio = np.clip(seen.max(axis=0), 2.0**-order, slowest)
+    # After a change of sign, they are still on their way to their final rate.
+    proven_signs = np.sign(means) * (least > 0)
+    turned = (proven_signs[1:] * proven_signs[:-1] < 0).any(axis=0)
+    ratio = np.clip(np.maximum(seen.max(axis=0), 0.5 * turned), 2.0**-order, slowest)
     ahead = np.arange(len(means), 0, -1)[:, None]
     weights = ratio**ahead / (1 - ratio)
     size, proven = ((weights * values).max(axis=0) for values in (sizes, least))

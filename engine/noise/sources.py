@@ -27,6 +27,7 @@ class Draw:
     key: tuple[int, ...]
     start: int
     paths: int
+    stretch: float = 1.0  # widens the paths' broad shape; only for fitting, never for pricing
 
     def generator(self, *purpose: int) -> np.random.Generator:
         seed = np.random.SeedSequence(self.key[0], spawn_key=(*self.key[1:], *purpose))

@@ -15,7 +15,7 @@ from engine.grid import Averaging
 from engine.models.base import Coordinate, Model, Underlying
 from engine.options import Option, payout
 from engine.payoffs.base import Method, Payoff
-from engine.payoffs.controls import average_controls, moment_controls
+from engine.payoffs.controls import average_controls, gap_controls, moment_controls
 from engine.payoffs.statistics import Average, ConditionalSum
 from engine.results import Reference
 from engine.schemes.base import Still
@@ -126,7 +126,7 @@ class AveragedPayoff(Payoff):
         unit = (abs(weight) or 1.0) * terms.magnitude
         if terms.averaging is None:
             still = Averaging.at(self.maturity)
-            term = Term(Still(), Average(Coordinate(), still), payout, (terms.option,))
+            term = Term(Still(), (Average(Coordinate(), still),), payout, (terms.option,))
             return Claim(schedule=still.schedule, term=term, weight=weight, unit=unit, spread=0.0)
 
         guide = self.terms(method.guide)
@@ -139,15 +139,19 @@ class AveragedPayoff(Payoff):
         scheme = model.scheme(method.scheme, conditional=smoothing is not None)
 
         if law and smoothing:
-            term = Term(scheme, ConditionalSum(averaging), smoothing, (option,))
+            term = Term(scheme, (ConditionalSum(averaging),), smoothing, (option,))
             controls = moment_controls(scheme, law, guide.law or law, option)
         else:
             term = Term(
-                scheme, Average(underlying.reader, averaging, terms.geometric), payout, (option,)
+                scheme, (Average(underlying.reader, averaging, terms.geometric),), payout, (option,)
             )
             controls = []
             if method.reduce_variance:
                 controls = average_controls(scheme, underlying, guide.underlying, averaging, option)
+                accuracy = method.epsilon / (abs(weight) * guide.option.scale or 1.0)
+                controls += gap_controls(
+                    scheme, underlying, guide.underlying, averaging, option, accuracy
+                )
 
         horizon = averaging.schedule.horizon
         unseen = _unseen_payout(terms, option, horizon, conditional=smoothing is not None)

@@ -18,6 +18,7 @@ class Method(NamedTuple):
     # Choices such as which side of parity to simulate are made for this model. Under a bumped
     # model they then stay the same, so the two claims can be subtracted path by path.
     guide: Model
+    epsilon: float = 0.0  # a costly control is prepared only where the accuracy will repay it
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import ndtr
 
 from engine.analytic.laws import Law, LogLaw, Tail
 from engine.arrays import Floats, capped_exp
@@ -14,6 +15,8 @@ from engine.payoffs.statistics import Average, ConditionalSum
 from engine.schemes.base import Scheme
 
 _FREQUENCIES = (1.0, 2.2, 4.0)  # over the standard deviation of the logarithm
+_CONTINUOUS_DATES = 100  # a continuous average's closed form costs about as much as this many
+_MOST_DATES = 2000
 
 
 def moment_controls(scheme: Scheme, law: Law, guide: Law, option: Option) -> list[Control]:
@@ -32,7 +35,7 @@ def moment_controls(scheme: Scheme, law: Law, guide: Law, option: Option) -> lis
     units = np.exp(-centre * np.array(powers))
     waves = len(_FREQUENCIES)
     means, errors = values * units, errors * np.abs(units)
-    term = Term(scheme, ConditionalSum(law.averaging), _powers, (tuple(powers), centre))
+    term = Term(scheme, (ConditionalSum(law.averaging),), _powers, (tuple(powers), centre))
     return [
         Control(term, np.append(means.real, means.imag[:waves]), np.append(errors, errors[:waves]))
     ]
@@ -70,11 +73,46 @@ def average_controls(
         if light and not averaging.is_single_date:
             controls.append(option_control(scheme, geometric, law, Option("forward", 1.0, 0.0)))
         if light and option.kind != "forward" and (mean := asset.mean(averaging)) is not None:
-            term = Term(scheme, Average(asset.reader, averaging), np.asarray)
+            term = Term(scheme, (Average(asset.reader, averaging),), np.asarray)
             controls.append(Control(term, np.array([mean]), np.array([1e-15 * mean])))
     return controls
 
 
+def gap_controls(
+    scheme: Scheme,
+    underlying: Underlying,
+    guide: Underlying,
+    averaging: Averaging,
+    option: Option,
+    accuracy: float,
+) -> list[Control]:
+    """The arithmetic average less the geometric, where the geometric is above the strike.
+
+    That is nearly all by which the two options differ (Curran 1994). The step at the strike is
+    smoothed over about the size of the gap. `accuracy` is epsilon in the units of the reader.
+    """
+    law, guide_law = (each.law(averaging, geometric=True) for each in (underlying, guide))
+    if not (isinstance(law, LogLaw) and isinstance(guide_law, LogLaw)):
+        return []
+    gap, dates = guide_law.deviation**2, len(averaging.weights or range(_CONTINUOUS_DATES))
+    worthwhile = gap > 1e-6 and dates <= _MOST_DATES and gap**2 > 5000 * (dates + 14) * accuracy**2
+    sound = option.kind in ("call", "put") and option.strike > 0 and not averaging.is_single_date
+    if not (worthwhile and sound and guide.tail(averaging.schedule.horizon) is Tail.LIGHT):
+        return []
+    step = option.log_strike - 0.4 * gap, 0.5 * gap
+    averages = tuple(
+        Average(underlying.reader, averaging, geometric) for geometric in (False, True)
+    )
+    mean, error = law.gap_above(*step)
+    return [Control(Term(scheme, averages, _gap_above, step), np.array([mean]), np.array([error]))]
+
+
+def _gap_above(arithmetic: Floats, geometric: Floats, log_strike: float, width: float) -> Floats:
+    return np.asarray((arithmetic - geometric) * ndtr((np.log(geometric) - log_strike) / width))
+
+
 def option_control(scheme: Scheme, statistic: Average, law: Law, option: Option) -> Control:
     mean, error = law.expect(option)
-    return Control(Term(scheme, statistic, payout, (option,)), np.array([mean]), np.array([error]))
+    return Control(
+        Term(scheme, (statistic,), payout, (option,)), np.array([mean]), np.array([error])
+    )

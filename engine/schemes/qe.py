@@ -28,8 +28,9 @@ class QuadraticExponential(HestonScheme):
 
     @property
     def order(self) -> float:
-        # Second order while the variance stays off zero, and first order where it sticks there.
-        return min(1.6, 1 + 2 * self.feller)
+        # Nearly second order while the variance stays off zero, but only once the grid is fine.
+        # First order where it sticks at zero.
+        return min(1.5, 1 + self.feller)
 
     @property
     def work(self) -> float:

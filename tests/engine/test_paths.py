@@ -25,7 +25,7 @@ MARKET, _ = load("fang-oosterlee-1y")
 def test_lemma_3_1(level):
     maturity, paths = 2.0, 200_000
     final = Averaging.at(maturity)
-    term = Term(ClarkCameron().scheme("milstein"), Average(Coordinate(), final), np.asarray)
+    term = Term(ClarkCameron().scheme("milstein"), (Average(Coordinate(), final),), np.asarray)
     sampler = Sampler(final.schedule, [{term: np.ones(1)}], antithetic=True, quasi=False)
     ((fine, twin, coarse),) = sampler.sample(Stream(level, True), Draw((0,), 0, paths))
 
