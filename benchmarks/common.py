@@ -1,7 +1,17 @@
 """Shared by the benchmarks."""
 
+import itertools
 import time
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+_NUDGES = itertools.count(1)
+
+
+def fresh(request: dict[str, Any]) -> dict[str, Any]:
+    """With v0 moved in its last digits, so that no worker has the closed forms cached."""
+    model = request["model"]
+    return request | {"model": model | {"v0": model["v0"] * (1 + 1e-14 * next(_NUDGES))}}
 
 
 def seconds(action: Callable[[], object]) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,11 +22,14 @@ class Schedule:
 
     dates: tuple[float, ...]
 
+    def __hash__(self) -> int:
+        return hash((len(self.dates), self.dates[0], self.horizon))  # not thousands of dates
+
     @property
     def horizon(self) -> float:
         return self.dates[-1]
 
-    @property
+    @cached_property
     def anchor_level(self) -> int:
         return (len(_anchor(self)) - 2).bit_length()
 
@@ -35,10 +38,8 @@ class Schedule:
         return max(_MAX_LEVEL, self.anchor_level + 2)
 
     def times(self, level: int) -> Floats:
-        anchor, bisections = _anchor(self), level - self.anchor_level
-        if bisections < 0:
-            return np.append(anchor[: -1 : 2**-bisections], self.horizon)
-        return _subdivide(anchor, np.full(len(anchor) - 1, 2**bisections))
+        """The grid's points, from 0. The array is shared: do not change it."""
+        return _times(self, level)
 
     def steps(self, level: int) -> int:
         return math.ceil((len(_anchor(self)) - 1) * 2.0 ** (level - self.anchor_level))
@@ -55,6 +56,14 @@ def _anchor(schedule: Schedule) -> Floats:
     points = np.array((0.0, *schedule.dates))
     pieces = np.diff(points) / schedule.horizon * len(schedule.dates)
     return _subdivide(points, np.maximum(np.rint(pieces).astype(int), 1))
+
+
+@lru_cache(maxsize=64)
+def _times(schedule: Schedule, level: int) -> Floats:
+    anchor, bisections = _anchor(schedule), level - schedule.anchor_level
+    if bisections < 0:
+        return np.append(anchor[: -1 : 2**-bisections], schedule.horizon)
+    return _subdivide(anchor, np.full(len(anchor) - 1, 2**bisections))
 
 
 def _subdivide(points: Floats, pieces: np.ndarray) -> Floats:

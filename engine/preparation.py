@@ -82,12 +82,7 @@ class Preparation:
         every = list(claims.values())
         schedule, scheme = every[0].schedule, every[0].term.scheme
         start = starting_level(every)
-        level = start - (schedule.steps(start) > 32)
-        wanted = min(
-            max(claim.spread for claim in every) / settings.epsilon,
-            _FIT_STEPS / schedule.steps(level),
-        )
-        paths = PILOT * 2 ** int(np.log2(np.clip(wanted / PILOT, 1, 8)))
+        level, paths = _fit_size(schedule, start, max(c.spread for c in every) / settings.epsilon)
         outputs, cost = fit_controls(
             outputs, schedule, level, paths, seed=settings.seed, epsilon=settings.epsilon
         )
@@ -120,6 +115,14 @@ class Preparation:
             resolved=schedule.steps(schedule.max_level) >= scheme.resolution(schedule.horizon),
             cost=cost,
         )
+
+
+def _fit_size(schedule: Schedule, start: int, spread_over_epsilon: float) -> tuple[int, int]:
+    """The level and paths of the controls' fit: more where the run itself will be long."""
+    pilots = spread_over_epsilon / (4 * PILOT)
+    level = start - (pilots < 2 or schedule.steps(start) > 32)
+    pilots = min(pilots, 8, _FIT_STEPS / (PILOT * schedule.steps(level)))
+    return level, PILOT * 2 ** int(np.log2(max(pilots, 1)))
 
 
 def starting_level(claims: Sequence[Claim]) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from engine.diagnostics import describe, fit_rates, kurtosis, mismatch
-from engine.driver.assessment import FEW_CARRIERS, Assessment
+from engine.driver.assessment import Assessment
 from engine.driver.driver import Driver
 from engine.driver.hierarchy import Row, Stream
 from engine.moments import Moments
@@ -13,6 +13,7 @@ from engine.preparation import Group, Item
 from engine.results import Estimate, Notice, Reference
 
 _HIGH_KURTOSIS = 100
+_TOO_FEW_CARRIERS = 5
 _UNTRUSTED = (
     "time_limit",
     "level_limit",
@@ -47,16 +48,16 @@ def report(
         [moments[stream][Row.SAMPLE] for stream in corrections],
         [sampler.cost(stream) for stream in corrections],
     )
-    target = epsilon / unit
+    price, target = offset + sum(level.mean for level in levels), epsilon / unit
     warnings = (
         *notices,
         *_limits(group, now, output, target, finished=finished),
-        *_doubts(item, now, moments, target),
+        *_doubts(item, now, moments, price / unit, target),
     )
     standard_error, bias = unit * float(now.standard_error[output]), unit * float(now.bias[output])
     rmse = math.hypot(standard_error, bias)
     return Estimate(
-        price=offset + sum(level.mean for level in levels),
+        price=price,
         rmse=rmse,
         standard_error=standard_error,
         bias=bias,
@@ -94,7 +95,7 @@ def _limits(
 
 
 def _doubts(
-    item: Item, now: Assessment, moments: dict[Stream, Moments], target: float
+    item: Item, now: Assessment, moments: dict[Stream, Moments], price: float, target: float
 ) -> Iterator[Notice]:
     output = item.output
     if item.infinite_variance:
@@ -103,18 +104,22 @@ def _doubts(
             "The payoff's variance is infinite in this model, or too large to estimate, so rmse is "
             "unreliable. Turn variance_reduction on, or price a bounded payoff such as the put.",
         )
-    floor = now.hierarchy.floor[output]
-    if now.unseen[output] > 1e3 * floor:
+    noticeable = max(0.2 * abs(price), 1e3 * now.hierarchy.floor[output])
+    if now.unseen[output] > noticeable:
         yield Notice(
             "rare_payoff",
-            "Too few paths end on one side of the strike or barrier to measure the variance. The "
+            "Too few paths end in the money to measure the payoff's variance. The "
             "rmse allows for events not seen, but the relative error may be large. Lower epsilon "
             "if that matters.",
         )
     for stream in now.summed:
         sample = moments[stream][Row.SAMPLE]
-        matters = math.sqrt(sample.squared_error) > 0.3 * target
-        if matters and sample.carriers < FEW_CARRIERS and (kurtosis(sample) or 0) > _HIGH_KURTOSIS:
+        matters = math.sqrt(sample.squared_error) > min(0.55 * target, noticeable)
+        if (
+            matters
+            and sample.carriers < _TOO_FEW_CARRIERS
+            and (kurtosis(sample) or 0) > _HIGH_KURTOSIS
+        ):
             yield Notice(
                 "high_kurtosis",
                 f"A few samples carry the variance of level {stream.level}, so its standard error "

@@ -27,6 +27,7 @@ _BLOCK = 8192  # paths whose working arrays stay in the processor's cache
 _SMALLEST_BLOCK = 1024  # below this, NumPy's overhead for each call dominates
 _BLOCK_WORK = 5e7
 _TASK_WORK = 1e7
+_BROAD_POINTS = 4  # of the bridge: those that `Draw.stretch` widens
 _LARGEST_SAMPLE = 1e40  # in units of the claim; keeps fourth powers finite
 
 
@@ -94,10 +95,10 @@ class Sampler:
         _keep_freed_memory()
         bridge = Bridge(self.schedule, stream.level)
         source = sobol_normals if self.quasi else pseudo_normals
-        normals = map(self._scheme.correlate, source(draw, bridge.ranks, self.factors))
+        normals = (self._scheme.correlate(z) for z in source(draw, bridge.ranks, self.factors))
         if draw.stretch != 1:
             normals = (
-                z * draw.stretch if rank < 4 else z
+                z * draw.stretch if rank < _BROAD_POINTS else z
                 for rank, z in zip(bridge.ranks, normals, strict=True)
             )
         statistics = simulate(

@@ -67,6 +67,8 @@ class Driver:
             for first in self._firsts(evidence, last)
             if Stream(first, False) in evidence
         ]
+        if len(options) == 1:
+            return options[0]
         best = np.min([option.guarded_rmse for option in options], axis=0) + 1e-300
         return min(options, key=lambda option: float(np.sum(option.guarded_rmse / best)))
 

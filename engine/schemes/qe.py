@@ -91,6 +91,11 @@ class QuadraticExponential(HestonScheme):
         scale = spread / mean
         scale *= self.sigma**2
         scale += 0.5 * mean
-        ratio: Floats = mean / (scale * ndtr(-z))
-        np.maximum(ratio, 1.0, out=ratio)
-        return scale * np.log(ratio, out=ratio)
+        chance = mean / scale
+        # Φ is slow, so skip paths that are sure to get zero. The line is below -Φ⁻¹ up to 0.8.
+        live = (z + 2.62 * chance > 1.25).nonzero()[0]
+        ratio = np.maximum(chance.take(live) / ndtr(-z.take(live)), 1.0)
+        v = np.zeros_like(mean)
+        v[live] = np.log(ratio, out=ratio)
+        v *= scale
+        return v

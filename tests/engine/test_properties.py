@@ -1,0 +1,126 @@
+"""Over the whole valid range: no crash, no NaN, parity and the no-arbitrage bounds."""
+
+import dataclasses
+import json
+import math
+import os
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from engine import Asian, ClarkCameron, European, Heston, price
+
+SEEDED = settings(
+    max_examples=int(os.environ.get("EXAMPLES", 50)), derandomize=True, deadline=None, database=None
+)
+
+
+def wide(low, high, *edges):
+    """Log-uniform, with edge values."""
+    return st.floats(math.log(low), math.log(high)).map(math.exp) | st.sampled_from([low, *edges])
+
+
+rates = st.floats(-0.1, 0.15) | st.floats(-1, 1)
+models = st.builds(
+    Heston,
+    s0=wide(1e-15, 1e15),
+    v0=wide(1e-6, 25, 0, 1e-300),
+    r=rates,
+    q=rates,
+    kappa=wide(1e-3, 1000, 0, 1e-300),
+    theta=wide(1e-6, 25, 0),
+    sigma=wide(1e-3, 20, 0, 1e-300),
+    rho=st.floats(-1, 1),
+)
+methods = st.fixed_dictionaries(
+    {
+        "estimator": st.sampled_from(["antithetic", "standard", "single_level"]),
+        "sampling": st.sampled_from(["sobol", "pseudo"]),
+        "variance_reduction": st.sampled_from([True, True, False]),
+        "seed": st.integers(0, 2**53 - 1),
+    }
+)
+
+
+@st.composite
+def contracts(draw, model):
+    # κT and σT set the number of steps, and are capped only to keep the test short.
+    longest = min(100, 200 / max(model.kappa, 2 * model.sigma, 1e-9))
+    maturity = min(draw(wide(1e-3, 100, 1e-8)), longest)
+    terms = {
+        "option": "call",
+        "strike": model.s0 * draw(wide(0.01, 100, 0, 1)),
+        "maturity": maturity,
+    }
+    if draw(st.booleans()):
+        return European(**terms)
+    terms["average"] = draw(st.sampled_from(["arithmetic", "geometric"]))
+    times = st.lists(st.floats(0, maturity), min_size=1, max_size=5)
+    fixings = draw(st.none() | st.integers(1, 400) | times)
+    past = [] if fixings is None else draw(st.lists(wide(0.5, 2), max_size=3))
+    return Asian(**terms, fixings=fixings, past_fixings=[model.s0 * p for p in past])
+
+
+def mean_of_average(model, payoff):
+    """Of the arithmetic average, which bounds the geometric."""
+    carry, fixings = model.r - model.q, getattr(payoff, "fixings", 1)
+    if fixings is None:
+        exponent = carry * payoff.maturity
+        return model.s0 * (math.expm1(exponent) / exponent if exponent else 1)
+    if isinstance(fixings, int):
+        fixings = [payoff.maturity * (i + 1) / fixings for i in range(fixings)]
+    values = [model.s0 * math.exp(carry * t) for t in fixings]
+    values += getattr(payoff, "past_fixings", ())
+    return sum(values) / len(values)
+
+
+def checked_price(model, payoff, **options):
+    result = price(model, payoff, time_limit=2, **options)
+    json.dumps(dataclasses.asdict(result), allow_nan=False)
+    assert result.converged or result.warnings
+    if result.converged and result.reference:
+        assert abs(result.price - result.reference.price) <= 6 * options["epsilon"]
+    return result
+
+
+@SEEDED
+@given(st.data(), models, methods, st.sampled_from(["qe", "qe", "milstein"]))
+def test_heston(data, model, method, scheme):
+    call = data.draw(contracts(model))
+    discount = math.exp(-model.r * call.maturity)
+    mean, strike = discount * mean_of_average(model, call), discount * call.strike
+    epsilon = max(mean, strike) * (
+        1e-3 if method["variance_reduction"] and scheme == "qe" else 0.03
+    )
+    calls, puts = (
+        checked_price(
+            model,
+            dataclasses.replace(call, option=option),
+            epsilon=epsilon,
+            scheme=scheme,
+            **method,
+        )
+        for option in ("call", "put")
+    )
+    slack = 6 * epsilon
+    if puts.converged:
+        assert max(strike - mean, 0) - slack <= puts.price <= strike + slack
+    if calls.converged:
+        assert -slack <= calls.price <= mean + slack
+    if calls.converged and puts.converged and getattr(call, "average", "") != "geometric":
+        assert abs(calls.price - puts.price - (mean - strike)) <= 2 * slack
+
+
+@SEEDED
+@given(
+    st.builds(ClarkCameron, x1_0=st.floats(-30, 30), x2_0=st.floats(-100, 100)),
+    st.sampled_from([European, Asian]),
+    st.sampled_from(["call", "put", "forward", "cosine"]),
+    st.floats(-100, 100),
+    wide(1e-3, 100, 1e-8),
+    methods,
+)
+def test_clark_cameron(model, kind, option, strike, maturity, method):
+    size = 1 if option == "cosine" else maturity + abs(model.x1_0) * maturity**0.5 + 1e-6
+    payoff = kind(option=option, strike=strike, maturity=maturity)
+    assert checked_price(model, payoff, epsilon=0.02 * size, **method).converged
