@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 BAD_INPUT, UNCONVERGED, INTERRUPTED = 2, 3, 130
 
+_EXITS = "Exit codes: 0 converged, 2 bad input, 3 not converged, 130 Ctrl-C."
+
 _SETTINGS = {
     "host": ("HOST", "address to listen on (default 127.0.0.1)"),
     "port": ("PORT", "port to listen on (default 8000)"),
@@ -42,6 +44,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     for flag, (metavar, text) in _SETTINGS.items():
         serve.add_argument(f"--{flag}", metavar=metavar, help=text)
+    price = commands.add_parser("price", help="price a request file, with no server", epilog=_EXITS)
+    study = commands.add_parser("study", help="run a convergence study and draw it", epilog=_EXITS)
+    for command in (price, study):
+        command.add_argument("file", metavar="FILE", help="a JSON request, or - for standard input")
+        command.add_argument("--json", action="store_true", help="print JSON on a terminal too")
+    study.add_argument("--plot", metavar="OUT.png", help="draw the four panels: .png, .svg or .pdf")
     return parser
 
 
@@ -50,9 +58,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Parallelism comes from processes. Workers inherit these before they load NumPy.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    options.pop("command")
     try:
-        return _serve(options)
+        if (command := options.pop("command")) == "serve":
+            return _serve(options)
+        from app.terminal.commands import execute
+
+        return execute(command, **options)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED

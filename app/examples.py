@@ -65,4 +65,9 @@ PRICE = {
     **_paper("paper", epsilon=0.001, **_PAPER_METHOD),
 }
 
-BY_SCHEMA = {"PriceRequest": PRICE}
+STUDY = {
+    **_paper("study", scheme="milstein", max_level=8, epsilons=[0.005, 0.002, 0.001]),
+    "study-market-asian": _example("Market Asian, 12 fixings", _MARKET, payoff=_ASIAN),
+}
+
+BY_SCHEMA = {"PriceRequest": PRICE, "StudyRequest": STUDY}

@@ -6,15 +6,17 @@ from app.problems import Problem
 from engine.pricing import Pricing
 
 _EVIDENCE = 1e8  # work to do before judging: projections from the pilot alone are too rough
+_LATEST = 0.4  # of the time limit: after that, the best answer is more use than a refusal
 _HOPELESS = 1.5  # times the work that there is time for
 _COMFORTABLE = 0.2  # of the same, so that the epsilon named survives bad luck and some load
 
 
-def refuse_if_hopeless(job: Pricing, capacity: float, seconds: float) -> None:
-    """`capacity` is the work that the pool can do in `seconds`."""
-    if job.spent < _EVIDENCE:
+def refuse_if_hopeless(job: Pricing, speed: float, elapsed: float, seconds: float) -> None:
+    """`speed` is in work a second, and `seconds` is the time limit."""
+    early = elapsed < _LATEST * seconds
+    if not (early and job.has_estimate and job.spent > _EVIDENCE):
         return
-    epsilon = job.settings.epsilon
+    epsilon, capacity = job.settings.epsilon, speed * seconds
     growth = job.projected_work(epsilon) / job.spent
     # Give Sobol points the benefit of their best rate.
     least = job.spent * growth ** (2 / 3 if job.settings.sampling == "sobol" else 1)

@@ -28,13 +28,16 @@ def too_large() -> Problem:
     return Problem(413, f"The request is larger than {MAX_BODY:,} bytes (1 MiB).")
 
 
-def parse(body: bytes, schema: type[S]) -> S:
-    """Raises `Problem`."""
+def read(body: bytes) -> object:
+    """The JSON value, with its keys folded. Like `validate`, it raises `Problem`."""
     if len(body) > MAX_BODY:
         raise too_large()
-    document = _load(_decode(body))
+    return _fold(_load(_decode(body)), ())
+
+
+def validate(document: object, schema: type[S]) -> S:
     try:
-        return schema.model_validate(_fold(document, ()))
+        return schema.model_validate(document)
     except ValidationError as error:
         details = error.errors(include_url=False, include_input=False)
         faults = (fault for detail in details for fault in _explain(detail))
@@ -122,6 +125,8 @@ def _explain(error: ErrorDetails) -> Iterator[tuple[str, str]]:
             yield _dotted(path), "is required"
         case "model_type" | "model_attributes_type":
             yield _dotted(path), "must be a JSON object"
+        case "greater_than_equal" if 0 < context["ge"] < 1:
+            yield _dotted(path), f"must be greater than 0, and at least {context['ge']:g}"
         case "too_long":
             yield _dotted(path), f"must have at most {context['max_length']:,} entries"
         case "value_error":

@@ -5,8 +5,9 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from app.problems import Problem
-from app.schemas.requests import JobRequest, PriceRequest
-from app.schemas.responses import Body, PriceResponse
+from app.schemas.requests import JobRequest, PriceRequest, StudyRequest
+from app.schemas.responses import Body, PriceResponse, StudyResponse
+from engine.convergence import Study
 from engine.errors import InvalidInput, NumericalError
 from engine.results import BatchResult
 
@@ -21,7 +22,12 @@ def _unconverged(batch: BatchResult) -> int:
     return sum(not estimate.converged for estimate in batch.results)
 
 
+def _cut_short(study: Study) -> int:
+    return any(warning.code == "time_limit" for warning in study.warnings)
+
+
 PRICE = Operation(PriceRequest, PriceResponse.of, _unconverged)
+STUDY = Operation(StudyRequest, StudyResponse.of, _cut_short)
 
 
 @contextmanager

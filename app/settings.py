@@ -9,6 +9,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+DEFAULT_TIME_LIMIT = 10.0  # seconds: under every common gateway's timeout
 _CGROUP = Path("/sys/fs/cgroup")
 
 
@@ -36,7 +37,7 @@ class ServerSettings(BaseSettings):
     root_path: str = Field("", pattern=r"^(/[\w.~-]+)*$")
     dask_scheduler: str | None = Field(None, pattern=r"^((tcp|tls)://)?[\w.\-\[\]:]+:\d+$")
     max_requests: int | None = Field(None, ge=1)
-    default_time_limit: float = Field(10, gt=0)
+    default_time_limit: float = Field(DEFAULT_TIME_LIMIT, gt=0)
     max_time_limit: float = Field(300, gt=0)
     hang_seconds: float = Field(3, ge=0.5)
     drain_seconds: float = Field(8, ge=0)

@@ -12,17 +12,16 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import median
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyfeng
 import QuantLib as ql
 
 from benchmarks.common import fresh, table
+from benchmarks.workloads import EUROPEAN, Request, asian
 from tests.cases import request_for
 from tests.server import Server, serving
-
-Request = dict[str, Any]
 
 
 class Run(NamedTuple):
@@ -87,12 +86,6 @@ def run_quantlib(steps: int, paths: int, request: Request, numbers: str = "pseud
     return Run(option.NPV(), option.errorEstimate() if pseudo else float("nan"), seconds)
 
 
-def asian(fixings: int) -> Request:
-    payoff = {"type": "asian", "option": "call", "strike": 100, "maturity": 1, "fixings": fixings}
-    request: Request = request_for("fang-oosterlee-1y", payoff=payoff)
-    return request
-
-
 def _pyfeng(dt: float) -> dict[str, Callable[[Request], Run]]:
     return {
         f"PyFENG Andersen, dt {dt:g}": partial(run_pyfeng, "HestonMcAndersen2008", dt),
@@ -100,9 +93,8 @@ def _pyfeng(dt: float) -> dict[str, Callable[[Request], Run]]:
     }
 
 
-_EUROPEAN = request_for("fang-oosterlee-1y")
 _WORKLOADS: list[tuple[str, Request, float, dict[str, Callable[[Request], Run]], object]] = [
-    ("European, 1 year", _EUROPEAN, 1e-3, _pyfeng(1 / 32), 20),
+    ("European, 1 year", EUROPEAN, 1e-3, _pyfeng(1 / 32), 20),
     (
         "Asian, 12 fixings",
         asian(12),
@@ -147,7 +139,7 @@ def ratios(server: Server) -> Iterator[list[object]]:
 def sobol_engines(server: Server) -> Iterator[list[object]]:
     """They give no error estimate, so the error shown is against our price at epsilon 5e-5."""
     for name, request, steps in [
-        ("European, 1 year", _EUROPEAN, 32),
+        ("European, 1 year", EUROPEAN, 32),
         ("Asian, 12 fixings", asian(12), 24),
     ]:
         truth = ours(server, request, 5e-5, seeds=1).price

@@ -1,6 +1,7 @@
 """Antithetic multilevel Monte Carlo (Giles and Szpruch, 2014). Only these names are public."""
 
-from engine.api import price
+from engine.api import price, study
+from engine.convergence import Study
 from engine.errors import InvalidInput, NumericalError, OutOfTime, PricingError
 from engine.models.clark_cameron import ClarkCameron
 from engine.models.heston import Heston
@@ -18,5 +19,7 @@ __all__ = [
     "OutOfTime",
     "PricingError",
     "Result",
+    "Study",
     "price",
+    "study",
 ]

@@ -1,5 +1,8 @@
 """The engine as plain Python calls, run in the caller's process."""
 
+from collections.abc import Sequence
+
+from engine.convergence import DEFAULT_SAMPLES, Convergence, Study
 from engine.jobs import run
 from engine.models.base import Model
 from engine.payoffs.base import Payoff
@@ -34,3 +37,28 @@ def price(
         variance_reduction=variance_reduction,
     )
     return only_result(run(Pricing(model, [payoff], settings, "payoff"), time_limit))
+
+
+def study(
+    model: Model,
+    payoff: Payoff,
+    *,
+    scheme: str = "auto",
+    max_level: int | None = None,
+    samples: int = DEFAULT_SAMPLES,
+    epsilons: Sequence[float] | None = None,
+    seed: int | None = None,
+    time_limit: float = 10.0,
+) -> Study:
+    """The paper's convergence study, with the options of `POST /convergence`."""
+    job = Convergence(
+        model,
+        payoff,
+        scheme=scheme,
+        seed=checked_seed(seed),
+        max_level=max_level,
+        samples=samples,
+        epsilons=epsilons,
+        seconds=time_limit,
+    )
+    return run(job, time_limit)

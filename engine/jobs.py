@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from engine.errors import OutOfTime, check_positive
 from engine.interrupt import stopping
-from engine.results import Progress
 
 R_co = TypeVar("R_co", covariant=True)
 
@@ -34,7 +33,7 @@ class Job(Protocol[R_co]):
     def next_round(self) -> Iterator[Order] | None:
         """None when the job is finished."""
 
-    def progress(self) -> Progress | None: ...
+    def fraction_done(self) -> float: ...
 
     def result(self, elapsed_seconds: float) -> R_co:
         """What is known so far. Raises `OutOfTime` if that is nothing."""
@@ -43,9 +42,9 @@ class Job(Protocol[R_co]):
 def run(
     job: Job[R_co],
     time_limit: float | None = None,
-    on_progress: Callable[[Progress], None] | None = None,
+    report: Callable[[], None] = lambda: None,
 ) -> R_co:
-    """Run a job in this process."""
+    """Run a job in this process. `report` is called a few times a second."""
     if time_limit is not None:
         check_positive("time_limit", time_limit)
     started = reported = time.monotonic()
@@ -53,7 +52,7 @@ def run(
         while (orders := job.next_round()) is not None:
             for task, deliver in orders:
                 deliver(task())
-                if on_progress and time.monotonic() > reported + 0.2 and (now := job.progress()):
+                if time.monotonic() > reported + 0.2:
+                    report()
                     reported = time.monotonic()
-                    on_progress(now)
     return job.result(time.monotonic() - started)

@@ -45,6 +45,10 @@ class Group:
     resolved: bool  # whether the finest grid is fine enough for the model
     cost: int
 
+    def targets(self, epsilon: float) -> Floats:
+        """In each output's own unit."""
+        return np.clip(epsilon / self.units, 1e-30, 1e30)
+
 
 @dataclass(frozen=True)
 class Preparation:

@@ -1,16 +1,7 @@
 """The job of pricing payoffs under one model: preparation, then rounds of sampling."""
 
-import heapq
-from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
-from operator import itemgetter
+from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from engine.arrays import Floats
-from engine.driver.assessment import Assessment
-from engine.driver.driver import Driver
-from engine.driver.hierarchy import Stream
 from engine.errors import InvalidInput, OutOfTime
 from engine.jobs import Order
 from engine.models.base import Model
@@ -19,44 +10,9 @@ from engine.preparation import Group, Preparation, References
 from engine.report import report
 from engine.results import BatchResult, Estimate, Progress, Reference, Result
 from engine.settings import Settings
+from engine.simulation import Simulation, interleave
 
 _GROUP_SIZE = 128  # bounds a block's memory; by this size the paths cost little beside the payoffs
-
-
-class Simulation:
-    """One group's driver, and the orders that carry out its plans."""
-
-    def __init__(self, group: Group, settings: Settings) -> None:
-        self.group, self.settings = group, settings
-        self.driver = Driver(group.hierarchy)
-        self.finished = False
-
-    @property
-    def cost(self) -> int:
-        streams = self.driver.moments.items()
-        return self.group.cost + sum(self.group.sampler.cost(s) * m.count for s, m in streams)
-
-    def targets(self, epsilon: float) -> Floats:
-        return np.clip(epsilon / self.group.units, 1e-30, 1e30)
-
-    def assess(self) -> Assessment:
-        return self.driver.assess(interim=not self.finished)
-
-    def plan(self) -> list[Iterator[tuple[float, Order]]]:
-        driver = self.driver
-        wanted = driver.pilot() or driver.plan(driver.assess(), self.targets(self.settings.epsilon))
-        self.finished = not wanted
-        return [self._orders(s, driver.count(s), count) for s, count in wanted.items()]
-
-    def _orders(self, stream: Stream, start: int, stop: int) -> Iterator[tuple[float, Order]]:
-        deliver = partial(self.driver.add, stream)
-        for task in self.group.sampler.tasks(self.settings.seed, stream, start, stop):
-            yield (task.start - start) / (stop - start), Order(task, deliver)
-
-
-def interleave(streams: Iterable[Iterator[tuple[float, Order]]]) -> Iterator[Order]:
-    """Advance all streams at the same pace, so that a round cut short is still balanced."""
-    return map(itemgetter(1), heapq.merge(*streams, key=itemgetter(0)))
 
 
 class Pricing:
@@ -112,18 +68,22 @@ class Pricing:
     def projected_work(self, epsilon: float) -> float:
         """Roughly all the work that this epsilon would take. Needs `has_estimate`."""
         return sum(
-            s.driver.projected_work(s.assess(), s.targets(epsilon)) for s in self._simulations
+            s.driver.projected_work(s.assess(), s.group.targets(epsilon)) for s in self._simulations
         )
+
+    def fraction_done(self) -> float:
+        if self.has_estimate:
+            share = self.spent / self.projected_work(self.settings.epsilon)
+            self._fraction = min(0.99, max(self._fraction, share))
+        return self._fraction
 
     def progress(self) -> Progress | None:
         """That of the first payoff."""
         if not self.has_estimate:
             return None
         group, now = self._simulations[0].group, self._simulations[0].assess()
-        share = min(0.99, self.spent / self.projected_work(self.settings.epsilon))
-        self._fraction = max(self._fraction, share)
         price = group.offsets[0] + group.units[0] * now.value[0]
-        return Progress(float(price), float(group.units[0] * now.rmse[0]), self._fraction)
+        return Progress(float(price), float(group.units[0] * now.rmse[0]))
 
     def result(self, elapsed_seconds: float) -> BatchResult:
         if not self.has_estimate:

@@ -21,6 +21,11 @@ _UNTRUSTED = (
     "inconsistent_levels",
     "infinite_variance",
 )
+INFINITE_VARIANCE = Notice(
+    "infinite_variance",
+    "The payoff's variance is infinite in this model, or too large to estimate, so rmse is "
+    "unreliable. Turn variance_reduction on, or price a bounded payoff such as the put.",
+)
 
 
 def report(
@@ -99,11 +104,7 @@ def _doubts(
 ) -> Iterator[Notice]:
     output = item.output
     if item.infinite_variance:
-        yield Notice(
-            "infinite_variance",
-            "The payoff's variance is infinite in this model, or too large to estimate, so rmse is "
-            "unreliable. Turn variance_reduction on, or price a bounded payoff such as the put.",
-        )
+        yield INFINITE_VARIANCE
     noticeable = max(0.2 * abs(price), 1e3 * now.hierarchy.floor[output])
     if now.unseen[output] > noticeable:
         yield Notice(

@@ -94,4 +94,3 @@ class BatchResult(Totals):
 class Progress:
     price: float
     rmse: float
-    fraction_done: float

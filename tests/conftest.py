@@ -1,9 +1,45 @@
-import pytest
+import os
+import shutil
+from pathlib import Path
 
-from tests.server import serving
+import httpx
+import pytest
+import yaml
+
+from tests.server import API_KEY, free_port, running, serving, wait_for
 
 
 @pytest.fixture(scope="session")
 def server():
     with serving("--workers", "2") as started:
         yield started
+
+
+def program(name):
+    """Its path. Without it a test is skipped, except in CI."""
+    path = shutil.which(name, path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return path
+
+
+@pytest.fixture(scope="session")
+def gateway(tmp_path_factory):
+    """The URL of a pricer behind a real nginx, both set up as in deploy/."""
+    nginx, folder, port = program("nginx"), tmp_path_factory.mktemp("nginx"), free_port()
+    deploy = Path(__file__).parents[1] / "deploy"
+    pricer = yaml.safe_load((deploy / "compose.yaml").read_text())["services"]["pricer"]
+    env = {name: value for name, value in pricer["environment"].items() if "$" not in value}
+    with serving("--workers", "1", env=env) as server:
+        site = (deploy / "nginx.conf.template").read_text()
+        values = {"LISTEN": f"127.0.0.1:{port}", "UPSTREAM": f"127.0.0.1:{server.port}"}
+        for name, value in (values | {"API_KEY": API_KEY, "RATE": 20, "BURST": 40}).items():
+            site = site.replace(f"${{PRICER_{name}}}", str(value))
+        kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        paths = "".join(f"{kind}_temp_path {folder}/{kind};" for kind in kinds)
+        main = f"daemon off; master_process off; pid {folder}/pid; events {{}}"
+        (folder / "conf").write_text(f"{main} http {{ access_log off; {paths}\n{site} }}")
+        with running([nginx, "-e", folder / "errors", "-c", folder / "conf"]):
+            url = f"http://127.0.0.1:{port}/pricer"
+            wait_for(lambda: httpx.get(f"{url}/readyz", trust_env=False).is_success, 10)
+            yield url

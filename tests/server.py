@@ -15,6 +15,7 @@ import psutil
 
 BIN = Path(sys.executable).parent
 COMMAND = str(BIN / "mlmc-pricer")
+API_KEY = "Key-For-Tests"
 
 
 def free_port():

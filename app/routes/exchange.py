@@ -21,7 +21,6 @@ from engine.pricing import Pricing
 
 _UPLOAD_SECONDS = 10
 _SMALL = 2**14  # bytes: a larger body is parsed off the event loop
-_LATEST_REFUSAL = 0.4  # of the time limit: after that, the best answer is more use
 
 
 async def exchange(request: Request, operation: Operation, *, stream: bool = False) -> Response:
@@ -100,7 +99,7 @@ class _Exchange:
         return operation.respond(self._request, result).model_dump_json()
 
     def _parse(self) -> None:
-        given = intake.parse(self._body, self._operation.schema)
+        given = intake.validate(intake.read(self._body), self._operation.schema)
         self._may_refuse = given.time_limit is None
         self._seconds = self._service.time_limit(given.time_limit)
         self._request = given.resolved(self._seconds)
@@ -108,13 +107,15 @@ class _Exchange:
 
     async def _report(self, runner: Runner) -> None:
         job, elapsed = self._job, time.monotonic() - self._arrival
-        early = self._may_refuse and elapsed < _LATEST_REFUSAL * self._seconds
-        if early and isinstance(job, Pricing) and job.has_estimate:
+        if not isinstance(job, Pricing):
+            return
+        if self._may_refuse:
             try:
-                refuse_if_hopeless(job, runner.speed * self._seconds, self._seconds)
+                refuse_if_hopeless(job, runner.speed, elapsed, self._seconds)
             except Problem:
                 self._service.metrics.refusals.labels("hopeless").inc()
                 raise
-        if self._emit and (progress := job.progress()):
-            event = Progress(**vars(progress), elapsed_seconds=elapsed)
+        if self._emit and (now := job.progress()):
+            done = min(1.0, max(job.fraction_done(), elapsed / self._seconds))
+            event = Progress(**vars(now), fraction_done=done, elapsed_seconds=elapsed)
             await self._emit("progress", event.model_dump_json())

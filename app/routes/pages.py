@@ -22,9 +22,12 @@ def _package_folder(name: str) -> Path:
 
 
 _SWAGGER = _package_folder("fastapi_swagger") / "resources"
-_FILES = {path.name: path for path in _STATIC.iterdir()} | {
-    name: _SWAGGER / name for name in ("swagger-ui-bundle.js", "swagger-ui.css")
-}
+_BORROWED = (
+    _SWAGGER / "swagger-ui-bundle.js",
+    _SWAGGER / "swagger-ui.css",
+    _package_folder("plotly") / "package_data" / "plotly.min.js",
+)
+_FILES = {path.name: path for path in (*_STATIC.iterdir(), *_BORROWED)}
 
 
 @router.get("/static/{name}")
@@ -33,6 +36,11 @@ async def static(name: str) -> FileResponse:
         raise Problem(404, "There is no such file.")
     headers = {"Content-Security-Policy": _POLICY, "Cache-Control": "no-cache"}
     return FileResponse(_FILES[name], headers=headers, media_type=mimetypes.guess_type(name)[0])
+
+
+@router.get("/")
+async def page() -> FileResponse:
+    return await static("index.html")
 
 
 @router.get("/docs")

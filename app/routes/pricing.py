@@ -5,7 +5,7 @@ from fastapi import APIRouter, Request, Response
 from app import operations
 from app.openapi import documented
 from app.routes.exchange import exchange
-from app.schemas.responses import PriceResponse
+from app.schemas.responses import PriceResponse, StudyResponse
 
 router = APIRouter(tags=["Pricing"])
 
@@ -24,3 +24,9 @@ async def price_stream(request: Request) -> Response:
     stops the work.
     """
     return await exchange(request, operations.PRICE, stream=True)
+
+
+@router.post("/convergence", response_model=StudyResponse, **documented(operations.STUDY))
+async def convergence(request: Request) -> Response:
+    """The paper's convergence study for any model and payoff."""
+    return await exchange(request, operations.STUDY)

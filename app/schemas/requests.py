@@ -10,6 +10,7 @@ from pydantic import Field
 from app.schemas.base import Flag, Named, Numeric, Schema, Whole
 from app.schemas.models import Model
 from app.schemas.payoffs import Contract, Payoff
+from engine.convergence import DEFAULT_SAMPLES, Convergence
 from engine.errors import InvalidInput
 from engine.jobs import Job
 from engine.pricing import Pricing
@@ -17,7 +18,7 @@ from engine.settings import MAX_SEED, Settings, checked_seed
 
 T = TypeVar("T")
 
-Epsilon = Annotated[float, Field(gt=0, le=1e15), Numeric]
+Epsilon = Annotated[float, Field(ge=1e-30, le=1e15), Numeric]
 
 
 class JobRequest(Schema):
@@ -94,6 +95,44 @@ class PriceRequest(PricingRequest):
 
     def job(self) -> Pricing:
         return Pricing(self.model.build(), [self.payoff.build()], self._settings(), "payoff")
+
+
+class StudyRequest(JobRequest):
+    """The paper's convergence study, with pseudo-random numbers and the payoff as written."""
+
+    payoff: Payoff
+    max_level: Annotated[int, Field(ge=2, le=16), Whole] | None = Field(
+        None,
+        description="The finest level measured, of about 2^max_level steps. 7 if absent, or more "
+        "where a payoff's dates need it.",
+    )
+    samples: Annotated[int, Field(ge=100, le=10**8), Whole] = Field(
+        DEFAULT_SAMPLES, description="Number of samples on each level."
+    )
+    epsilons: list[Epsilon] | None = Field(
+        None,
+        min_length=1,
+        max_length=12,
+        description="Target RMSEs to run each estimator at, in the price's unit. If absent, four "
+        "from about 0.5% to 0.05% of the spot.",
+    )
+
+    def _defaults(self) -> dict[str, Any]:
+        defaults = super()._defaults() | {"payoff": _filled("payoff", self.payoff)}
+        job = self.job()
+        return defaults | {"max_level": job.max_level, "epsilons": job.epsilons}
+
+    def job(self) -> Convergence:
+        return Convergence(
+            self.model.build(),
+            self.payoff.build(),
+            scheme=self.scheme,
+            seed=checked_seed(self.seed),
+            max_level=self.max_level,
+            samples=self.samples,
+            epsilons=self.epsilons,
+            seconds=self.time_limit or 0,
+        )
 
 
 def _filled(field: str, payoff: Contract) -> Contract:

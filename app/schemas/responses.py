@@ -4,7 +4,9 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.schemas.requests import PriceRequest
+from app.panels import Panel, panels
+from app.schemas.requests import PriceRequest, StudyRequest
+from engine.convergence import Study
 from engine.pricing import only_result
 from engine.results import BatchResult
 
@@ -14,10 +16,21 @@ class Body(BaseModel):
     model_config = ConfigDict(from_attributes=True, allow_inf_nan=False)
 
 
-class Level(Body):
+class _Grid(Body):
     level: int = Field(description="Index of the grid. Each has about twice the steps of the last.")
     steps: int = Field(description="Time steps on the fine path.")
     samples: int = Field(description="Number of samples.")
+    payoff_mean: float = Field(
+        description="Mean payoff on this grid less `offset`, in the price's unit."
+    )
+    payoff_variance: float = Field(description="Its variance, in the price's unit squared.")
+    consistency: float | None = Field(
+        description="|mean + the payoff mean below - this payoff mean| over 3 times the sum of "
+        "their standard errors. Above 1, the levels do not telescope. Null in the first entry."
+    )
+
+
+class Level(_Grid):
     mean: float = Field(
         description="Mean of one sample, in the price's unit: of the payoff in the first entry, "
         "and of the correction in the rest."
@@ -27,15 +40,7 @@ class Level(Body):
         description="Of `mean`, in the price's unit. With Sobol points, from independent "
         "scramblings."
     )
-    payoff_mean: float = Field(
-        description="Mean payoff on this grid less `offset`, in the price's unit."
-    )
-    payoff_variance: float = Field(description="Its variance, in the price's unit squared.")
     kurtosis: float | None = Field(description="Of one sample: 3 if normal, null if constant.")
-    consistency: float | None = Field(
-        description="|mean + the payoff mean below - this payoff mean| over 3 times the sum of "
-        "their standard errors. Above 1, the levels do not telescope. Null in the first entry."
-    )
     cost_per_sample: int = Field(description="Time steps in one sample: fine, twin and coarse.")
 
 
@@ -100,6 +105,55 @@ class PriceResponse(Totals, Estimate):
     @classmethod
     def of(cls, request: PriceRequest, batch: BatchResult) -> Self:
         return cls(**vars(only_result(batch)), request=request)
+
+
+class Correction(Body):
+    """One sample of a level's correction, or of the payoff on the first level."""
+
+    mean: float = Field(description="In the price's unit.")
+    variance: float = Field(description="In the price's unit squared.")
+    kurtosis: float | None = Field(description="3 if normal, null if constant.")
+
+
+class StudyLevel(_Grid):
+    standard: Correction = Field(description="Fine less coarse.")
+    antithetic: Correction = Field(
+        description="The mean of fine and twin less coarse, on the same paths."
+    )
+
+
+class StudyRates(Body):
+    standard: Rates = Field(description="Without the twin.")
+    antithetic: Rates = Field(description="With the twin.")
+
+
+class StudyRun(Body):
+    epsilon: float = Field(description="Target RMSE, in the price's unit.")
+    estimator: str = Field(description="`antithetic`, `standard` or `single_level`.")
+    first_level: int = Field(description="The level of the first entry of `samples`.")
+    samples: list[int] = Field(
+        description="Number of samples, by level. `single_level` has one entry."
+    )
+    cost: int = Field(description="Time steps over all the paths of those samples.")
+    random_numbers: int = Field(description="Normals drawn for them: the paper's measure of cost.")
+    projected: bool = Field(
+        description="True if worked out from the measured variances, and not run."
+    )
+
+
+class StudyResponse(Totals):
+    levels: list[StudyLevel] = Field(description="Each level, coarsest first.")
+    rates: StudyRates = Field(description="Rates of convergence.")
+    runs: list[StudyRun] = Field(description="For each epsilon, each of the three estimators.")
+    warnings: list[Notice] = Field(description="Empty for a healthy request.")
+    panels: list[Panel] = Field(
+        description="The same figures as the paper's four panels, ready to plot."
+    )
+    request: StudyRequest = Field(description=_ECHO)
+
+    @classmethod
+    def of(cls, request: StudyRequest, study: Study) -> Self:
+        return cls(**vars(study), panels=panels(study), request=request)
 
 
 class Progress(Body):

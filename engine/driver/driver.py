@@ -13,7 +13,7 @@ from engine.moments import Moments
 
 PILOT = 1024
 _STRIDE = 4.0  # a round aims to cut the error by at most this factor
-_BIAS_SHARE = 0.65  # of the target; sampling gets whatever the bias does not use
+BIAS_SHARE = 0.65  # of the target; sampling gets whatever the bias does not use
 _UNSEEN_SHARE = 0.5
 _QUASI_RATE = 1.25  # the variance of a Sobol mean is planned to fall as N^-1.25
 
@@ -85,7 +85,7 @@ class Driver:
 
         goal = np.maximum(targets, now.guarded_rmse / _STRIDE)
         room = np.sqrt(goal**2 - hierarchy.floor**2)
-        allowed = _BIAS_SHARE * room
+        allowed = BIAS_SHARE * room
         unseen = np.minimum(now.unseen, _UNSEEN_SHARE * room)
         counted = np.minimum(bias.size, allowed if can_refine else 0.8 * room)
         budget = room**2 - counted**2 - unseen**2
@@ -156,7 +156,7 @@ class Driver:
     def projected_work(self, now: Assessment, targets: Floats) -> float:
         """Roughly all the work that `targets` take, if variances fall as 1/N from here on."""
         hierarchy, bias = self.hierarchy, now.discretisation
-        excess = np.maximum(bias.proven / (_BIAS_SHARE * targets), 1.0)
+        excess = np.maximum(bias.proven / (BIAS_SHARE * targets), 1.0)
         further = np.ceil(np.log2(excess) / bias.order)
         if now.last + further.max() > hierarchy.highest or (hierarchy.floor > targets).any():
             return math.inf
@@ -167,7 +167,7 @@ class Driver:
         # Each further level is taken to need as much as the last (beta = gamma).
         effort = sum(efforts.values()) + further * efforts[now.probes[-1]]
         growth = 2.0**further if hierarchy.strategy is Strategy.SINGLE else 1.0
-        sampling = growth * effort**2 / ((1 - _BIAS_SHARE**2) * targets**2)
+        sampling = growth * effort**2 / ((1 - BIAS_SHARE**2) * targets**2)
         rare = self.spent * now.unseen / (_UNSEEN_SHARE * targets)
         pilots = PILOT * hierarchy.work(now.probes[-1]) * 2.0 ** (further + 1)
         return float(np.max(np.maximum(sampling, rare) + pilots))

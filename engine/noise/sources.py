@@ -67,6 +67,12 @@ def sobol_normals(draw: Draw, ranks: NDArray[np.intp], factors: int) -> Iterator
         yield from _to_normals(digits.ravel(), padding).reshape(*chunk.shape, draw.paths)
 
 
+def warm_up() -> None:
+    """Build the tables now, so that no request's time limit pays for them."""
+    _point_tables()
+    _cell_means()
+
+
 def _points(dimensions: int, first: int, count: int) -> Digits:
     """Points of the unscrambled sequence, with the leading binary digit in the lowest bit."""
     low, high = _point_tables()

@@ -1,0 +1,94 @@
+"""`price` and `study`: a request file, run in this process under the server's rules."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from app import intake, operations
+from app.cli import BAD_INPUT, UNCONVERGED
+from app.feasibility import refuse_if_hopeless
+from app.problems import Problem, printable
+from app.schemas.requests import JobRequest
+from app.settings import DEFAULT_TIME_LIMIT
+from app.terminal.tables import render, with_error
+from engine.errors import OutOfTime
+from engine.jobs import run
+from engine.noise.sources import warm_up
+from engine.pricing import Pricing
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def execute(command: str, file: str, json: bool, plot: str | None = None) -> int:
+    try:
+        if plot and not (Path(plot).suffix.lower() in _PICTURES and Path(plot).parent.is_dir()):
+            raise Problem.invalid(
+                [("--plot", f"must be in a folder that exists, and end in {', '.join(_PICTURES)}")]
+            )
+        with operations.translated_errors():
+            document = intake.read(_contents(file))
+            operation = operations.STUDY if command == "study" else operations.PRICE
+            request, result = _run(intake.validate(document, operation.schema))
+        response: Any = operation.respond(request, result)
+        if json or not sys.stdout.isatty():
+            print(response.model_dump_json(indent=2, ensure_ascii=True))
+        else:
+            Console(highlight=False).print(*render(response), sep="\n")
+        if plot:
+            from app.terminal.plot import draw
+
+            model, payoff = response.request.model, response.request.payoff
+            title = f"{model.type}: {payoff.type} {payoff.option}"
+            draw(response.panels, Path(plot), title)
+    except Problem as problem:
+        faults = [f"{error.field}: {error.message}" for error in problem.details.errors or ()]
+        return _fail(BAD_INPUT, *(faults or [problem.details.detail]))
+    except OSError as error:
+        return _fail(BAD_INPUT, f"{printable(str(error.filename or file))}: {error.strerror}")
+    except OutOfTime as error:
+        return _fail(UNCONVERGED, f"{error}; raise time_limit")
+    return UNCONVERGED if operation.unconverged(result) else 0
+
+
+def _contents(file: str) -> bytes:
+    with sys.stdin.buffer if file == "-" else Path(file).open("rb") as stream:
+        return stream.read(intake.MAX_BODY + 1)
+
+
+def _run(given: JobRequest) -> tuple[JobRequest, Any]:
+    seconds = given.time_limit or DEFAULT_TIME_LIMIT
+    request = given.resolved(seconds)
+    job = request.job()
+    warm_up()  # as a server's workers do, off the request's clock
+    columns = (
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}"),
+    )
+    shown = sys.stderr.isatty()
+    with Progress(*columns, console=Console(stderr=True), transient=True, disable=not shown) as bar:
+        row, started = bar.add_task("", total=1), time.monotonic()
+
+        def report() -> None:
+            elapsed = time.monotonic() - started
+            if given.time_limit is None and isinstance(job, Pricing):
+                refuse_if_hopeless(job, job.spent / elapsed, elapsed, seconds)
+            if shown:
+                now = job.progress() if isinstance(job, Pricing) else None
+                text = with_error(now.price, now.rmse) if now else ""
+                bar.update(
+                    row, completed=max(job.fraction_done(), elapsed / seconds), description=text
+                )
+
+        return request, run(job, seconds, report)
+
+
+def _fail(code: int, *lines: str) -> int:
+    for line in lines:
+        print(f"mlmc-pricer: {line}", file=sys.stderr)
+    return code

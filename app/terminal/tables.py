@@ -1,0 +1,103 @@
+"""Responses as tables for a person to read."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import singledispatch
+
+from rich.box import SIMPLE_HEAD
+from rich.console import RenderableType
+from rich.table import Column, Table
+from rich.text import Text
+
+from app.schemas.responses import Body, Notice, PriceResponse, Rates, StudyResponse, Totals
+
+
+def with_error(value: float, error: float) -> str:
+    """To the error's second digit."""
+    if error == 0:
+        return f"{value:.12g}"
+    places = 1 - math.floor(math.log10(error))
+    if places > 10:
+        return f"{value:.12g} ± {error:.1e}"
+    return f"{value:.{max(places, 0)}f} ± {error:.{max(places, 0)}f}"
+
+
+@singledispatch
+def render(response: Body) -> Iterator[RenderableType]:
+    raise TypeError(f"no table for {type(response)}")
+
+
+@render.register
+def _price(response: PriceResponse) -> Iterator[RenderableType]:
+    verdict = ("converged", "green") if response.converged else ("NOT converged", "bold red")
+    yield Text.assemble(
+        "price      ", (with_error(response.price, response.rmse), "bold"), "  ", verdict
+    )
+    if reference := response.reference:
+        yield Text(f"reference  {reference.price:.10g} ({reference.method})")
+    yield _table(
+        ["level", "steps", "samples", "mean", "variance", "std error", "kurtosis"],
+        (
+            [n.level, n.steps, n.samples, n.mean, n.variance, n.standard_error, n.kurtosis]
+            for n in response.levels
+        ),
+    )
+    yield Text(f"offset {response.offset:.6g}, {_rates(response.rates)}")
+    yield from _footer(response, response.warnings)
+
+
+@render.register
+def _study(response: StudyResponse) -> Iterator[RenderableType]:
+    yield _table(
+        ["level", "steps", "payoff mean", "mean", "var standard", "var antithetic"],
+        (
+            [
+                n.level,
+                n.steps,
+                n.payoff_mean,
+                n.antithetic.mean,
+                n.standard.variance,
+                n.antithetic.variance,
+            ]
+            for n in response.levels
+        ),
+    )
+    yield Text(f"standard:   {_rates(response.rates.standard)}")
+    yield Text(f"antithetic: {_rates(response.rates.antithetic)}")
+    yield _table(
+        ["epsilon", "estimator", "random numbers", "× epsilon²", ""],
+        (
+            [
+                r.epsilon,
+                r.estimator,
+                r.random_numbers,
+                r.epsilon**2 * r.random_numbers,
+                "projected" * r.projected,
+            ]
+            for r in response.runs
+        ),
+    )
+    yield from _footer(response, response.warnings)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+    table = Table(*(Column(name, justify="right") for name in header), box=SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*(Text(_cell(value)) for value in row))
+    return table
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, int | float):
+        return format(value, "," if isinstance(value, int) else ".4g")
+    return "-" if value is None else str(value)
+
+
+def _rates(rates: Rates) -> str:
+    return ", ".join(f"{name} {'-' if rate is None else f'{rate:.2f}'}" for name, rate in rates)
+
+
+def _footer(totals: Totals, warnings: Iterable[Notice]) -> Iterator[Text]:
+    yield Text(f"{totals.cost:,} steps in {totals.elapsed_seconds:.2f} s, seed {totals.seed}")
+    for warning in warnings:
+        yield Text.assemble((f"{warning.code}: ", "bold yellow"), warning.message)

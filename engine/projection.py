@@ -1,0 +1,56 @@
+"""What a run would take, worked out from measured levels without running it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.driver.allocation import allocate
+from engine.driver.bias import WINDOW, extrapolate
+from engine.driver.driver import BIAS_SHARE, PILOT
+from engine.driver.hierarchy import Hierarchy, Row, Strategy, Stream
+from engine.moments import Moments
+from engine.results import Rates
+
+_DEEPEST = 40  # a projection may go beyond the grids that a run could use
+
+
+class Measured(NamedTuple):
+    """One output's moments by `Row`, on each level from the lowest."""
+
+    levels: Sequence[Moments]
+    row: Row  # which correction the estimator uses
+    rates: Rates
+
+
+def project(measured: Measured, hierarchy: Hierarchy, target: float) -> dict[Stream, int]:
+    """The samples in each term of the sum. Beyond the measured levels, the fitted rates go on."""
+    levels, lowest = measured.levels, hierarchy.lowest
+    alpha = min(max(measured.rates.alpha or 1.0, 0.5), hierarchy.order)
+    # The twin leaves a correction's mean as it is, and measures it best.
+    means = _continued([float(level.mean[Row.SAMPLE]) for level in levels], alpha)
+    variances = _continued(
+        [float(m.variance[measured.row]) for m in levels], measured.rates.beta or 0.0
+    )
+
+    for last in range(hierarchy.start - lowest, _DEEPEST):
+        window = means[max(1, last - WINDOW + 1) : last + 1, None]
+        bias = float(extrapolate(window, np.zeros_like(window), hierarchy.order).size[0])
+        if bias <= BIAS_SHARE * target:
+            break
+    if hierarchy.strategy is Strategy.SINGLE:
+        streams = [Stream(lowest + last, False)]
+        variances = levels[min(last, len(levels) - 1)].variance[Row.PAYOFF, None]
+    else:
+        streams = [Stream(lowest + index, index > 0) for index in range(last + 1)]
+    ones = np.ones(len(streams))
+    work = np.array([hierarchy.work(stream) for stream in streams])
+    budget = np.array([target**2 - min(bias, BIAS_SHARE * target) ** 2])
+    counts = allocate(variances[: len(streams), None], ones, PILOT * ones, work, budget, 1.0)
+    return {stream: math.ceil(count) for stream, count in zip(streams, counts, strict=True)}
+
+
+def _continued(values: list[float], rate: float) -> Floats:
+    return np.append(values, values[-1] * 2.0 ** (-max(rate, 0.0) * np.arange(1, _DEEPEST)))

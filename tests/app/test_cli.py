@@ -1,0 +1,96 @@
+import json
+import os
+import re
+import signal
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from tests.cases import request_for
+from tests.server import COMMAND
+
+pty = pytest.importorskip("pty")
+
+REQUEST = request_for("fang-oosterlee-1y", epsilon=0.01, seed=0)
+
+
+def run(*arguments, request):
+    body = request if isinstance(request, bytes) else json.dumps(request).encode()
+    return subprocess.run([COMMAND, *arguments], input=body, capture_output=True, timeout=60)
+
+
+def on_a_terminal(tmp_path, request, *, command="price", interrupt_at=None):
+    (tmp_path / "request.json").write_text(json.dumps(request))
+    ours, theirs = pty.openpty()
+    env = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
+    with subprocess.Popen(
+        [COMMAND, command, tmp_path / "request.json"], stdout=theirs, stderr=theirs, env=env
+    ) as process:
+        os.close(theirs)
+        shown = b""
+        with open(ours, "rb", buffering=0) as screen, suppress(OSError):
+            while chunk := screen.read(4096):
+                shown += chunk
+                if interrupt_at and interrupt_at.encode() in shown:
+                    process.send_signal(signal.SIGINT)
+                    interrupt_at = None
+    return process.returncode, re.sub(r"\x1b\[[\d;?]*\w", "", shown.decode())
+
+
+def test_a_pipe_gets_the_servers_answer_as_json(server):
+    done = run("price", "-", request=json.dumps(REQUEST).upper().encode("utf-16"))
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert json.loads(done.stdout)["price"] == server.price(REQUEST)["price"]
+
+
+@pytest.mark.parametrize(
+    ("change", "code", "said"),
+    [
+        ({"epsilom": 1}, 2, b"did you mean 'epsilon'"),
+        ({"epsilon": 1e-10}, 2, b"out of reach"),
+        ({"epsilon": 1e-10, "time_limit": 0.7}, 3, b'"converged": false'),
+    ],
+)
+def test_exit_codes(change, code, said):
+    done = run("price", "-", request=REQUEST | change)
+    assert done.returncode == code
+    assert said in (done.stderr if code == 2 else done.stdout)
+
+
+def test_a_missing_file_is_bad_input(tmp_path):
+    done = run("price", tmp_path / "absent.json", request=b"")
+    assert done.returncode == 2
+    assert b"No such file" in done.stderr
+
+
+def test_a_terminal_gets_a_table(tmp_path):
+    code, shown = on_a_terminal(tmp_path, REQUEST)
+    assert code == 0
+    assert re.search(r"price +5\.7\d+ ± 0\.00\d+ +converged", shown)
+    assert "kurtosis" in shown
+
+
+def test_ctrl_c_during_the_progress_bar_is_clean(tmp_path):
+    code, shown = on_a_terminal(
+        tmp_path, REQUEST | {"epsilon": 1e-9, "time_limit": 30}, interrupt_at="±"
+    )
+    assert code == 130
+    assert "%" in shown and "Interrupted" in shown and "Traceback" not in shown
+
+
+def test_a_study_is_drawn_and_tabulated(tmp_path):
+    request = request_for("paper-clark-cameron-call", seed=0, samples=2000, epsilons=[0.01])
+    assert run("study", "-", "--plot", tmp_path / "out.png", request=request).returncode == 0
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+    assert "var antithetic" in on_a_terminal(tmp_path, request, command="study")[1]
+    assert run("study", "-", "--plot", tmp_path / "out.txt", request=request).returncode == 2
+
+
+def test_the_readmes_example(server):
+    readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
+    answer = server.price(json.loads(re.search(r"-d '(\{.*?\})'", readme, re.S)[1]) | {"seed": 0})
+    promised = float(re.search(r'"price": ([\d.]+)', readme)[1])
+    assert answer["converged"]
+    assert abs(answer["price"] - promised) < 4 * answer["request"]["epsilon"]
