@@ -30,7 +30,7 @@ def on_a_terminal(tmp_path, request, *, command="price", interrupt_at=None):
     ) as process:
         os.close(theirs)
         shown = b""
-        with open(ours, "rb", buffering=0) as screen, suppress(OSError):
+        with os.fdopen(ours, "rb", buffering=0) as screen, suppress(OSError):
             while chunk := screen.read(4096):
                 shown += chunk
                 if interrupt_at and interrupt_at.encode() in shown:
