@@ -5,16 +5,29 @@ from engine.convergence import Study
 from engine.errors import InvalidInput, NumericalError, OutOfTime, PricingError
 from engine.models.clark_cameron import ClarkCameron
 from engine.models.heston import Heston
+from engine.models.multi_heston import Asset, MultiHeston
+from engine.models.sde import SDE
 from engine.payoffs.asian import Asian
+from engine.payoffs.barrier import Barrier
+from engine.payoffs.custom import CustomPayoff
+from engine.payoffs.digital import Digital
 from engine.payoffs.european import European
+from engine.payoffs.lookback import Lookback
 from engine.results import Result
 
 __all__ = [
+    "SDE",
     "Asian",
+    "Asset",
+    "Barrier",
     "ClarkCameron",
+    "CustomPayoff",
+    "Digital",
     "European",
     "Heston",
     "InvalidInput",
+    "Lookback",
+    "MultiHeston",
     "NumericalError",
     "OutOfTime",
     "PricingError",

@@ -123,3 +123,30 @@ class Averaging:
                 break
             level -= 1
         return level
+
+
+@dataclass(frozen=True)
+class Monitoring:
+    """When a path is watched: at increasing times from 0 to the maturity or, if None, always."""
+
+    maturity: float
+    times: tuple[float, ...] | None
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule((*(t for t in self.times or () if 0 < t < self.maturity), self.maturity))
+
+    @property
+    def resolving_level(self) -> int:
+        """The first level whose correction compares two grids that both hold every date."""
+        return self.schedule.anchor_level + 1
+
+    def sees(self, time: float) -> bool:
+        return self.times is None or time in self.times
+
+    def looks(self, grid: Floats) -> tuple[list[float], list[bool]]:
+        """For each step, how many dates are strictly inside it, and whether its end is a date."""
+        if self.times is None:
+            return [math.inf] * (len(grid) - 1), [False] * (len(grid) - 1)
+        before, through = (np.searchsorted(self.times, grid, side) for side in ("left", "right"))
+        return (before[1:] - through[:-1]).tolist(), (through > before)[1:].tolist()

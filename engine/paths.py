@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,11 +14,19 @@ from engine.noise.bridge import Interval
 from engine.schemes.base import Scheme, State
 
 
+class Noise(NamedTuple):
+    """The increments of one step. A coarse step also has those of each fine path's two halves."""
+
+    dw: Floats
+    share: float = 1.0  # the first half's part of the step
+    halves: Sequence[Sequence[Floats]] = ()
+
+
 class Tracker(Protocol):
     """Accumulates one statistic along a block of paths."""
 
-    def observe(self, point: int, state: State, dw: Floats) -> None:
-        """Take in the state at grid point 1, 2, ..., and the increments that led to it."""
+    def observe(self, point: int, state: State, noise: Noise) -> None:
+        """Take in the state at grid point 1, 2, ..., and the noise that led to it."""
 
     def value(self) -> Any: ...
 
@@ -62,13 +70,13 @@ class _Walker:
             for state, statistics in zip(self._states, watchlist.values(), strict=True)
         ]
 
-    def advance(self, dw: Floats) -> None:
+    def advance(self, noise: Noise) -> None:
         h = self._steps[self._point]
         self._point += 1
         for index, scheme in enumerate(self._schemes):
-            state = self._states[index] = scheme.step(self._states[index], dw, h)
+            state = self._states[index] = scheme.step(self._states[index], noise.dw, h)
             for tracker in self._trackers[index]:
-                tracker.observe(self._point, state, dw)
+                tracker.observe(self._point, state, noise)
 
     def values(self) -> list[list[Any]]:
         return [[tracker.value() for tracker in trackers] for trackers in self._trackers]
@@ -91,16 +99,16 @@ def simulate(
     for interval in intervals:
         checkpoint()
         fine = _halves(interval, +1)
-        for path, walker in walkers.items():
-            if path is Path.COARSE:
-                steps = [interval.increment]
-            elif path is Path.FINE:
-                steps = fine
-            else:
-                # The twin negates the bridge's deviation: for equal halves, the paper's swap.
-                steps = fine[::-1] if interval.share == 0.5 else _halves(interval, -1)
+        halves = {Path.FINE: fine}
+        if Path.TWIN in walkers:
+            # The twin negates the bridge's deviation: for equal halves, the paper's swap.
+            halves[Path.TWIN] = fine[::-1] if interval.share == 0.5 else _halves(interval, -1)
+        for path, steps in halves.items():
             for dw in steps:
-                walker.advance(dw)
+                walkers[path].advance(Noise(dw))
+        if Path.COARSE in walkers:
+            split = list(halves.values()) if len(fine) == 2 else []
+            walkers[Path.COARSE].advance(Noise(interval.increment, interval.share, split))
     return [walker.values() for walker in walkers.values()]
 
 

@@ -15,7 +15,10 @@ CASES = {
 def build(fields):
     """The engine's object for a request's model or payoff."""
     name = fields["type"].title().replace("_", "")
-    return getattr(engine, name)(**{key: v for key, v in fields.items() if key != "type"})
+    fields = {key: value for key, value in fields.items() if key != "type"}
+    if "assets" in fields:
+        fields["assets"] = [engine.Asset(**asset) for asset in fields["assets"]]
+    return getattr(engine, name)(**fields)
 
 
 def load(case_id):

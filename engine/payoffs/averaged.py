@@ -12,13 +12,12 @@ from engine.analytic.laws import Law, LogLaw, Tail
 from engine.claims import Claim, Term
 from engine.errors import InvalidInput, check_number
 from engine.grid import Averaging
-from engine.models.base import Coordinate, Model, Underlying
+from engine.models.base import Model, Underlying
 from engine.options import Option, payout
-from engine.payoffs.base import Method, Payoff
+from engine.payoffs.base import Method, OptionPayoff
 from engine.payoffs.controls import average_controls, gap_controls, moment_controls
-from engine.payoffs.statistics import Average, ConditionalSum
+from engine.payoffs.statistics import Average, ConditionalSum, known_claim
 from engine.results import Reference
-from engine.schemes.base import Still
 
 _REFERENCE_TOLERANCE = 1e-7  # relative to the claim's unit
 
@@ -68,7 +67,7 @@ class Terms(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class AveragedPayoff(Payoff):
+class AveragedPayoff(OptionPayoff):
     """With several assets, `underlying` is `min`, `max` or `basket`.
 
     `basket_weights` are used as given, and default to 1/n.
@@ -125,9 +124,7 @@ class AveragedPayoff(Payoff):
         weight = terms.notional * model.discount(self.maturity)
         unit = (abs(weight) or 1.0) * terms.magnitude
         if terms.averaging is None:
-            still = Averaging.at(self.maturity)
-            term = Term(Still(), (Average(Coordinate(), still),), payout, (terms.option,))
-            return Claim(schedule=still.schedule, term=term, weight=weight, unit=unit, spread=0.0)
+            return known_claim(terms.option, self.maturity, weight, unit)
 
         guide = self.terms(method.guide)
         underlying, averaging, option = terms.underlying, terms.averaging, terms.option

@@ -1,5 +1,6 @@
 """What every payoff provides."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -25,13 +26,9 @@ class Method(NamedTuple):
 class Payoff(ABC):
     """Paid at `maturity`, in years from today. Subclasses are valid once built."""
 
-    option: str
     maturity: float
 
-    options: ClassVar[tuple[str, ...]] = ("call", "put")
-
     def __post_init__(self) -> None:
-        check_choice("option", self.option, self.options)
         check_positive("maturity", self.maturity)
 
     @abstractmethod
@@ -45,6 +42,17 @@ class Payoff(ABC):
         """The semi-analytic price, where there is one that can be trusted."""
         return None
 
-    def kinks(self) -> tuple[float, ...]:
-        """Values of today's spot at which the price is not smooth."""
-        return ()
+    def smooth_spots(self, spot: float) -> tuple[float, float]:
+        """The range of spots around this one over which the price has no kink."""
+        return 0.0, math.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class OptionPayoff(Payoff):
+    option: str
+
+    options: ClassVar[tuple[str, ...]] = ("call", "put")
+
+    def __post_init__(self) -> None:
+        check_choice("option", self.option, self.options)
+        super().__post_init__()

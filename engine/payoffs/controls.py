@@ -56,23 +56,27 @@ def _powers(x: Gaussian, powers: tuple[complex, ...], centre: float) -> Floats:
 
 
 def average_controls(
-    scheme: Scheme, underlying: Underlying, guide: Underlying, averaging: Averaging, option: Option
+    scheme: Scheme,
+    underlying: Underlying,
+    guide: Underlying,
+    averaging: Averaging,
+    *options: Option,
 ) -> list[Control]:
-    """For each asset: the option on its geometric average, and the means of both averages."""
+    """For each asset: the options on its geometric average, and the means of both averages."""
     controls = []
     for asset, guide_asset in zip(underlying.assets, guide.assets, strict=True):
         law = asset.law(averaging, geometric=True)
         assert isinstance(law, LogLaw)
         light = guide_asset.tail(averaging.schedule.horizon) is Tail.LIGHT
         geometric = Average(asset.reader, averaging, geometric=True)
-        if option.kind not in ("forward", "cosine"):
+        for option in (each for each in options if each.kind not in ("forward", "cosine")):
             # The strike is the payoff's, in the units of this asset's reader.
             strike = option.strike / option.scale * underlying.scale / asset.scale
             kind = "put" if option.kind == "call" and not light else option.kind
             controls.append(option_control(scheme, geometric, law, Option(kind, 1.0, strike)))
         if light and not averaging.is_single_date:
             controls.append(option_control(scheme, geometric, law, Option("forward", 1.0, 0.0)))
-        if light and option.kind != "forward" and (mean := asset.mean(averaging)) is not None:
+        if light and options[0].kind != "forward" and (mean := asset.mean(averaging)) is not None:
             term = Term(scheme, (Average(asset.reader, averaging),), np.asarray)
             controls.append(Control(term, np.array([mean]), np.array([1e-15 * mean])))
     return controls

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Floats, capped_exp
+from engine.claims import Claim, Term
 from engine.grid import Averaging
-from engine.models.base import Reader
-from engine.options import Gaussian
-from engine.paths import Statistic, Tracker
-from engine.schemes.base import State
+from engine.models.base import Coordinate, Reader
+from engine.options import Gaussian, Option, payout
+from engine.paths import Noise, Statistic, Tracker
+from engine.schemes.base import State, Still
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class _AverageTracker:
         self._weights = weights
         self._sum = weights[0] * self._read(start.x)
 
-    def observe(self, point: int, state: State, dw: Floats) -> None:
+    def observe(self, point: int, state: State, noise: Noise) -> None:
         if weight := self._weights[point]:
             self._sum += weight * self._read(state.x)
 
@@ -59,10 +60,17 @@ class _ConditionalTracker:
         self._weights, self._squared_exposures = weights, squared_exposures
         self._mean, self._variance = np.zeros_like(start.x), np.zeros_like(start.x)
 
-    def observe(self, point: int, state: State, dw: Floats) -> None:
+    def observe(self, point: int, state: State, noise: Noise) -> None:
         if weight := self._weights[point]:
             self._mean += weight * state.x
         self._variance += self._squared_exposures[point - 1] * state.hidden_variance
 
     def value(self) -> Gaussian:
         return self._mean, self._variance
+
+
+def known_claim(option: Option, maturity: float, weight: float, unit: float) -> Claim:
+    """For a payoff that no longer depends on the path: `option`, applied to 0."""
+    end = Averaging.at(maturity)
+    term = Term(Still(), (Average(Coordinate(), end),), payout, (option,))
+    return Claim(schedule=end.schedule, term=term, weight=weight, unit=unit, spread=0.0)

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from engine.arrays import Floats
 from engine.schemes.base import FactorScheme
 
 
@@ -27,6 +30,11 @@ class HestonScheme(FactorScheme):
         """2κθ/σ². Below 1, the variance reaches zero."""
         square = self.sigma**2
         return 2 * self.kappa * self.theta / square if square else math.inf
+
+    def price_noise(self, dw: Floats, paths: np.ndarray) -> Floats:
+        """The increment of the price's own Brownian motion, on the paths with these indices."""
+        variance, rest = dw[0].take(paths), dw[1].take(paths)
+        return np.asarray(self.rho * variance + math.sqrt(1 - self.rho**2) * rest)
 
     def resolution(self, horizon: float) -> float:
         return max(8, self.kappa * horizon, 2 * self.sigma * horizon)

@@ -1,0 +1,87 @@
+"""Options on the highest or lowest price."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.analytic.laws import Tail
+from engine.arrays import Floats
+from engine.claims import Claim, Term
+from engine.errors import check_number
+from engine.grid import Averaging
+from engine.models.base import Model
+from engine.options import Option, payout
+from engine.payoffs.base import Method
+from engine.payoffs.controls import average_controls
+from engine.payoffs.extremes import Extreme
+from engine.payoffs.monitored import BRIDGE_ORDER, MonitoredPayoff
+from engine.payoffs.statistics import Average
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lookback(MonitoredPayoff):
+    """With a `strike`, a call on the highest price or a put on the lowest.
+
+    Without one, a call is struck at the lowest price and a put at the highest. The running extreme
+    starts at today's spot.
+    """
+
+    strike: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.strike is not None:
+            check_number("strike", self.strike, 0)
+
+    def smooth_spots(self, spot: float) -> tuple[float, float]:
+        if self.strike is None:
+            return super().smooth_spots(spot)
+        # At the strike itself, take the side on which today's spot adds nothing to the payoff.
+        above = spot > self.strike or (spot == self.strike and self.option == "put")
+        return (self.strike, math.inf) if above else (0.0, self.strike)
+
+    def claim(self, model: Model, method: Method) -> Claim:
+        model, guide = self._heston(model), self._heston(method.guide).underlying()
+        stock, scheme, watch = model.underlying(), model.scheme(method.scheme), self._watch
+        end, weight = Averaging.at(self.maturity), model.discount(self.maturity)
+        floating = self.strike is None
+        side = 1 if (self.option == "call") != floating else -1
+        extreme, final = Extreme(scheme, watch, side), Average(stock.reader, end)
+        option = Option(self.option, model.s0, model.s0 if self.strike is None else self.strike)
+        term = Term(scheme, (extreme,), _fixed, (option,))
+        if floating:
+            term = Term(scheme, (extreme, final), _floating, (side * model.s0,))
+
+        forward, spread = model.s0 * stock.mean(end), model.s0 * stock.spread(self.maturity)
+        unbounded = floating or side > 0
+        claim = Claim(
+            schedule=watch.schedule,
+            term=term,
+            weight=weight,
+            unit=weight * max(model.s0, forward, option.strike),
+            spread=weight * spread,
+            order=BRIDGE_ORDER,
+            resolving_level=watch.resolving_level,
+            infinite_variance=unbounded and stock.tail(self.maturity) is Tail.INFINITE,
+        )
+        if not method.reduce_variance:
+            return claim
+        claim = replace(claim, controls=tuple(average_controls(scheme, stock, guide, end, option)))
+        if floating and side < 0 and guide.tail(self.maturity) is not Tail.LIGHT:
+            # The final price has a known mean, and the rest is bounded.
+            term = Term(scheme, (extreme, final), _less_lowest, (model.s0,))
+            return replace(claim, term=term, offset=weight * forward, infinite_variance=False)
+        return claim
+
+
+def _fixed(extreme: Floats, option: Option) -> Floats:
+    return np.asarray(payout(extreme, option).mean(axis=0))
+
+
+def _floating(extreme: Floats, final: Floats, signed_spot: float) -> Floats:
+    return np.asarray(np.maximum(signed_spot * (extreme - final), 0.0).mean(axis=0))
+
+
+def _less_lowest(lowest: Floats, final: Floats, spot: float) -> Floats:
+    return np.asarray(-spot * np.minimum(lowest, final).mean(axis=0))

@@ -1,0 +1,47 @@
+"""What barrier and lookback options share."""
+
+from dataclasses import dataclass
+from typing import cast
+
+from engine.errors import InvalidInput
+from engine.grid import Monitoring
+from engine.models.base import Model
+from engine.models.heston import Heston
+from engine.payoffs.base import OptionPayoff
+from engine.payoffs.dates import Dates, checked_dates, distinct_times
+
+# The bridge takes the volatility within a step to be smooth, which costs O(h).
+BRIDGE_ORDER = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonitoredPayoff(OptionPayoff):
+    """On one Heston asset.
+
+    `monitoring` is None for continuous, a count n for the times iT/n with i = 1..n, or the times
+    themselves, in [0, T] and in any order.
+    """
+
+    monitoring: Dates = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        dates = checked_dates("monitoring", self.monitoring, self.maturity)
+        if dates == ():
+            raise InvalidInput("monitoring", "is empty; leave it out for continuous monitoring")
+        object.__setattr__(self, "monitoring", dates)
+
+    def check(self, model: Model) -> None:
+        if not isinstance(model, Heston):
+            raise InvalidInput("type", "is priced on one Heston asset only; use the model 'heston'")
+
+    @staticmethod
+    def _heston(model: Model) -> Heston:
+        return cast(Heston, model)  # as `check` has made sure
+
+    @property
+    def _watch(self) -> Monitoring:
+        if self.monitoring is None:
+            return Monitoring(self.maturity, None)
+        times, places = distinct_times(self.monitoring, self.maturity)
+        return Monitoring(self.maturity, tuple(times[int(places.all()) :].tolist()))

@@ -1,0 +1,61 @@
+"""Several Heston assets, stepped side by side."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.correlation import Matrix, mix, principal_factor
+from engine.schemes.base import Scheme, State
+from engine.schemes.heston import HestonScheme
+
+
+@dataclass(frozen=True)
+class Joint(Scheme):
+    """Row i of the state is asset i's, and it takes rows 2i and 2i + 1 of the noise."""
+
+    parts: tuple[HestonScheme, ...]
+    correlation: Matrix
+
+    @property
+    def factors(self) -> int:
+        return 2 * len(self.parts)
+
+    @property
+    def order(self) -> float:
+        # A step gets each asset's own moments nearly right, but their covariance only to O(h).
+        return min(1.0, *(part.order for part in self.parts))
+
+    @property
+    def work(self) -> float:
+        return sum(part.work + 3.0 for part in self.parts)
+
+    def resolution(self, horizon: float) -> float:
+        return max(part.resolution(horizon) for part in self.parts)
+
+    @cached_property
+    def _factor(self) -> Floats:
+        return principal_factor(self.correlation)
+
+    def correlate(self, normals: Floats) -> Floats:
+        count = len(self.parts)
+        prices, own = mix(self._factor, normals[:count]), normals[count:]
+        mixed = np.empty_like(normals)
+        for i, part in enumerate(self.parts):
+            # A rotation: the variance's driver, and what the price's has beside it.
+            rest = (1 - part.rho**2) ** 0.5
+            mixed[2 * i] = part.rho * prices[i] + rest * own[i]
+            mixed[2 * i + 1] = rest * prices[i] - part.rho * own[i]
+        return mixed
+
+    def start(self, paths: int) -> State:
+        variances = [np.full(paths, float(part.factor0)) for part in self.parts]
+        return State(np.zeros((len(self.parts), paths)), np.array(variances))
+
+    def step(self, state: State, dw: Floats, h: float) -> State:
+        x, variances = np.empty_like(state.x), np.empty_like(state.x)
+        for i, part in enumerate(self.parts):
+            moved = part.step(State(state.x[i], state.factor[i]), dw[2 * i : 2 * i + 2], h)
+            x[i], variances[i] = moved.x, moved.factor
+        return State(x, variances)
