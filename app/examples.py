@@ -16,6 +16,14 @@ _MARKET = {
 _CALL = {"option": "call", "strike": 100, "maturity": 1}
 _ASIAN = {"type": "asian", **_CALL, "fixings": 12}
 
+_ASSET = {key: value for key, value in _MARKET.items() if key not in ("type", "r")}
+_PAIR = {
+    "type": "multi_heston",
+    "r": 0.03,
+    "assets": [_ASSET, _ASSET | {"v0": 0.09, "theta": 0.09, "rho": -0.5}],
+    "correlation": [[1, 0.5], [0.5, 1]],
+}
+
 _PAPER_HESTON = {
     "type": "heston",
     "s0": 1,
@@ -61,6 +69,33 @@ PRICE = {
         payoff=_ASIAN
         | {"fixings": [0.25, 0.5, 0.75], "past_fixings": [96.5, 103.2], "weights": [1, 1, 2, 2, 2]},
         epsilon=0.001,
+    ),
+    "digital": _example(
+        "Digital call", _MARKET, payoff={"type": "digital", **_CALL}, epsilon=0.0002
+    ),
+    "barrier": _example(
+        "Down-and-out call, watched continuously",
+        _MARKET,
+        payoff={"type": "barrier", **_CALL, "barrier": 85, "kind": "down_out"},
+        epsilon=0.01,
+    ),
+    "lookback": _example(
+        "Floating-strike lookback put, watched weekly",
+        _MARKET,
+        payoff={"type": "lookback", "option": "put", "maturity": 1, "monitoring": 52},
+        epsilon=0.02,
+    ),
+    "worst-of": _example(
+        "Call on the lower of two assets",
+        _PAIR,
+        payoff={"type": "european", **_CALL, "underlying": "min"},
+        epsilon=0.01,
+    ),
+    "basket-asian": _example(
+        "Asian call on a basket",
+        _PAIR,
+        payoff=_ASIAN | {"underlying": "basket", "basket_weights": [0.6, 0.4]},
+        epsilon=0.01,
     ),
     **_paper("paper", epsilon=0.001, **_PAPER_METHOD),
 }

@@ -4,6 +4,8 @@ import json
 import math
 from pathlib import Path
 
+import numpy as np
+
 import engine
 
 CASES = {
@@ -31,6 +33,14 @@ def request_for(case_id, **fields):
 
 
 PAPERS_METHOD = {"scheme": "milstein", "sampling": "pseudo", "variance_reduction": False}
+
+# Three components, with correlated noise that does not commute.
+TWISTED = engine.SDE(
+    x0=[0.2, -0.1, 0.4],
+    drift=lambda x: -0.3 * x,
+    diffusion=lambda x: [[1, 0, 0.3 * np.sin(x[1])], [0, np.cos(x[0]), 0], [0.5 * x[1], 0, 0.5]],
+    correlation=[[1, 0.5, -0.3], [0.5, 1, 0.2], [-0.3, 0.2, 1]],
+)
 
 
 def draw_case(rng):

@@ -6,6 +6,7 @@ from pydantic import Field
 
 import engine
 from app.schemas.base import Correlation, Money, Number, Price, Rate, Schema
+from engine.models.multi_heston import MAX_ASSETS
 
 InterestRate = Annotated[
     Rate, Field(description="Interest rate, a continuously compounded decimal: 0.03 is 3% a year.")
@@ -51,7 +52,25 @@ class ClarkCameron(Schema):
         return engine.ClarkCameron(**self.model_dump(exclude={"type"}))
 
 
+class MultiHeston(Schema):
+    """Several correlated Heston assets. A payoff names its `underlying`."""
+
+    type: Literal["multi_heston"] = Field(description="Selects this model.")
+    r: InterestRate
+    assets: list[Asset] = Field(min_length=2, max_length=MAX_ASSETS, description="The assets.")
+    correlation: list[Annotated[list[Number], Field(max_length=MAX_ASSETS)]] = Field(
+        max_length=MAX_ASSETS,
+        description="Between the assets' price drivers: one row for each asset, symmetric and "
+        "positive semi-definite. Each variance driver is `rho` times its asset's driver, plus "
+        "independent noise.",
+    )
+
+    def build(self) -> engine.MultiHeston:
+        assets = [engine.Asset(**asset.model_dump()) for asset in self.assets]
+        return engine.MultiHeston(r=self.r, assets=assets, correlation=self.correlation)
+
+
 Model = Annotated[
-    Heston | ClarkCameron,
+    Heston | ClarkCameron | MultiHeston,
     Field(discriminator="type", description="The dynamics of the underlying."),
 ]

@@ -1,11 +1,13 @@
 """The payoffs that a request can name."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Discriminator, Field, Tag
 
 import engine
-from app.schemas.base import Maturity, Money, Named, Numeric, Schema, Time, Whole
+from app.schemas.base import Maturity, Money, Named, Numeric, Price, Schema, Time, Whole
+from engine.models.base import Model
+from engine.models.multi_heston import MAX_ASSETS
 from engine.payoffs.base import Payoff as EnginePayoff
 
 MAX_DATES = 10_000
@@ -15,6 +17,7 @@ Dates = Annotated[
     | Annotated[list[Time], Field(max_length=MAX_DATES), Tag("times")],
     Discriminator(lambda value: "times" if isinstance(value, list) else "count"),
 ]
+CallOrPut = Annotated[Literal["call", "put"], Named]
 _DATES = (
     "Absent: continuous. A count n: the times iT/n for i = 1..n, so not today. A list: the times, "
     "in years from today, from 0 to the maturity and in any order."
@@ -31,8 +34,31 @@ class Contract(Schema):
     def build(self) -> EnginePayoff:
         return self.builds(**self.model_dump(exclude={"type"}))
 
+    def defaults(self, model: Model) -> dict[str, Any]:
+        """What the engine takes for the fields that are absent. The payoff must be valid."""
+        return {}
 
-class _Vanilla(Contract):
+
+class _OnUnderlying(Contract):
+    strike: Money | None
+    underlying: Annotated[Literal["min", "max", "basket"], Named] | None = Field(
+        None,
+        description="With `multi_heston` only, and then required: the lowest price, the highest, "
+        "or a weighted sum. An Asian takes it at each time, and then averages.",
+    )
+    basket_weights: list[Money] | None = Field(
+        None,
+        max_length=MAX_ASSETS,
+        description="Units held of each asset in a `basket`, used as given. They may be negative, "
+        "and are 1/n if absent.",
+    )
+
+    def defaults(self, model: Model) -> dict[str, Any]:
+        weights = model.underlying(self.underlying, self.basket_weights).basket_weights
+        return {"strike": self.strike or 0.0, "basket_weights": weights and list(weights)}
+
+
+class _Vanilla(_OnUnderlying):
     option: Annotated[Literal["call", "put", "forward", "cosine"], Named] = Field(
         description="With x the underlying: `call` pays max(x - strike, 0), `put` max(strike - x, "
         "0), `forward` x - strike and `cosine` cos(x - strike)."
@@ -72,4 +98,48 @@ class Asian(_Vanilla):
     )
 
 
-Payoff = Annotated[European | Asian, Field(discriminator="type", description="The contract.")]
+class Digital(_OnUnderlying):
+    """Pays a fixed sum, or nothing, at maturity."""
+
+    builds = engine.Digital
+    type: Literal["digital"] = Field(description="Selects this payoff.")
+    option: CallOrPut = Field(description="A `call` pays above the strike, and a `put` below it.")
+    strike: Money = Field(description="In the underlying's unit.")
+    cash: Money = Field(1.0, description="The sum paid, in the price's unit.")
+
+
+class Barrier(Contract):
+    """A European option that a barrier knocks in or out, with no rebate. For `heston` only."""
+
+    builds = engine.Barrier
+    type: Literal["barrier"] = Field(description="Selects this payoff.")
+    option: CallOrPut = Field(description="What is paid if the option is alive at maturity.")
+    strike: Money = Field(description="In the underlying's unit.")
+    barrier: Price = Field(description="In the underlying's unit. Touching it counts.")
+    kind: Annotated[Literal["up_out", "up_in", "down_out", "down_in"], Named] = Field(
+        description="Which way the price must go to touch the barrier, and whether that ends the "
+        "option or starts it."
+    )
+    monitoring: Dates | None = Field(None, description=f"When the barrier is tested. {_DATES}")
+
+
+class Lookback(Contract):
+    """An option on the highest or lowest price, today's included. For `heston` only."""
+
+    builds = engine.Lookback
+    type: Literal["lookback"] = Field(description="Selects this payoff.")
+    option: CallOrPut = Field(
+        description="With a strike, a `call` is on the highest price and a `put` on the lowest. "
+        "Without, a `call` pays the final price less the lowest, and a `put` the highest less the "
+        "final."
+    )
+    strike: Money | None = Field(
+        None, description="In the underlying's unit. Absent: a floating strike."
+    )
+    monitoring: Dates | None = Field(None, description=f"When the price is observed. {_DATES}")
+
+
+Payoff = Annotated[
+    European | Asian | Digital | Barrier | Lookback,
+    Field(discriminator="type", description="The contract."),
+]

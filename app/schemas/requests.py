@@ -13,6 +13,7 @@ from app.schemas.payoffs import Contract, Payoff
 from engine.convergence import DEFAULT_SAMPLES, Convergence
 from engine.errors import InvalidInput
 from engine.jobs import Job
+from engine.models.base import Model as EngineModel
 from engine.pricing import Pricing
 from engine.settings import MAX_SEED, Settings, checked_seed
 
@@ -91,7 +92,8 @@ class PriceRequest(PricingRequest):
     payoff: Payoff
 
     def _defaults(self) -> dict[str, Any]:
-        return super()._defaults() | {"payoff": _filled("payoff", self.payoff)}
+        defaults = super()._defaults()
+        return defaults | {"payoff": _filled("payoff", self.payoff, self.model.build())}
 
     def job(self) -> Pricing:
         return Pricing(self.model.build(), [self.payoff.build()], self._settings(), "payoff")
@@ -118,7 +120,8 @@ class StudyRequest(JobRequest):
     )
 
     def _defaults(self) -> dict[str, Any]:
-        defaults = super()._defaults() | {"payoff": _filled("payoff", self.payoff)}
+        defaults = super()._defaults()
+        defaults["payoff"] = _filled("payoff", self.payoff, self.model.build())
         job = self.job()
         return defaults | {"max_level": job.max_level, "epsilons": job.epsilons}
 
@@ -135,10 +138,9 @@ class StudyRequest(JobRequest):
         )
 
 
-def _filled(field: str, payoff: Contract) -> Contract:
-    """With the strike that the engine takes where none is given."""
-    built = _within(field, payoff.build)
-    return payoff.model_copy(update={"strike": getattr(built, "strike", None)})
+def _filled(field: str, payoff: Contract, model: EngineModel) -> Contract:
+    _within(field, lambda: payoff.build().check(model))
+    return payoff.model_copy(update=payoff.defaults(model))
 
 
 def _within(field: str, build: Callable[[], T]) -> T:

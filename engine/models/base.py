@@ -45,6 +45,7 @@ class Underlying(ABC):
     scale: float = 1.0
     shift: float = 0.0
     positive: bool = False
+    basket_weights: tuple[float, ...] | None = None
 
     @abstractmethod
     def spread(self, horizon: float, *, conditional: bool = False) -> float:

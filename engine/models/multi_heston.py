@@ -160,6 +160,7 @@ class _Basket(Underlying):
             today=math.fsum(values),
             scale=gross,
             positive=min(weights) >= 0,
+            basket_weights=weights,
             held=tuple(pair for pair in zip(shares, stocks, strict=True) if pair[0]),
         )
 

@@ -1,0 +1,121 @@
+"""The model of several Heston assets."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from engine import Asian, Asset, Digital, European, Heston, InvalidInput, MultiHeston, price
+from engine.diagnostics import consistency
+from tests.engine.levels import level_moments
+
+FIRST = Asset(s0=100, v0=0.04, q=0.01, kappa=1.5, theta=0.04, sigma=0.5, rho=-0.7)
+SECOND = Asset(s0=90, v0=0.09, q=0.03, kappa=3, theta=0.06, sigma=0.3, rho=0.2)
+CALL = {"option": "call", "strike": 95, "maturity": 1}
+
+
+def pair(first, second, correlation):
+    return MultiHeston(
+        r=0.03, assets=[first, second], correlation=[[1, correlation], [correlation, 1]]
+    )
+
+
+def alone(asset, payoff):
+    return payoff.reference(Heston(r=0.03, **vars(asset))).price
+
+
+def assert_near(result, truth):
+    assert result.converged
+    assert abs(result.price - truth) < 4 * result.rmse
+
+
+@pytest.mark.parametrize("scheme", ["qe", "milstein"])
+@pytest.mark.parametrize(
+    "payoff", [European(**CALL), Digital(**CALL, cash=20), Asian(**CALL, average="geometric")]
+)
+def test_each_asset_keeps_its_own_law(payoff, scheme):
+    held = dataclasses.replace(payoff, underlying="basket", basket_weights=[0, 1])
+    options = {"scheme": scheme, "variance_reduction": False, "seed": 0}
+    result = price(pair(FIRST, SECOND, 0.6), held, epsilon=0.04, **options)
+    assert_near(result, alone(SECOND, payoff))
+
+
+def test_the_lowest_and_the_highest_make_both_assets():
+    lowest, highest = (
+        price(pair(FIRST, SECOND, -0.4), European(**CALL, underlying=name), epsilon=0.02, seed=seed)
+        for seed, name in enumerate(["min", "max"])
+    )
+    both = sum(alone(asset, European(**CALL)) for asset in (FIRST, SECOND))
+    assert abs(lowest.price + highest.price - both) < 4 * math.hypot(lowest.rmse, highest.rmse)
+
+
+@pytest.mark.parametrize("correlation", [-1, 0.5, 1])
+def test_an_exchange_option_against_margrabe(correlation):
+    flat = [dataclasses.replace(a, sigma=0, theta=a.v0) for a in (FIRST, SECOND)]
+    long, short = (asset.s0 * math.exp(-asset.q) for asset in flat)
+    deviation = math.sqrt(0.04 + 0.09 - 2 * correlation * 0.2 * 0.3)
+    d = math.log(long / short) / deviation + deviation / 2
+    payoff = European(**CALL | {"strike": 0}, underlying="basket", basket_weights=[1, -1])
+    result = price(pair(*flat, correlation), payoff, epsilon=0.005, seed=0)
+    assert_near(result, long * norm.cdf(d) - short * norm.cdf(d - deviation))
+
+
+def test_an_asian_takes_the_underlying_at_each_time_and_then_averages():
+    model, times = pair(FIRST, SECOND, 0.3), [0.3, 1.0]
+    average = price(
+        model,
+        Asian(option="forward", maturity=1, fixings=times, underlying="min"),
+        epsilon=0.02,
+        seed=0,
+    )
+    parts = [
+        price(model, European(option="forward", maturity=t, underlying="min"), epsilon=0.02, seed=1)
+        for t in times
+    ]
+    truth = np.mean([p.price * math.exp(0.03 * (t - 1)) for p, t in zip(parts, times, strict=True)])
+    assert abs(average.price - truth) < 4 * math.hypot(average.rmse, 0.02)
+
+
+def test_the_drivers_have_the_stated_correlations():
+    scheme = pair(FIRST, SECOND, 0.6).scheme("qe")
+    loadings, every = scheme.correlate(np.eye(4)), np.arange(4)
+    prices = [part.price_noise(loadings[2 * i :], every) for i, part in enumerate(scheme.parts)]
+    drivers = np.array([*prices, loadings[0], loadings[2]])
+    a, b = FIRST.rho, SECOND.rho
+    expected = [
+        [1, 0.6, a, 0.6 * b],
+        [0.6, 1, 0.6 * a, b],
+        [a, 0.6 * a, 1, 0.6 * a * b],
+        [0.6 * b, b, 0.6 * a * b, 1],
+    ]
+    np.testing.assert_allclose(drivers @ drivers.T, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "payoff",
+    [
+        European(**CALL, underlying="min"),
+        Asian(**CALL, fixings=5, underlying="basket"),
+        Digital(**CALL, underlying="max"),
+    ],
+)
+def test_levels_telescope(payoff):
+    model = pair(FIRST, SECOND, 0.5)
+    levels = [level_moments(model, payoff, level, scheme="qe", paths=2**16) for level in range(4)]
+    assert all(consistency(levels[level], levels[level - 1]) < 1 for level in range(1, 4))
+
+
+@pytest.mark.parametrize(
+    ("correlation", "reason"),
+    [
+        ([[1, 0.5], [0.5, 1]], "3 rows of 3"),
+        ([[1, 0.5, 0], [0.4, 1, 0], [0, 0, 1]], "not symmetric"),
+        ([[1, 0, 0], [0, 0.9, 0], [0, 0, 1]], "diagonal"),
+        ([[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]], "not positive semi-definite"),
+    ],
+)
+def test_a_bad_correlation_is_refused_with_its_reason(correlation, reason):
+    with pytest.raises(InvalidInput, match=reason):
+        MultiHeston(r=0, assets=[FIRST] * 3, correlation=correlation)
