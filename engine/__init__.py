@@ -1,6 +1,6 @@
 """Antithetic multilevel Monte Carlo (Giles and Szpruch, 2014). Only these names are public."""
 
-from engine.api import price, study
+from engine.api import price, price_batch, study
 from engine.convergence import Study
 from engine.errors import InvalidInput, NumericalError, OutOfTime, PricingError
 from engine.models.clark_cameron import ClarkCameron
@@ -13,13 +13,14 @@ from engine.payoffs.custom import CustomPayoff
 from engine.payoffs.digital import Digital
 from engine.payoffs.european import European
 from engine.payoffs.lookback import Lookback
-from engine.results import Result
+from engine.results import BatchResult, Result
 
 __all__ = [
     "SDE",
     "Asian",
     "Asset",
     "Barrier",
+    "BatchResult",
     "ClarkCameron",
     "CustomPayoff",
     "Digital",
@@ -34,5 +35,6 @@ __all__ = [
     "Result",
     "Study",
     "price",
+    "price_batch",
     "study",
 ]

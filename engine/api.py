@@ -1,14 +1,27 @@
 """The engine as plain Python calls, run in the caller's process."""
 
 from collections.abc import Sequence
+from typing import Required, TypedDict, Unpack
 
 from engine.convergence import DEFAULT_SAMPLES, Convergence, Study
 from engine.jobs import run
 from engine.models.base import Model
 from engine.payoffs.base import Payoff
 from engine.pricing import Pricing, only_result
-from engine.results import Result
+from engine.results import BatchResult, Result
 from engine.settings import Settings, checked_seed
+
+
+class Options(TypedDict, total=False):
+    """As in `price`."""
+
+    epsilon: Required[float]
+    estimator: str
+    scheme: str
+    sampling: str
+    variance_reduction: bool
+    greeks: Sequence[str]
+    greek_tolerance: float
 
 
 def price(
@@ -20,6 +33,8 @@ def price(
     scheme: str = "auto",
     sampling: str = "auto",
     variance_reduction: bool = True,
+    greeks: Sequence[str] = (),
+    greek_tolerance: float = 0.01,
     seed: int | None = None,
     time_limit: float | None = None,
 ) -> Result:
@@ -35,8 +50,23 @@ def price(
         scheme=scheme,
         sampling=sampling,
         variance_reduction=variance_reduction,
+        greeks=greeks,
+        greek_tolerance=greek_tolerance,
     )
     return only_result(run(Pricing(model, [payoff], settings, "payoff"), time_limit))
+
+
+def price_batch(
+    model: Model,
+    payoffs: Sequence[Payoff],
+    *,
+    seed: int | None = None,
+    time_limit: float | None = None,
+    **options: Unpack[Options],
+) -> BatchResult:
+    """As `price`, for many payoffs. Those that can share their paths do."""
+    settings = Settings(seed=checked_seed(seed), **options)
+    return run(Pricing(model, payoffs, settings), time_limit)
 
 
 def study(

@@ -42,4 +42,5 @@ class Claim:
     order: float = 2.0  # the payoff's own limit on the weak order
     lowest_level: int = 0  # the coarsest grid on which the term is defined
     resolving_level: int = 0  # the bias cannot be judged from coarser grids
+    jumps: bool = False  # whether the term is a discontinuous function of the path
     infinite_variance: bool = False

@@ -8,11 +8,12 @@ from engine.diagnostics import consistency, fit_rates, kurtosis
 from engine.driver.driver import Driver
 from engine.driver.hierarchy import Row, Strategy, Stream
 from engine.errors import InvalidInput, OutOfTime, check_count, check_positive
+from engine.groups import Group
 from engine.jobs import Order
 from engine.models.base import Model
 from engine.moments import Moments
 from engine.payoffs.base import Method, Payoff
-from engine.preparation import Group, Preparation
+from engine.preparation import Preparation, Priced
 from engine.projection import Measured, project
 from engine.report import INFINITE_VARIANCE
 from engine.results import Notice, Rates, Totals
@@ -109,9 +110,9 @@ class Convergence:
         self._streams = [
             Stream(n, n > claim.lowest_level) for n in range(claim.lowest_level, self.max_level + 1)
         ]
-        self._groups: dict[str, Group] = {}
+        self._groups: dict[str, Group[Priced]] = {}
         self._measurement: Driver | None = None
-        self._runs: dict[tuple[float, str], Simulation] = {}
+        self._runs: dict[tuple[float, str], Simulation[Priced]] = {}
         self._rounds = self._script()
 
     def next_round(self) -> Iterator[Order] | None:
@@ -132,14 +133,16 @@ class Convergence:
                 self._planned += costs[epsilon, estimator]
                 settings = replace(self._settings, epsilon=epsilon)
                 self._runs[epsilon, estimator] = Simulation(self._groups[estimator], settings)
-        while streams := [s for run in self._runs.values() if not run.finished for s in run.plan()]:
-            yield interleave(streams)
+        while live := [run for run in self._runs.values() if not run.finished]:
+            yield interleave([stream for run in live for stream in run.orders()])
+            for run in live:
+                run.plan()
 
     def _keys(self) -> list[tuple[float, str]]:
         return [(epsilon, estimator) for epsilon in self.epsilons for estimator in ESTIMATORS]
 
     def _prepare(self, estimator: str) -> Order:
-        def adopt(groups: list[Group]) -> None:
+        def adopt(groups: list[Group[Priced]]) -> None:
             (group,) = groups
             if group.hierarchy.strategy is Strategy.BEST:  # the paper's runs use every level
                 group = replace(group, hierarchy=replace(group.hierarchy, strategy=Strategy.FULL))
@@ -149,7 +152,7 @@ class Convergence:
         return Order(Preparation(self._model, {0: self._payoff}, settings), adopt)
 
     @staticmethod
-    def _work(group: Group, counts: Mapping[Stream, int]) -> float:
+    def _work(group: Group[Priced], counts: Mapping[Stream, int]) -> float:
         return sum(group.sampler.work(stream) * count for stream, count in counts.items())
 
     def _levels(self) -> list[Moments]:
@@ -216,7 +219,9 @@ class Convergence:
         )
 
 
-def _describe(group: Group, stream: Stream, level: Moments, below: Moments | None) -> StudyLevel:
+def _describe(
+    group: Group[Priced], stream: Stream, level: Moments, below: Moments | None
+) -> StudyLevel:
     unit = float(group.units[0])
     payoff, standard, antithetic = (
         Correction(unit * float(m.mean), unit * unit * float(m.variance), kurtosis(m))

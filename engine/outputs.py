@@ -39,29 +39,33 @@ class Output:
     unit: float
     spread: float
     error: float
+    accuracy: float  # about the error that is wanted, and not in units
     candidates: tuple[Candidate, ...]
     controlled: bool = False
 
     @classmethod
-    def of(cls, claims: Sequence[Claim], weights: Sequence[float]) -> "Output":
+    def of(
+        cls, claims: Sequence[Claim], weights: Sequence[float], *, spread: float, accuracy: float
+    ) -> "Output":
         """Σ weight·claim. The claims are one payoff under nearby models, the unbumped one first."""
         pairs = [(w, claim) for w, claim in zip(weights, claims, strict=True) if w]
         base, total = claims[0], sum(map(abs, weights))
         unit = base.unit * total
         candidates = []
-        for index, control in enumerate(base.controls):
+        for index, control in enumerate(base.controls[: min(len(c.controls) for c in claims)]):
             for row in range(len(control.means)):
                 candidate = _combine([(w / total, c.controls[index]) for w, c in pairs], row)
                 # A control that no bump moves has cancelled, and serves better as it stands.
                 candidates.append(candidate if candidate.blend else _combine([(1, control)], row))
         blend = _sum([(w * c.weight / unit, {c.term: np.ones(1)}) for w, c in pairs])
-        raw = {base.term: np.array([1 / base.unit * base.weight])}
+        blend = blend or {base.term: np.zeros(1)}
         return cls(
-            blend or {base.term: np.zeros(1)},
-            raw,
+            blend,
+            raw=blend,
             offset=sum(w * claim.offset for w, claim in pairs),
             unit=unit,
-            spread=base.spread / base.unit * (1.0 if len(claims) == 1 else 0.01),
+            spread=spread / unit,
+            accuracy=accuracy,
             error=sum(abs(w) * claim.offset_error for w, claim in pairs) / unit,
             candidates=tuple(c for c in candidates if np.isfinite(c.error)),
         )
@@ -84,13 +88,7 @@ class Output:
 
 
 def fit_controls(
-    outputs: Sequence[Output],
-    schedule: Schedule,
-    level: int,
-    paths: int,
-    *,
-    seed: int,
-    epsilon: float,
+    outputs: Sequence[Output], schedule: Schedule, level: int, paths: int, seed: int
 ) -> tuple[list[Output], int]:
     """The outputs less their best multiple of each control, and the time steps that this took.
 
@@ -104,10 +102,10 @@ def fit_controls(
     stream = Stream(level, True)
     samples = sampler.sample(stream, Draw((seed, level, _FIT_STREAM), 0, paths, _STRETCH))
     with np.errstate(all="ignore"):
-        return [_fit(output, samples, epsilon) for output in outputs], paths * sampler.cost(stream)
+        return [_fit(output, samples) for output in outputs], paths * sampler.cost(stream)
 
 
-def _fit(output: Output, samples: Iterator[list[Floats]], epsilon: float) -> Output:
+def _fit(output: Output, samples: Iterator[list[Floats]]) -> Output:
     rows = list(islice(samples, 1 + len(output.candidates)))
     payoffs = np.array([values[0] for values in rows])
     corrections = np.array([correction(values) for values in rows])
@@ -126,7 +124,7 @@ def _fit(output: Output, samples: Iterator[list[Floats]], epsilon: float) -> Out
         loss = _loss(_regress(first, ridge), second) + _loss(_regress(second, ridge), first)
         fit = _regress(first + second, ridge)
         # An error in a control's mean goes straight into the price.
-        sound = np.sum(np.abs(fit) * errors) * output.unit <= _CONTROL_ERROR_SHARE * epsilon
+        sound = np.sum(np.abs(fit) * errors) * output.unit <= _CONTROL_ERROR_SHARE * output.accuracy
         if sound and loss < least:
             best, least = fit, loss
     coefficients = np.zeros(len(output.candidates))

@@ -1,22 +1,40 @@
 """The job of pricing payoffs under one model: preparation, then rounds of sampling."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from itertools import chain
+from typing import Any, TypeVar
 
 from engine.errors import InvalidInput, OutOfTime
+from engine.greeks.parameters import GREEKS, with_greeks
+from engine.greeks.preparation import Differenced, GreekPreparation, Wish
+from engine.greeks.report import add_greeks
+from engine.greeks.simulation import GreekSimulation, Reading
+from engine.groups import Group
 from engine.jobs import Order
 from engine.models.base import Model
 from engine.payoffs.base import Payoff
-from engine.preparation import Group, Preparation, References
+from engine.preparation import Preparation, Priced, References
 from engine.report import report
 from engine.results import BatchResult, Estimate, Progress, Reference, Result
 from engine.settings import Settings
 from engine.simulation import Simulation, interleave
 
+T = TypeVar("T")
+
 _GROUP_SIZE = 128  # bounds a block's memory; by this size the paths cost little beside the payoffs
+_GREEK_GROUP_SIZE = 32
+_ROUND_SIZE = 32  # simulations, so that planning between rounds stays brief
+_SMALL_WORK = 1e8  # rounds smaller than this are not worth ranking
+_PROJECTED = 16  # simulations that stand for all in a projection
 
 
 class Pricing:
-    """A `Job`. `field` names a payoff in errors, given its index."""
+    """A `Job`. `field` names a payoff in errors, given its index.
+
+    Greeks have simulations of their own, on the price's random numbers. So asking for them does not
+    change a price, and each is sampled only as far as it needs.
+    """
 
     def __init__(
         self, model: Model, payoffs: Sequence[Payoff], settings: Settings, field: str = "payoffs.{}"
@@ -29,51 +47,97 @@ class Pricing:
                 payoff.check(model)
             except InvalidInput as error:
                 raise error.within(field.format(index)) from None
+        if settings.greeks:
+            with_greeks(model)
         self._model, self._payoffs = model, payoffs
-        self._started = False
-        self._simulations: list[Simulation] = []
+        self._prices: list[Simulation[Priced]] = []
+        self._greeks: list[GreekSimulation] = []
         self._references: dict[int, Reference | None] = {}
+        self._rounds = self._script()
+        self._finished = False
         self._fraction = 0.0
 
     def next_round(self) -> Iterator[Order] | None:
-        if not self._started:
-            self._started = True
-            return self._prepare()
-        streams = [s for each in self._simulations if not each.finished for s in each.plan()]
-        return interleave(streams) if streams else None
+        return next(self._rounds, None)
 
-    def _prepare(self) -> Iterator[Order]:
-        by_maturity: dict[float, list[int]] = {}
-        for index, payoff in enumerate(self._payoffs):
-            by_maturity.setdefault(payoff.maturity, []).append(index)
-        for indices in by_maturity.values():
-            for first in range(0, len(indices), _GROUP_SIZE):
-                payoffs = {i: self._payoffs[i] for i in indices[first : first + _GROUP_SIZE]}
-                yield Order(Preparation(self._model, payoffs, self.settings), self._adopt)
-                yield Order(References(self._model, payoffs), self._references.update)
+    def _script(self) -> Iterator[Iterator[Order]]:
+        yield self._prepare_prices()
+        names, indices = self.settings.greeks, range(len(self._payoffs))
+        waiting = self._together(Wish(index, name) for index in indices for name in names)
+        while (due := self._due()) or waiting:
+            # Greeks start once every price has an estimate, and a few groups at a time.
+            room = _ROUND_SIZE // 4 if self.has_estimate else 0
+            starting, waiting = waiting[:room], waiting[room:]
+            sampling = interleave([stream for each in due for stream in each.orders()])
+            yield chain(map(self._prepare_greeks, starting), sampling)
+            for each in due:
+                each.plan()
+            waiting += self._together(chain.from_iterable(g.take_retries() for g in self._greeks))
+        self._finished = True
 
-    def _adopt(self, groups: list[Group]) -> None:
-        self._simulations += [Simulation(group, self.settings) for group in groups]
+    def _due(self) -> list[Simulation[Any]]:
+        """Short rounds go first, so that one hard target does not starve the rest.
+
+        The prices together get about as much time as the Greeks together.
+        """
+        if pilots := [each for each in self._prices if not each.has_estimate]:
+            return [*pilots[:_ROUND_SIZE]]
+        kinds: list[Sequence[Simulation[Any]]] = [self._prices, self._greeks]
+        live = [[each for each in kind if not each.finished] for kind in kinds]
+        queue = [(each.planned_work * len(kind), each) for kind in live for each in kind]
+        queue.sort(key=lambda entry: entry[0])
+        return [each for work, each in queue[:_ROUND_SIZE] if work <= 2 * queue[0][0] + _SMALL_WORK]
+
+    def _prepare_prices(self) -> Iterator[Order]:
+        def adopt(groups: list[Group[Priced]]) -> None:
+            self._prices += [Simulation(group, self.settings) for group in groups]
+
+        indices = range(len(self._payoffs))
+        for batch in _batches(indices, lambda index: self._payoffs[index].maturity, _GROUP_SIZE):
+            payoffs = {index: self._payoffs[index] for index in batch}
+            yield Order(Preparation(self._model, payoffs, self.settings), adopt)
+            yield Order(References(self._model, payoffs), self._references.update)
+
+    def _together(self, wishes: Iterable[Wish]) -> list[list[Wish]]:
+        def key(wish: Wish) -> Hashable:
+            return self._payoffs[wish.payoff].maturity, GREEKS[wish.name][0]
+
+        return _batches(wishes, key, _GREEK_GROUP_SIZE)
+
+    def _prepare_greeks(self, wishes: list[Wish]) -> Order:
+        def adopt(groups: list[Group[Differenced]]) -> None:
+            self._greeks += [GreekSimulation(group, self.settings) for group in groups]
+
+        payoffs = {wish.payoff: self._payoffs[wish.payoff] for wish in wishes}
+        model = with_greeks(self._model)
+        return Order(GreekPreparation(model, payoffs, tuple(wishes), self.settings), adopt)
 
     @property
     def has_estimate(self) -> bool:
-        prepared = sum(len(each.group.items) for each in self._simulations) == len(self._payoffs)
-        return prepared and not any(each.driver.pilot() for each in self._simulations)
+        """Of every price. Greeks may come later."""
+        prepared = len(self._references) == len(self._payoffs)
+        return prepared and all(each.has_estimate for each in self._prices)
 
     @property
     def spent(self) -> float:
-        """The work done so far, in the unit of `Task.work`."""
-        return sum(each.driver.spent for each in self._simulations)
+        """The work done on prices so far, in the unit of `Task.work`."""
+        return sum(each.driver.spent for each in self._prices)
 
     def projected_work(self, epsilon: float) -> float:
-        """Roughly all the work that this epsilon would take. Needs `has_estimate`."""
-        return sum(
-            s.driver.projected_work(s.assess(), s.group.targets(epsilon)) for s in self._simulations
-        )
+        """Roughly all the work that prices to this epsilon would take. Needs `has_estimate`."""
+        ranked = sorted(self._prices, key=lambda each: each.driver.spent + each.planned_work)
+        count = min(len(ranked), _PROJECTED)
+        sample = (ranked[(2 * part + 1) * len(ranked) // (2 * count)] for part in range(count))
+        work = sum(s.driver.projected_work(s.assess(), s.group.targets(epsilon)) for s in sample)
+        return work * len(ranked) / count
 
     def fraction_done(self) -> float:
         if self.has_estimate:
-            share = self.spent / self.projected_work(self.settings.epsilon)
+            done = self.spent + sum(each.driver.spent for each in self._greeks)
+            # A Greek's planned round is seldom its last.
+            greeks = sum(each.driver.spent + 2 * each.planned_work for each in self._greeks)
+            unstarted = self.spent * len(self.settings.greeks) * (not self._greeks)
+            share = done / (self.projected_work(self.settings.epsilon) + greeks + unstarted)
             self._fraction = min(0.99, max(self._fraction, share))
         return self._fraction
 
@@ -81,33 +145,45 @@ class Pricing:
         """That of the first payoff."""
         if not self.has_estimate:
             return None
-        group, now = self._simulations[0].group, self._simulations[0].assess()
+        group, now = self._prices[0].group, self._prices[0].assess()
         price = group.offsets[0] + group.units[0] * now.value[0]
         return Progress(float(price), float(group.units[0] * now.rmse[0]))
 
     def result(self, elapsed_seconds: float) -> BatchResult:
         if not self.has_estimate:
             raise OutOfTime
-        estimates: dict[int, Estimate] = {}
-        for each in self._simulations:
-            now = each.assess()
-            for item in each.group.items:
-                estimates[item.payoff] = report(
-                    each.group,
-                    item,
-                    each.driver,
-                    now,
-                    epsilon=self.settings.epsilon,
-                    finished=each.finished,
-                    reference=self._references[item.payoff],
-                    notices=self._model.notices(self.settings.scheme),
-                )
+        notices = self._model.notices(self.settings.scheme)
+        estimates = {
+            item.payoff: report(each, output, self._references[item.payoff], notices)
+            for each in self._prices
+            for output, item in enumerate(each.group.items)
+        }
         return BatchResult(
-            results=tuple(estimates[index] for index in range(len(estimates))),
+            results=tuple(self._with_greeks([estimates[i] for i in range(len(estimates))])),
             seed=self.settings.seed,
-            cost=sum(each.cost for each in self._simulations),
+            cost=sum(each.cost for each in self._prices) + sum(each.cost for each in self._greeks),
             elapsed_seconds=elapsed_seconds,
         )
+
+    def _with_greeks(self, estimates: list[Estimate]) -> list[Estimate]:
+        if not self.settings.greeks:
+            return estimates
+        readings: defaultdict[int, list[Reading]] = defaultdict(list)
+        for each in self._greeks:
+            for reading in each.readings() if each.has_estimate else ():
+                readings[reading.item.wish.payoff].append(reading)
+        return [
+            add_greeks(estimate, self.settings.greeks, readings[index], finished=self._finished)
+            for index, estimate in enumerate(estimates)
+        ]
+
+
+def _batches(items: Iterable[T], key: Callable[[T], Hashable], size: int) -> list[list[T]]:
+    """Items with the same key, at most `size` at a time."""
+    alike: defaultdict[Hashable, list[T]] = defaultdict(list)
+    for item in items:
+        alike[key(item)].append(item)
+    return [run[i : i + size] for run in alike.values() for i in range(0, len(run), size)]
 
 
 def only_result(batch: BatchResult) -> Result:

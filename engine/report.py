@@ -6,11 +6,12 @@ from itertools import pairwise
 
 from engine.diagnostics import describe, fit_rates, kurtosis, mismatch
 from engine.driver.assessment import Assessment
-from engine.driver.driver import Driver
 from engine.driver.hierarchy import Row, Stream
+from engine.groups import Group
 from engine.moments import Moments
-from engine.preparation import Group, Item
+from engine.preparation import Priced
 from engine.results import Estimate, Notice, Reference
+from engine.simulation import Simulation
 
 _HIGH_KURTOSIS = 100
 _TOO_FEW_CARRIERS = 5
@@ -21,6 +22,10 @@ _UNTRUSTED = (
     "inconsistent_levels",
     "infinite_variance",
 )
+TIME_LIMIT = Notice(
+    "time_limit",
+    "Time ran out before the targets were met. Raise time_limit, or ask for less accuracy.",
+)
 INFINITE_VARIANCE = Notice(
     "infinite_variance",
     "The payoff's variance is infinite in this model, or too large to estimate, so rmse is "
@@ -29,17 +34,13 @@ INFINITE_VARIANCE = Notice(
 
 
 def report(
-    group: Group,
-    item: Item,
-    driver: Driver,
-    now: Assessment,
-    *,
-    epsilon: float,
-    finished: bool,
+    simulation: Simulation[Priced],
+    output: int,
     reference: Reference | None,
     notices: Sequence[Notice],
 ) -> Estimate:
-    output, sampler = item.output, group.sampler
+    group, driver, now = simulation.group, simulation.driver, simulation.assess()
+    sampler, epsilon = group.sampler, simulation.settings.epsilon
     unit, offset = float(group.units[output]), float(group.offsets[output])
     moments = {stream: whole[:, output] for stream, whole in driver.moments.items()}
     summed = [moments[stream] for stream in now.summed]
@@ -56,8 +57,9 @@ def report(
     price, target = offset + sum(level.mean for level in levels), epsilon / unit
     warnings = (
         *notices,
-        *_limits(group, now, output, target, finished=finished),
-        *_doubts(item, now, moments, price / unit, target),
+        *_limits(group, now, output, target, finished=simulation.finished),
+        *([INFINITE_VARIANCE] if group.items[output].infinite_variance else []),
+        *_doubts(now, output, moments, price / unit, target),
     )
     standard_error, bias = unit * float(now.standard_error[output]), unit * float(now.bias[output])
     rmse = math.hypot(standard_error, bias)
@@ -77,14 +79,11 @@ def report(
 
 
 def _limits(
-    group: Group, now: Assessment, output: int, target: float, *, finished: bool
+    group: Group[Priced], now: Assessment, output: int, target: float, *, finished: bool
 ) -> Iterator[Notice]:
     missed = now.guarded_rmse[output] > target
     if not finished:
-        yield Notice(
-            "time_limit",
-            "Time ran out before the targets were met. Raise time_limit, or ask for less accuracy.",
-        )
+        yield TIME_LIMIT
     if group.hierarchy.floor[output] > target / 2 and missed:
         yield Notice(
             "precision_limit",
@@ -100,11 +99,8 @@ def _limits(
 
 
 def _doubts(
-    item: Item, now: Assessment, moments: dict[Stream, Moments], price: float, target: float
+    now: Assessment, output: int, moments: dict[Stream, Moments], price: float, target: float
 ) -> Iterator[Notice]:
-    output = item.output
-    if item.infinite_variance:
-        yield INFINITE_VARIANCE
     noticeable = max(0.2 * abs(price), 1e3 * now.hierarchy.floor[output])
     if now.unseen[output] > noticeable:
         yield Notice(

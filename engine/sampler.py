@@ -49,15 +49,10 @@ class Sampler:
 
         self._watchlist = {scheme: list(statistics) for scheme, statistics in watched.items()}
         self._terms = [
-            (
-                rows[t.scheme],
-                [watched[t.scheme][s] for s in t.statistics],
-                t.function,
-                t.arguments,
-                count > 1,
-            )
-            for t, count in uses.items()
+            (rows[t.scheme], [watched[t.scheme][s] for s in t.statistics], t.function, t.arguments)
+            for t in uses
         ]
+        self._uses = list(uses.values())
         self._blends = [[(places[term], w) for term, w in blend.items()] for blend in blends]
 
         every = [statistic for statistics in watched.values() for statistic in statistics]
@@ -110,15 +105,16 @@ class Sampler:
             paths=draw.paths,
         )
         kept: dict[int, list[Floats]] = {}
+        uses_left = self._uses.copy()
 
         def evaluate(place: int) -> list[Floats]:
-            if place in kept:
-                return kept[place]
-            row, columns, function, arguments, shared = self._terms[place]
-            values = [function(*(path[row][c] for c in columns), *arguments) for path in statistics]
-            if shared:
-                kept[place] = values
-            return values
+            if place not in kept:
+                row, columns, function, arguments = self._terms[place]
+                kept[place] = [
+                    function(*(path[row][c] for c in columns), *arguments) for path in statistics
+                ]
+            uses_left[place] -= 1
+            return kept[place] if uses_left[place] else kept.pop(place)
 
         for blend in self._blends:
             checkpoint()

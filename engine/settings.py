@@ -1,13 +1,16 @@
 """How a price is to be estimated."""
 
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from engine.driver.hierarchy import Strategy
-from engine.errors import check_choice, check_count, check_positive
+from engine.errors import InvalidInput, check_choice, check_count, check_number, check_positive
+from engine.greeks.parameters import GREEKS
 from engine.models.base import Model
 
 ESTIMATORS = ("antithetic", "standard", "single_level")
+LEAST_GREEK_TOLERANCE = 1e-6  # below this, the bumps would be lost in rounding
 MAX_SEED = 2**53 - 1  # survives JSON parsers that hold numbers as doubles
 
 
@@ -26,11 +29,20 @@ class Settings:
     scheme: str = "auto"
     sampling: str = "auto"
     variance_reduction: bool = True
+    greeks: Sequence[str] = ()
+    greek_tolerance: float = 0.01
 
     def __post_init__(self) -> None:
         check_positive("epsilon", self.epsilon)
         check_choice("estimator", self.estimator, ESTIMATORS)
         check_choice("sampling", self.sampling, ("auto", "sobol", "pseudo"))
+        if isinstance(self.greeks, str):
+            raise InvalidInput("greeks", f"must be a list, such as [{self.greeks!r}]")
+        for index, name in enumerate(self.greeks):
+            check_choice(f"greeks.{index}", name, GREEKS)
+        # In one order, so that the order asked for cannot change a last bit.
+        object.__setattr__(self, "greeks", tuple(name for name in GREEKS if name in self.greeks))
+        check_number("greek_tolerance", self.greek_tolerance, LEAST_GREEK_TOLERANCE, 1)
 
     def resolved(self, model: Model) -> "Settings":
         """With a choice made for each `auto`."""
@@ -41,9 +53,5 @@ class Settings:
     def strategy(self) -> Strategy:
         if self.estimator == "single_level":
             return Strategy.SINGLE
-        papers = (self.scheme, self.sampling, self.variance_reduction) == (
-            "milstein",
-            "pseudo",
-            False,
-        )
-        return Strategy.FULL if papers else Strategy.BEST
+        plain = self.sampling == "pseudo" and not self.variance_reduction
+        return Strategy.FULL if plain and self.scheme == "milstein" else Strategy.BEST

@@ -25,17 +25,17 @@ class Driver:
         self.hierarchy = hierarchy
         self.moments: dict[Stream, Moments] = {}
         self._evidence: dict[Stream, Evidence] = {}
+        self.samples = 0
+        self.spent = 0.0  # work
 
     def add(self, stream: Stream, moments: Moments) -> None:
         self.moments[stream] = self.moments[stream] + moments if stream in self.moments else moments
         self._evidence.pop(stream, None)
+        self.samples += moments.count
+        self.spent += moments.count * self.hierarchy.work(stream)
 
     def count(self, stream: Stream) -> int:
         return self.moments[stream].count if stream in self.moments else 0
-
-    @property
-    def spent(self) -> float:
-        return sum(self.hierarchy.work(s) * moments.count for s, moments in self.moments.items())
 
     def pilot(self) -> dict[Stream, int]:
         """The streams of the first round that still lack samples."""
@@ -96,7 +96,7 @@ class Driver:
             budget = np.where(short & (now.noise**2 <= budget), now.noise**2 / 2 + 1e-300, budget)
 
         plans = [self._allocate(option, room, budget) for option in self._alternatives(now)]
-        plan = min(plans, key=self._work_of)
+        plan = min(plans, key=self.work_of)
         return plan | self._explore_coarser(now, plan)
 
     def _firsts(self, evidence: dict[Stream, Evidence], last: int) -> range:
@@ -142,7 +142,7 @@ class Driver:
         pairs = zip(streams, wanted.tolist(), strict=True)
         return {s: round_up(count, ladder) for s, count in pairs if count > self.count(s)}
 
-    def _work_of(self, plan: dict[Stream, int]) -> float:
+    def work_of(self, plan: dict[Stream, int]) -> float:
         return sum(self.hierarchy.work(s) * (count - self.count(s)) for s, count in plan.items())
 
     def _explore_coarser(self, now: Assessment, plan: dict[Stream, int]) -> dict[Stream, int]:

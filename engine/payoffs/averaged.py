@@ -106,6 +106,9 @@ class AveragedPayoff(OptionPayoff):
         ):
             raise InvalidInput("strike", "cannot be negative when the underlying is a price")
 
+    def size(self, move: float) -> float:
+        return min(1.0, move) if self.option == "cosine" else move
+
     def reference(self, model: Model) -> Reference | None:
         terms = self.terms(model)
         weight = terms.notional * model.discount(self.maturity)
@@ -152,6 +155,7 @@ class AveragedPayoff(OptionPayoff):
 
         horizon = averaging.schedule.horizon
         unseen = _unseen_payout(terms, option, horizon, conditional=smoothing is not None)
+        jumps = option.is_digital and smoothing is None
         unbounded = option.kind in ("call", "forward") or (
             option.kind == "put" and not underlying.positive
         )
@@ -164,7 +168,8 @@ class AveragedPayoff(OptionPayoff):
             offset=weight * parity.value,
             offset_error=abs(weight) * parity.error,
             controls=tuple(controls),
-            order=1.0 if option.is_digital and smoothing is None else 2.0,
+            order=1.0 if jumps else 2.0,
+            jumps=jumps,
             resolving_level=averaging.resolving_level(),
             infinite_variance=unbounded and terms.tail is Tail.INFINITE,
         )

@@ -102,6 +102,7 @@ class Barrier(MonitoredPayoff):
             unit=unit,
             spread=weight * (min(spread, abs(self.barrier - self.strike)) if capped else spread),
             order=BRIDGE_ORDER,
+            jumps=watch.times is not None,
             resolving_level=watch.resolving_level,
             infinite_variance=unbounded and stock.tail(self.maturity) is Tail.INFINITE,
         )

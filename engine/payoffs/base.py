@@ -42,6 +42,10 @@ class Payoff(ABC):
         """The semi-analytic price, where there is one that can be trusted."""
         return None
 
+    def size(self, move: float) -> float:
+        """About how much a typical move of the spot can change the payoff."""
+        return move
+
     def smooth_spots(self, spot: float) -> tuple[float, float]:
         """The range of spots around this one over which the price has no kink."""
         return 0.0, math.inf

@@ -22,6 +22,9 @@ class Digital(AveragedPayoff):
         super().__post_init__()
         check_number("cash", self.cash)
 
+    def size(self, move: float) -> float:
+        return abs(self.cash) or 1.0
+
     def _terms(self, underlying: Underlying, strike: float) -> Terms:
         kind = "above" if self.option == "call" else "below"
         option = Option(kind, underlying.scale, strike - underlying.shift)
