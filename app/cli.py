@@ -44,7 +44,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     for flag, (metavar, text) in _SETTINGS.items():
         serve.add_argument(f"--{flag}", metavar=metavar, help=text)
-    price = commands.add_parser("price", help="price a request file, with no server", epilog=_EXITS)
+    price = commands.add_parser(
+        "price", help="price a request or a batch, with no server", epilog=_EXITS
+    )
     study = commands.add_parser("study", help="run a convergence study and draw it", epilog=_EXITS)
     for command in (price, study):
         command.add_argument("file", metavar="FILE", help="a JSON request, or - for standard input")

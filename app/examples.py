@@ -70,6 +70,13 @@ PRICE = {
         | {"fixings": [0.25, 0.5, 0.75], "past_fixings": [96.5, 103.2], "weights": [1, 1, 2, 2, 2]},
         epsilon=0.001,
     ),
+    "greeks": _example(
+        "Market European, with Greeks",
+        _MARKET,
+        payoff={"type": "european", **_CALL},
+        epsilon=0.001,
+        greeks=["delta", "gamma", "d_v0", "d_r", "d_maturity"],
+    ),
     "digital": _example(
         "Digital call", _MARKET, payoff={"type": "digital", **_CALL}, epsilon=0.0002
     ),
@@ -100,9 +107,25 @@ PRICE = {
     **_paper("paper", epsilon=0.001, **_PAPER_METHOD),
 }
 
+BATCH = {
+    "batch-ladder": _example(
+        "A ladder of Asian strikes",
+        _MARKET,
+        payoffs=[_ASIAN | {"strike": strike} for strike in (90, 95, 100, 105, 110)],
+        epsilon=0.002,
+    ),
+    "batch-book": _example(
+        "Three products, with their deltas",
+        _MARKET,
+        payoffs=[{"type": "european", **_CALL}, {"type": "digital", **_CALL, "cash": 10}, _ASIAN],
+        epsilon=0.005,
+        greeks=["delta"],
+    ),
+}
+
 STUDY = {
     **_paper("study", scheme="milstein", max_level=8, epsilons=[0.005, 0.002, 0.001]),
     "study-market-asian": _example("Market Asian, 12 fixings", _MARKET, payoff=_ASIAN),
 }
 
-BY_SCHEMA = {"PriceRequest": PRICE, "StudyRequest": STUDY}
+BY_SCHEMA = {"PriceRequest": PRICE, "BatchRequest": BATCH, "StudyRequest": STUDY}

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from app.problems import Problem
-from app.schemas.requests import JobRequest, PriceRequest, StudyRequest
-from app.schemas.responses import Body, PriceResponse, StudyResponse
+from app.schemas.requests import BatchRequest, JobRequest, PriceRequest, StudyRequest
+from app.schemas.responses import BatchResponse, Body, PriceResponse, StudyResponse
 from engine.convergence import Study
 from engine.errors import InvalidInput, NumericalError
 from engine.results import BatchResult
@@ -27,6 +27,7 @@ def _cut_short(study: Study) -> int:
 
 
 PRICE = Operation(PriceRequest, PriceResponse.of, _unconverged)
+BATCH = Operation(BatchRequest, BatchResponse.of, _unconverged)
 STUDY = Operation(StudyRequest, StudyResponse.of, _cut_short)
 
 

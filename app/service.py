@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from app.metrics import Metrics
 from app.pool.base import Backend, Unavailable
@@ -76,12 +76,13 @@ class Service:
 
     async def run(
         self,
-        job: Job[R],
+        job: Job[Any],
         arrival: float,
         seconds: float,
         report: Callable[[Runner], Awaitable[None]],
+        finish: Callable[[], Awaitable[R]],
     ) -> R:
-        """The job's result, or what it has when `seconds` from `arrival` have passed."""
+        """Run the job for at most `seconds` from `arrival`, and then `finish`."""
         deadline = min(arrival + seconds, self._closing_time or float("inf"))
         runner = Runner(job, self._queue, deadline)
         timeout = asyncio.timeout(deadline - time.monotonic())
@@ -90,7 +91,8 @@ class Service:
             with suppress(TimeoutError, OutOfTime):
                 async with timeout:
                     await runner.run(lambda: report(runner))
-            return job.result(time.monotonic() - arrival)
+            self._timeouts.discard(timeout)
+            return await finish()
         except OutOfTime:
             detail = "Time ran out before there was an estimate. Try again, or raise time_limit."
             raise self._refusal("no_estimate", detail) from None

@@ -124,7 +124,9 @@ class Convergence:
         self._measurement = driver = Driver(group.hierarchy)
         self._planned = self._work(group, dict.fromkeys(self._streams, self._samples))
         yield interleave(
-            sampling_orders(driver, group.sampler, seed, stream, self._samples, with_standard=True)
+            sampling_orders(
+                group.sampler, seed, stream, range(self._samples), driver.add, with_standard=True
+            )
             for stream in self._streams
         )
         costs = {key: self._work(self._groups[key[1]], self._project(*key)) for key in self._keys()}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from statistics import linear_regression
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def fit_rates(steps: Sequence[int], corrections: Sequence[Moments], costs: Seque
     def slope(y: np.ndarray, known: np.ndarray) -> float | None:
         if len(set(x[known])) < 2:
             return None
-        return float(np.polyfit(x[known], np.log2(y[known]), 1)[0])
+        return linear_regression(x[known].tolist(), np.log2(y[known]).tolist()).slope
 
     def decay(y: np.ndarray, known: np.ndarray) -> float | None:
         return None if (rate := slope(y, known)) is None else -rate

@@ -109,20 +109,25 @@ class Averaging:
         A heavy fixing just beside a grid point leaves an error that several levels in a row do not
         change, so their corrections would not reveal it.
         """
-        schedule = self.schedule
+        return _resolving_level(self)
 
-        def brownian_variance(level: int) -> float:
-            times = schedule.times(level)
-            return float(np.sum(self.exposures(times) ** 2 * np.diff(times)))
 
-        level = schedule.anchor_level
-        exact = brownian_variance(level)
-        while level > 1:
-            finer, coarser = (exact - brownian_variance(level - k) for k in (1, 2))
-            if finer > 0.4 * coarser:
-                break
-            level -= 1
-        return level
+@lru_cache(maxsize=32)
+def _resolving_level(averaging: Averaging) -> int:
+    schedule = averaging.schedule
+
+    def brownian_variance(level: int) -> float:
+        times = schedule.times(level)
+        return float(np.sum(averaging.exposures(times) ** 2 * np.diff(times)))
+
+    level = schedule.anchor_level
+    exact = brownian_variance(level)
+    while level > 1:
+        finer, coarser = (exact - brownian_variance(level - k) for k in (1, 2))
+        if finer > 0.4 * coarser:
+            break
+        level -= 1
+    return level
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Outputs that share their paths, with fitted controls and all that the driver needs to know."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from engine.settings import Settings
 
 T = TypeVar("T")
 
+UNBOUNDED = 1e100  # the target of an output that asks for no samples
 _ROUNDING = 1e-14  # in units of the claim
 _BLIND_SPOT = 0.25  # of the spread: what controls may miss where the fit saw no path
 _FIT_STEPS = 2**17  # the fit takes more than a pilot's paths only within this many steps
@@ -43,9 +44,27 @@ class Group(Generic[T]):
     resolved: bool  # whether the finest grid is fine enough for the model
     cost: int
 
+    def outputs_of(self, items: Sequence[int]) -> list[int]:
+        width = len(self.units) // len(self.items)
+        return [item * width + offset for item in items for offset in range(width)]
+
+    def part(self, items: Sequence[int]) -> "Group[T]":
+        outputs, whole = self.outputs_of(items), self.hierarchy
+        sampler = self.sampler.part([2 * output + raw for output in outputs for raw in (0, 1)])
+        hierarchy = replace(
+            whole,
+            work=sampler.work,
+            spread=whole.spread[outputs],
+            blind_spot=whole.blind_spot[outputs],
+            floor=whole.floor[outputs],
+        )
+        kept = tuple(self.items[item] for item in items)
+        offsets, units = self.offsets[outputs], self.units[outputs]
+        return Group(kept, sampler, hierarchy, offsets, units, self.resolved, self.cost)
+
     def targets(self, errors: Floats | float) -> Floats:
         """In each output's own unit."""
-        return np.clip(errors / self.units, 1e-30, 1e30)
+        return np.clip(errors / self.units, 1e-30, UNBOUNDED)
 
 
 def grouped(members: Iterable[Member[T]], settings: Settings) -> list[Group[T]]:

@@ -32,8 +32,9 @@ class Moments:
         deviations = samples - origin
         means = np.empty((*shape, 0))
         if replicates:
-            means = origin + deviations.reshape(*shape, replicates, -1).mean(axis=-1)
-        shift = deviations.mean(axis=-1, keepdims=True)
+            sums = deviations.reshape(*shape, replicates, -1).sum(axis=-1)
+            means = origin + sums * (replicates / count)
+        shift = deviations.sum(axis=-1, keepdims=True) / count
         deviations -= shift
         squares = deviations * deviations
         m3, m4 = (np.einsum("...n,...n->...", squares, other) for other in (deviations, squares))
@@ -57,7 +58,7 @@ class Moments:
         replicates = self.replicates + b * (other.replicates - self.replicates)
         return Moments(count, self.mean + b * d, self.m2 + other.m2 + cross, m3, m4, replicates)
 
-    def __getitem__(self, index: int | tuple[int | slice, ...]) -> "Moments":
+    def __getitem__(self, index: int | tuple[int | slice | list[int], ...]) -> "Moments":
         arrays = (self.mean, self.m2, self.m3, self.m4, self.replicates)
         return Moments(self.count, *(array[index] for array in arrays))
 
@@ -69,8 +70,9 @@ class Moments:
     def squared_error(self) -> Floats:
         """The variance of `mean`."""
         if replicates := self.replicates.shape[-1]:
-            spread = (self.replicates - self.replicates[..., :1]).var(axis=-1, ddof=1)
-            return np.asarray(spread / replicates)
+            shifted = self.replicates - self.replicates[..., :1]
+            squares = (shifted * shifted).sum(axis=-1) - shifted.sum(axis=-1) ** 2 / replicates
+            return np.asarray(squares / (replicates * (replicates - 1)))
         return self.variance / self.count
 
     @property

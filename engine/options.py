@@ -11,13 +11,14 @@ from engine.arrays import Floats, capped_exp
 
 Gaussian = tuple[Floats, Floats]  # each path's conditional mean and variance
 
+# Of the gain, which for a put or `below` is the strike less the underlying.
 _PAYS: dict[str, Callable[[Floats], Floats]] = {
-    "call": lambda gain: np.maximum(gain, 0.0),
-    "put": lambda gain: np.maximum(-gain, 0.0),
+    "call": lambda gain: np.maximum(gain, 0.0, out=gain),
+    "put": lambda gain: np.maximum(gain, 0.0, out=gain),
     "forward": lambda gain: gain,
     "cosine": np.cos,
     "above": lambda gain: np.heaviside(gain, 0.5),
-    "below": lambda gain: np.heaviside(-gain, 0.5),
+    "below": lambda gain: np.heaviside(gain, 0.5),
 }
 
 
@@ -46,7 +47,9 @@ class Option(NamedTuple):
 
 
 def payout(y: Floats, option: Option) -> Floats:
-    return _PAYS[option.kind](option.scale * y - option.strike)
+    gain = (option.sign * option.scale) * y
+    gain -= option.sign * option.strike
+    return _PAYS[option.kind](gain)
 
 
 def lognormal_payout(x: Gaussian, option: Option) -> Floats:

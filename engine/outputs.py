@@ -14,7 +14,7 @@ from engine.grid import Schedule
 from engine.noise.sources import Draw
 from engine.sampler import Blend, Sampler, correction
 
-_RIDGES = (1e-9, 1e-6, 1e-4, 1e-2, 1.0)
+_RIDGES = np.array([1e-9, 1e-6, 1e-4, 1e-2, 1.0])
 _CORRECTION_WEIGHT = 3.0  # a correction costs several times what a payoff does
 _STRETCH = 1.35  # the fit sees wider paths than will come, so that it holds in the tails too
 _FIT_STREAM = 2  # sets the fit's random numbers apart from those of the levels
@@ -105,48 +105,48 @@ def fit_controls(
         return [_fit(output, samples) for output in outputs], paths * sampler.cost(stream)
 
 
-def _fit(output: Output, samples: Iterator[list[Floats]]) -> Output:
+def _fit(output: Output, samples: Iterator[Floats]) -> Output:
     rows = list(islice(samples, 1 + len(output.candidates)))
     payoffs = np.array([values[0] for values in rows])
     corrections = np.array([correction(values) for values in rows])
-    usable = payoffs.std(axis=1) > 1e-10 * np.abs(payoffs).max(axis=1)
+    highest, lowest = payoffs.max(axis=1), payoffs.min(axis=1)
+    usable = highest - lowest > 1e-9 * np.maximum(highest, -lowest)
     if not (usable[0] and usable[1:].any()):
         return output.with_controls(np.zeros(len(output.candidates)))
-    halves = zip(
-        *(np.split(part[usable], 2, axis=1) for part in (payoffs, corrections)), strict=True
-    )
-    first, second = (_gram(p) + _CORRECTION_WEIGHT * _gram(c) for p, c in halves)
+    grams = _grams(payoffs) + _CORRECTION_WEIGHT * _grams(corrections)
+    first, second = grams[:, usable][:, :, usable]
 
     # Each half of the paths judges the fit to the other, so a rare payoff is not overfitted.
     errors = np.array([candidate.error for candidate in output.candidates])[usable[1:]]
-    best, least = np.zeros(len(errors)), first[0, 0] + second[0, 0]
-    for ridge in _RIDGES:
-        loss = _loss(_regress(first, ridge), second) + _loss(_regress(second, ridge), first)
-        fit = _regress(first + second, ridge)
-        # An error in a control's mean goes straight into the price.
-        sound = np.sum(np.abs(fit) * errors) * output.unit <= _CONTROL_ERROR_SHARE * output.accuracy
-        if sound and loss < least:
-            best, least = fit, loss
+    losses = _loss(_regress(first), second) + _loss(_regress(second), first)
+    fits = _regress(first + second)
+    # An error in a control's mean goes straight into the price.
+    error = np.sum(np.abs(fits) * errors, axis=1) * output.unit
+    useful = (error <= _CONTROL_ERROR_SHARE * output.accuracy) & (losses < (first + second)[0, 0])
     coefficients = np.zeros(len(output.candidates))
-    coefficients[usable[1:]] = best
+    if useful.any():
+        coefficients[usable[1:]] = fits[useful][losses[useful].argmin()]
     return output.with_controls(coefficients)
 
 
-def _gram(rows: Floats) -> Floats:
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    return np.asarray(np.einsum("in,jn->ij", centred, centred))
+def _grams(rows: Floats) -> Floats:
+    """The rows' sums of centred products, on each half of the paths. Overwrites the rows."""
+    halves = rows.reshape(len(rows), 2, -1)
+    halves -= halves.mean(axis=2, keepdims=True)
+    return np.asarray(np.einsum("ihn,jhn->hij", halves, halves))
 
 
-def _regress(gram: Floats, ridge: float) -> Floats:
-    """Ridge regression of the first variable on the rest."""
+def _regress(gram: Floats) -> Floats:
+    """Regressions of the first variable on the rest: a row of coefficients for each ridge."""
     scales = np.diag(gram)[1:]
-    penalty = ridge * np.maximum(scales, 1e-3 * scales.max()) + 1e-300
-    return np.asarray(np.linalg.solve(gram[1:, 1:] + np.diag(penalty), gram[0, 1:]), float)
+    penalty = np.diag(np.maximum(scales, 1e-3 * scales.max()) + 1e-280)
+    systems = gram[1:, 1:] + _RIDGES[:, None, None] * penalty
+    return np.asarray(np.linalg.solve(systems, gram[0, 1:]), float)
 
 
-def _loss(coefficients: Floats, gram: Floats) -> float:
-    weights = np.append(-1.0, coefficients)
-    return float(np.einsum("i,ij,j", weights, gram, weights))
+def _loss(coefficients: Floats, gram: Floats) -> Floats:
+    weights = np.hstack((-np.ones((len(coefficients), 1)), coefficients))
+    return np.asarray(np.einsum("ri,ij,rj->r", weights, gram, weights))
 
 
 def _combine(controls: Sequence[tuple[float, Control]], row: int) -> Candidate:

@@ -90,8 +90,8 @@ def simulate(
     *,
     coupled: Sequence[Path],
     paths: int,
-) -> list[list[list[Any]]]:
-    """The statistics of a block, indexed by path (as in `coupled`), scheme and statistic."""
+) -> list[list[Any]]:
+    """The statistics of a block, by scheme. Each has the `coupled` sets of paths end to end."""
     walkers = {
         path: _Walker(watchlist, schedule.times(level - (path is Path.COARSE)), paths)
         for path in coupled
@@ -109,7 +109,14 @@ def simulate(
         if Path.COARSE in walkers:
             split = list(halves.values()) if len(fine) == 2 else []
             walkers[Path.COARSE].advance(Noise(interval.increment, interval.share, split))
-    return [walker.values() for walker in walkers.values()]
+    schemes = zip(*(walker.values() for walker in walkers.values()), strict=True)
+    return [[_joined(values) for values in zip(*each, strict=True)] for each in schemes]
+
+
+def _joined(values: Sequence[Any]) -> Any:
+    if isinstance(values[0], tuple):
+        return tuple(map(_joined, zip(*values, strict=True)))
+    return np.concatenate(np.broadcast_arrays(*values), axis=-1)
 
 
 def _halves(interval: Interval, sign: int) -> list[Floats]:

@@ -61,11 +61,12 @@ class Pricing:
         return next(self._rounds, None)
 
     def _script(self) -> Iterator[Iterator[Order]]:
-        yield self._prepare_prices()
         names, indices = self.settings.greeks, range(len(self._payoffs))
         waiting = self._together(Wish(index, name) for index in indices for name in names)
+        # One group of Greeks keeps a second worker busy. The rest wait for the prices' pilots.
+        yield chain(self._prepare_prices(), map(self._prepare_greeks, waiting[:1]))
+        waiting = waiting[1:]
         while (due := self._due()) or waiting:
-            # Greeks start once every price has an estimate, and a few groups at a time.
             room = _ROUND_SIZE // 4 if self.has_estimate else 0
             starting, waiting = waiting[:room], waiting[room:]
             sampling = interleave([stream for each in due for stream in each.orders()])
@@ -80,9 +81,9 @@ class Pricing:
 
         The prices together get about as much time as the Greeks together.
         """
-        if pilots := [each for each in self._prices if not each.has_estimate]:
-            return [*pilots[:_ROUND_SIZE]]
         kinds: list[Sequence[Simulation[Any]]] = [self._prices, self._greeks]
+        if not self.has_estimate:
+            return [each for kind in kinds for each in kind if not each.has_estimate][:_ROUND_SIZE]
         live = [[each for each in kind if not each.finished] for kind in kinds]
         queue = [(each.planned_work * len(kind), each) for kind in live for each in kind]
         queue.sort(key=lambda entry: entry[0])
@@ -121,11 +122,11 @@ class Pricing:
     @property
     def spent(self) -> float:
         """The work done on prices so far, in the unit of `Task.work`."""
-        return sum(each.driver.spent for each in self._prices)
+        return sum(each.spent for each in self._prices)
 
     def projected_work(self, epsilon: float) -> float:
         """Roughly all the work that prices to this epsilon would take. Needs `has_estimate`."""
-        ranked = sorted(self._prices, key=lambda each: each.driver.spent + each.planned_work)
+        ranked = sorted(self._prices, key=lambda each: each.spent + each.planned_work)
         count = min(len(ranked), _PROJECTED)
         sample = (ranked[(2 * part + 1) * len(ranked) // (2 * count)] for part in range(count))
         work = sum(s.driver.projected_work(s.assess(), s.group.targets(epsilon)) for s in sample)
@@ -133,16 +134,15 @@ class Pricing:
 
     def fraction_done(self) -> float:
         if self.has_estimate:
-            done = self.spent + sum(each.driver.spent for each in self._greeks)
+            done = self.spent + sum(each.spent for each in self._greeks)
             # A Greek's planned round is seldom its last.
-            greeks = sum(each.driver.spent + 2 * each.planned_work for each in self._greeks)
-            unstarted = self.spent * len(self.settings.greeks) * (not self._greeks)
-            share = done / (self.projected_work(self.settings.epsilon) + greeks + unstarted)
+            greeks = sum(each.spent + 2 * each.planned_work for each in self._greeks)
+            share = done / (self.projected_work(self.settings.epsilon) + greeks)
             self._fraction = min(0.99, max(self._fraction, share))
         return self._fraction
 
     def progress(self) -> Progress | None:
-        """That of the first payoff."""
+        """That of one payoff: in a batch, any that is still being sampled."""
         if not self.has_estimate:
             return None
         group, now = self._prices[0].group, self._prices[0].assess()
@@ -152,11 +152,11 @@ class Pricing:
     def result(self, elapsed_seconds: float) -> BatchResult:
         if not self.has_estimate:
             raise OutOfTime
-        notices = self._model.notices(self.settings.scheme)
+        epsilon, notices = self.settings.epsilon, self._model.notices(self.settings.scheme)
         estimates = {
-            item.payoff: report(each, output, self._references[item.payoff], notices)
-            for each in self._prices
-            for output, item in enumerate(each.group.items)
+            each.item.payoff: report(each, epsilon, self._references[each.item.payoff], notices)
+            for simulation in self._prices
+            for each in simulation.standings()
         }
         return BatchResult(
             results=tuple(self._with_greeks([estimates[i] for i in range(len(estimates))])),

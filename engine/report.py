@@ -11,7 +11,7 @@ from engine.groups import Group
 from engine.moments import Moments
 from engine.preparation import Priced
 from engine.results import Estimate, Notice, Reference
-from engine.simulation import Simulation
+from engine.simulation import Standing
 
 _HIGH_KURTOSIS = 100
 _TOO_FEW_CARRIERS = 5
@@ -34,15 +34,19 @@ INFINITE_VARIANCE = Notice(
 
 
 def report(
-    simulation: Simulation[Priced],
-    output: int,
+    standing: Standing[Priced],
+    epsilon: float,
     reference: Reference | None,
     notices: Sequence[Notice],
 ) -> Estimate:
-    group, driver, now = simulation.group, simulation.driver, simulation.assess()
-    sampler, epsilon = group.sampler, simulation.settings.epsilon
+    group, output, now, sampler = (
+        standing.group,
+        standing.place,
+        standing.now,
+        standing.group.sampler,
+    )
     unit, offset = float(group.units[output]), float(group.offsets[output])
-    moments = {stream: whole[:, output] for stream, whole in driver.moments.items()}
+    moments = {stream: whole[:, output] for stream, whole in standing.moments.items()}
     summed = [moments[stream] for stream in now.summed]
     levels = tuple(
         describe(stream, moments[stream], below, sampler, unit)
@@ -57,8 +61,8 @@ def report(
     price, target = offset + sum(level.mean for level in levels), epsilon / unit
     warnings = (
         *notices,
-        *_limits(group, now, output, target, finished=simulation.finished),
-        *([INFINITE_VARIANCE] if group.items[output].infinite_variance else []),
+        *_limits(group, now, output, target, finished=standing.finished),
+        *([INFINITE_VARIANCE] if standing.item.infinite_variance else []),
         *_doubts(now, output, moments, price / unit, target),
     )
     standard_error, bias = unit * float(now.standard_error[output]), unit * float(now.bias[output])

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
-from operator import add
+from operator import add, iadd
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Sampler:
         self, schedule: Schedule, blends: Sequence[Blend], *, antithetic: bool, quasi: bool
     ) -> None:
         self.schedule, self.antithetic, self.quasi = schedule, antithetic, quasi
+        self._given = blends
         uses = Counter(term for blend in blends for term in blend)
         watched: dict[Scheme, dict[Statistic, int]] = {}
         for term in uses:
@@ -62,6 +63,11 @@ class Sampler:
         widths = {term: len(weights) for blend in blends for term, weights in blend.items()}
         self._end_work = 12.0 * sum(widths.values()) + 4.0 * len(blends)
 
+    def part(self, blends: Sequence[int]) -> "Sampler":
+        """A sampler of these blends alone."""
+        kept = [self._given[index] for index in blends]
+        return Sampler(self.schedule, kept, antithetic=self.antithetic, quasi=self.quasi)
+
     def coupled(self, stream: Stream) -> tuple[Path, ...]:
         if not stream.correction:
             return (Path.FINE,)
@@ -85,8 +91,8 @@ class Sampler:
         ends = len(self.coupled(stream)) * self._end_work
         return noise + self._steps(stream) * self._step_work + ends
 
-    def sample(self, stream: Stream, draw: Draw) -> Iterator[list[Floats]]:
-        """For each blend in turn, its values on each of the `coupled` paths."""
+    def sample(self, stream: Stream, draw: Draw) -> Iterator[Floats]:
+        """For each blend in turn, its values, with a row for each of the `coupled` paths."""
         _keep_freed_memory()
         bridge = Bridge(self.schedule, stream.level)
         source = sobol_normals if self.quasi else pseudo_normals
@@ -96,30 +102,30 @@ class Sampler:
                 z * draw.stretch if rank < _BROAD_POINTS else z
                 for rank, z in zip(bridge.ranks, normals, strict=True)
             )
+        coupled = self.coupled(stream)
+        intervals = bridge.intervals(normals)
         statistics = simulate(
             self._watchlist,
             self.schedule,
             stream.level,
-            bridge.intervals(normals),
-            coupled=self.coupled(stream),
+            intervals,
+            coupled=coupled,
             paths=draw.paths,
         )
-        kept: dict[int, list[Floats]] = {}
+        kept: dict[int, Floats] = {}
         uses_left = self._uses.copy()
 
-        def evaluate(place: int) -> list[Floats]:
+        def evaluate(place: int) -> Floats:
             if place not in kept:
                 row, columns, function, arguments = self._terms[place]
-                kept[place] = [
-                    function(*(path[row][c] for c in columns), *arguments) for path in statistics
-                ]
+                kept[place] = function(*(statistics[row][c] for c in columns), *arguments)
             uses_left[place] -= 1
             return kept[place] if uses_left[place] else kept.pop(place)
 
         for blend in self._blends:
             checkpoint()
-            parts = ([_weigh(w, values) for values in evaluate(place)] for place, w in blend)
-            yield [_bounded(reduce(add, path)) for path in zip(*parts, strict=True)]
+            total = reduce(iadd, (_weigh(weights, evaluate(place)) for place, weights in blend))
+            yield _bounded(total).reshape(len(coupled), -1)
 
     def tasks(self, seed: int, stream: Stream, start: int, stop: int) -> Iterator["Sampling"]:
         """Work for the samples from `start` to `stop`, cut the same way on any machine."""
@@ -162,16 +168,16 @@ class Sampling:
             for values, raw in zip(blends, blends, strict=True):
                 rows = [correction(values), values[0], raw[0]]
                 if self.with_standard:
-                    rows.append(correction([values[0], *values[2:]]))
+                    rows.append(correction(values[::2]))
                 outputs.append(Moments.of(np.array(rows), SCRAMBLINGS * self.sampler.quasi))
         return Moments.stack(outputs)
 
 
-def correction(values: Sequence[Floats]) -> Floats:
+def correction(values: Floats) -> Floats:
     """One sample from a payoff's values on coupled paths: the paper's (P_f + P_a)/2 - P_c."""
     if len(values) == 3:
-        return 0.5 * (values[0] + values[1]) - values[2]
-    return values[0] - values[1] if len(values) == 2 else values[0]
+        return np.asarray(0.5 * (values[0] + values[1]) - values[2])
+    return np.asarray(values[0] - values[1] if len(values) == 2 else values[0])
 
 
 @cache
@@ -191,7 +197,7 @@ def _weigh(weights: Floats, values: Floats) -> Floats:
 
 
 def _bounded(values: Floats) -> Floats:
-    largest = np.abs(values).max()
+    largest = max(values.max(), -values.min())
     if math.isnan(largest):
         raise NumericalError("the simulation gave values that are not numbers")
     return values if largest <= _LARGEST_SAMPLE else values.clip(-_LARGEST_SAMPLE, _LARGEST_SAMPLE)

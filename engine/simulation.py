@@ -1,33 +1,58 @@
 """Turns a driver's plans into orders for work."""
 
 import heapq
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from operator import itemgetter
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from engine.arrays import Floats
 from engine.driver.assessment import Assessment
 from engine.driver.driver import Driver
 from engine.driver.hierarchy import Stream
-from engine.groups import Group
+from engine.groups import UNBOUNDED, Group
 from engine.jobs import Order
+from engine.moments import Moments
 from engine.sampler import Sampler
 from engine.settings import Settings
 
 T = TypeVar("T")
 
+_CROWD = 6
+
 Paced = Iterator[tuple[float, Order]]  # each with the share of its stream's round that precedes it
 
 
+class Standing(NamedTuple, Generic[T]):
+    """Where one item stands: at `place` in its group, with these samples."""
+
+    group: Group[T]
+    place: int
+    moments: Mapping[Stream, Moments]
+    now: Assessment
+    finished: bool
+
+    @property
+    def item(self) -> T:
+        return self.group.items[self.place]
+
+
 class Simulation(Generic[T]):
-    """One group, driven to its targets. What it finds does not depend on when its rounds run."""
+    """One group, driven to its targets. What it finds does not depend on when its rounds run.
+
+    An item that has met its target leaves the group, so that a hard one does not hold the rest.
+    """
 
     def __init__(self, group: Group[T], settings: Settings) -> None:
         self.group, self.settings = group, settings
         self.driver = Driver(group.hierarchy)
-        self._assessment: tuple[float, Assessment] | None = None
+        self.cost = group.cost
+        self.spent = 0.0  # work
+        self._settled: list[Standing[T]] = []
+        self._assessment: Assessment | None = None
         self._intend(self.driver.pilot())
 
     def _intend(self, wanted: dict[Stream, int]) -> None:
@@ -35,48 +60,84 @@ class Simulation(Generic[T]):
         self.planned_work = self.driver.work_of(wanted)
 
     @property
-    def cost(self) -> int:
-        streams = self.driver.moments.items()
-        return self.group.cost + sum(self.group.sampler.cost(s) * m.count for s, m in streams)
-
-    @property
     def has_estimate(self) -> bool:
         return self._assessment is not None or not self.driver.pilot()
+
+    def assess(self) -> Assessment:
+        """Of the items that are still in the group. Needs `has_estimate`."""
+        self._assessment = self._assessment or self.driver.assess(interim=True)
+        return self._assessment
+
+    def standings(self) -> Iterator[Standing[T]]:
+        yield from self._settled
+        for place in range(len(self.group.items)):
+            yield Standing(self.group, place, self.driver.moments, self.assess(), self.finished)
+
+    def orders(self) -> list[Paced]:
+        """The planned round. Once all its outcomes are delivered, call `plan`."""
+        return [
+            sampling_orders(
+                self.group.sampler,
+                self.settings.seed,
+                stream,
+                range(self.driver.count(stream), count),
+                self._add,
+            )
+            for stream, count in self._wanted.items()
+        ]
+
+    def _add(self, stream: Stream, moments: Moments) -> None:
+        self.driver.add(stream, moments)
+        self.cost += moments.count * self.group.sampler.cost(stream)
+        self.spent += moments.count * self.group.sampler.work(stream)
+        self._assessment = None
 
     def targets(self, now: Assessment) -> Floats:
         return self.group.targets(self.settings.epsilon)
 
-    def assess(self) -> Assessment:
-        """Needs `has_estimate`."""
-        if self._assessment is None or self._assessment[0] != self.driver.samples:
-            self._assessment = self.driver.samples, self.driver.assess(interim=True)
-        return self._assessment[1]
-
-    def orders(self) -> list[Paced]:
-        """The planned round. Once all its outcomes are delivered, call `plan`."""
-        driver, sampler, seed = self.driver, self.group.sampler, self.settings.seed
-        return [sampling_orders(driver, sampler, seed, *each) for each in self._wanted.items()]
-
     def plan(self) -> None:
         now = self.driver.assess()
-        self._intend(self.driver.plan(now, self.targets(now)))
+        targets, items = self.targets(now), len(self.group.items)
+        met = np.asarray((now.guarded_rmse <= targets).reshape(items, -1).all(axis=1))
+        if met.any() and not met.all():
+            targets = targets[self._settle(met, now)]
+            now = self.driver.assess()
+        self._intend(self._plan_easier(now, targets) or self.driver.plan(now, targets))
         if self.finished or now.last == self.group.hierarchy.start:  # no other interim estimate
-            self._assessment = self.driver.samples, now
+            self._assessment = now
+
+    def _settle(self, met: np.ndarray, now: Assessment) -> list[int]:
+        """Returns the outputs that stay."""
+        group, moments = self.group, dict(self.driver.moments)
+        self._settled += [Standing(group, int(i), moments, now, True) for i in met.nonzero()[0]]
+        staying = (~met).nonzero()[0].tolist()
+        self.group, outputs = group.part(staying), group.outputs_of(staying)
+        self.driver, self._assessment = self.driver.part(outputs, self.group.hierarchy), None
+        return outputs
+
+    def _plan_easier(self, now: Assessment, targets: Floats) -> dict[Stream, int]:
+        """In a crowd, serve the easier half first: they need not be on the hard ones' paths."""
+        wanted = targets < UNBOUNDED
+        if wanted.sum() < _CROWD:
+            return {}
+        need = now.rmse / targets
+        hard = need > 1.2 * np.median(need[wanted])
+        return self.driver.plan(now, np.where(hard, UNBOUNDED, targets))
 
 
 def sampling_orders(
-    driver: Driver,
     sampler: Sampler,
     seed: int,
     stream: Stream,
-    total: int,
+    samples: range,
+    add: Callable[[Stream, Moments], None],
     *,
     with_standard: bool = False,
 ) -> Paced:
-    start, deliver = driver.count(stream), partial(driver.add, stream)
-    for task in sampler.tasks(seed, stream, start, total):
+    deliver = partial(add, stream)
+    for task in sampler.tasks(seed, stream, samples.start, samples.stop):
         order = Order(replace(task, with_standard=with_standard), deliver)
-        yield (task.start - start) / (total - start), order
+        yield (task.start - samples.start) / (samples.stop - samples.start), order
 
 
 def interleave(streams: Iterable[Paced]) -> Iterator[Order]:

@@ -2,8 +2,9 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import Request, Response
 from starlette.requests import ClientDisconnect
@@ -19,8 +20,10 @@ from app.schemas.responses import Progress
 from app.service import Service
 from engine.pricing import Pricing
 
+T = TypeVar("T")
+
 _UPLOAD_SECONDS = 10
-_SMALL = 2**14  # bytes: a larger body is parsed off the event loop
+_SMALL = 2**12  # bytes: a larger request is read, and its answer written, off the event loop
 
 
 async def exchange(request: Request, operation: Operation, *, stream: bool = False) -> Response:
@@ -81,20 +84,26 @@ class _Exchange:
         return await Response(text, media_type="application/json")(scope, receive, send)
 
     async def _work(self, admission: ExitStack, send: Send) -> str:
-        service, operation = self._service, self._operation
+        service = self._service
         with service.admitted():
-            if len(self._body) > _SMALL:
-                await asyncio.to_thread(self._parse)
-            else:
-                self._parse()
+            await self._by_size(self._parse)
         admission.enter_context(service.admitted(self._request.places))
         self._log["seed"] = self._request.seed
         if self._stream:
             self._emit = await open_stream(send)
 
-        result = await service.run(self._job, self._arrival, self._seconds, self._report)
+        seconds = max(self._seconds - self._request.closing_seconds, self._seconds / 2)
+        return await service.run(
+            self._job, self._arrival, seconds, self._report, lambda: self._by_size(self._write)
+        )
+
+    async def _by_size(self, action: Callable[[], T]) -> T:
+        return await asyncio.to_thread(action) if len(self._body) > _SMALL else action()
+
+    def _write(self) -> str:
+        operation, result = self._operation, self._job.result(time.monotonic() - self._arrival)
         if unconverged := operation.unconverged(result):
-            service.metrics.unconverged.inc(unconverged)
+            self._service.metrics.unconverged.inc(unconverged)
         self._log["converged"] = not unconverged
         return operation.respond(self._request, result).model_dump_json()
 

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Request, Response
 from app import operations
 from app.openapi import documented
 from app.routes.exchange import exchange
-from app.schemas.responses import PriceResponse, StudyResponse
+from app.schemas.responses import BatchResponse, PriceResponse, StudyResponse
 
 router = APIRouter(tags=["Pricing"])
 
@@ -24,6 +24,12 @@ async def price_stream(request: Request) -> Response:
     stops the work.
     """
     return await exchange(request, operations.PRICE, stream=True)
+
+
+@router.post("/price/batch", response_model=BatchResponse, **documented(operations.BATCH))
+async def price_batch(request: Request) -> Response:
+    """Many payoffs under one model, on shared paths where they can be. Each is held to epsilon."""
+    return await exchange(request, operations.BATCH)
 
 
 @router.post("/convergence", response_model=StudyResponse, **documented(operations.STUDY))

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field
 
-from app.schemas.base import Flag, Named, Numeric, Schema, Whole
+from app.schemas.base import Flag, Named, Number, Numeric, Schema, Whole
 from app.schemas.models import Model
 from app.schemas.payoffs import Contract, Payoff
 from engine.convergence import DEFAULT_SAMPLES, Convergence
@@ -15,10 +15,16 @@ from engine.errors import InvalidInput
 from engine.jobs import Job
 from engine.models.base import Model as EngineModel
 from engine.pricing import Pricing
-from engine.settings import MAX_SEED, Settings, checked_seed
+from engine.settings import LEAST_GREEK_TOLERANCE, MAX_SEED, Settings, checked_seed
 
 T = TypeVar("T")
 
+MAX_PAYOFFS = 1000
+_OUTPUTS_A_PLACE = 100
+
+GreekName = Literal[
+    "delta", "gamma", "d_v0", "d_r", "d_maturity", "d_kappa", "d_theta", "d_sigma", "d_rho"
+]
 Epsilon = Annotated[float, Field(ge=1e-30, le=1e15), Numeric]
 
 
@@ -43,6 +49,11 @@ class JobRequest(Schema):
     def places(self) -> int:
         """How many of the server's admission places it takes."""
         return 1
+
+    @property
+    def closing_seconds(self) -> float:
+        """The part of the time limit to keep for writing the answer."""
+        return 0.0
 
     @abstractmethod
     def job(self) -> Job[Any]:
@@ -76,6 +87,21 @@ class PricingRequest(JobRequest):
         "payoff is simulated as written.",
     )
 
+    greeks: list[Annotated[GreekName, Named]] = Field(
+        [],
+        max_length=20,
+        description="Derivatives of the price, for `heston` only. `delta` and `gamma` are by `s0`. "
+        "Each is for one whole unit: `d_v0` for 1 of variance, `d_r` for 100%, `d_maturity` for a "
+        "year more, with every fixing and monitoring time stretched in proportion.",
+    )
+    greek_tolerance: Number = Field(
+        0.01,
+        ge=LEAST_GREEK_TOLERANCE,
+        le=1,
+        description="Target RMSE of each Greek as a share of its size: 0.01 is 1%. A Greek near "
+        "zero counts as a hundredth of the size that it typically has.",
+    )
+
     def _settings(self) -> Settings:
         values = {field.name: getattr(self, field.name) for field in fields(Settings)}
         values["seed"] = checked_seed(self.seed)
@@ -97,6 +123,37 @@ class PriceRequest(PricingRequest):
 
     def job(self) -> Pricing:
         return Pricing(self.model.build(), [self.payoff.build()], self._settings(), "payoff")
+
+
+class BatchRequest(PricingRequest):
+    """Many payoffs under one model, each to the same target accuracy."""
+
+    payoffs: list[Payoff] = Field(
+        min_length=1,
+        max_length=MAX_PAYOFFS,
+        description="The contracts. Those with the same maturity and dates share their paths.",
+    )
+
+    @property
+    def _outputs(self) -> int:
+        return len(self.payoffs) * (1 + len(self.greeks))
+
+    @property
+    def places(self) -> int:
+        return 1 + self._outputs // _OUTPUTS_A_PLACE
+
+    @property
+    def closing_seconds(self) -> float:
+        return 7e-4 * len(self.payoffs) + 5e-5 * self._outputs
+
+    def _defaults(self) -> dict[str, Any]:
+        defaults, model = super()._defaults(), self.model.build()
+        payoffs = [_filled(f"payoffs.{i}", payoff, model) for i, payoff in enumerate(self.payoffs)]
+        return defaults | {"payoffs": payoffs}
+
+    def job(self) -> Pricing:
+        payoffs = [payoff.build() for payoff in self.payoffs]
+        return Pricing(self.model.build(), payoffs, self._settings())
 
 
 class StudyRequest(JobRequest):

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.panels import Panel, panels
-from app.schemas.requests import PriceRequest, StudyRequest
+from app.schemas.requests import BatchRequest, PriceRequest, StudyRequest
 from engine.convergence import Study
 from engine.pricing import only_result
 from engine.results import BatchResult
@@ -60,9 +60,17 @@ class Reference(Body):
 class Notice(Body):
     code: str = Field(
         description="Stable: `time_limit`, `level_limit`, `precision_limit`, `feller`, "
-        "`high_kurtosis`, `inconsistent_levels`, `infinite_variance` or `rare_payoff`."
+        "`high_kurtosis`, `inconsistent_levels`, `infinite_variance`, `rare_payoff`, "
+        "`greek_accuracy` or `greek_one_sided`."
     )
     message: str = Field(description="What happened, and what to do.")
+
+
+class Greek(Body):
+    value: float = Field(description="In the price's unit, for one whole unit of the parameter.")
+    rmse: float = Field(
+        description="In the same unit. It covers sampling, discretisation and the bump."
+    )
 
 
 class Estimate(Body):
@@ -75,7 +83,11 @@ class Estimate(Body):
     bias: float = Field(
         description="The rest, in the price's unit: rmse² = standard_error² + bias²."
     )
-    converged: bool = Field(description="True only if `rmse` is within epsilon and can be trusted.")
+    converged: bool = Field(
+        description="True only if `rmse` is within epsilon and can be trusted, and every Greek "
+        "has met its tolerance."
+    )
+    greeks: dict[str, Greek] | None = Field(description="By name. Null if none were asked for.")
     warnings: list[Notice] = Field(description="Empty for a healthy request.")
     reference: Reference | None = Field(
         description="A cross-check where a semi-analytic price exists. It never feeds `price`."
@@ -105,6 +117,15 @@ class PriceResponse(Totals, Estimate):
     @classmethod
     def of(cls, request: PriceRequest, batch: BatchResult) -> Self:
         return cls(**vars(only_result(batch)), request=request)
+
+
+class BatchResponse(Totals):
+    results: list[Estimate] = Field(description="One for each payoff, in the same order.")
+    request: BatchRequest = Field(description=_ECHO)
+
+    @classmethod
+    def of(cls, request: BatchRequest, batch: BatchResult) -> Self:
+        return cls(**vars(batch), request=request)
 
 
 class Correction(Body):

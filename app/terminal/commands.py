@@ -31,7 +31,7 @@ def execute(command: str, file: str, json: bool, plot: str | None = None) -> int
             )
         with operations.translated_errors():
             document = intake.read(_contents(file))
-            operation = operations.STUDY if command == "study" else operations.PRICE
+            operation = _operation(command, document)
             request, result = _run(intake.validate(document, operation.schema))
         response: Any = operation.respond(request, result)
         if json or not sys.stdout.isatty():
@@ -52,6 +52,13 @@ def execute(command: str, file: str, json: bool, plot: str | None = None) -> int
     except OutOfTime as error:
         return _fail(UNCONVERGED, f"{error}; raise time_limit")
     return UNCONVERGED if operation.unconverged(result) else 0
+
+
+def _operation(command: str, document: object) -> operations.Operation:
+    if command == "study":
+        return operations.STUDY
+    is_batch = isinstance(document, dict) and "payoffs" in document
+    return operations.BATCH if is_batch else operations.PRICE
 
 
 def _contents(file: str) -> bytes:

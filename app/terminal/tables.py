@@ -9,7 +9,15 @@ from rich.console import RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
-from app.schemas.responses import Body, Notice, PriceResponse, Rates, StudyResponse, Totals
+from app.schemas.responses import (
+    BatchResponse,
+    Body,
+    Notice,
+    PriceResponse,
+    Rates,
+    StudyResponse,
+    Totals,
+)
 
 
 def with_error(value: float, error: float) -> str:
@@ -35,6 +43,8 @@ def _price(response: PriceResponse) -> Iterator[RenderableType]:
     )
     if reference := response.reference:
         yield Text(f"reference  {reference.price:.10g} ({reference.method})")
+    for name, greek in (response.greeks or {}).items():
+        yield Text(f"{name:11}{with_error(greek.value, greek.rmse)}")
     yield _table(
         ["level", "steps", "samples", "mean", "variance", "std error", "kurtosis"],
         (
@@ -44,6 +54,27 @@ def _price(response: PriceResponse) -> Iterator[RenderableType]:
     )
     yield Text(f"offset {response.offset:.6g}, {_rates(response.rates)}")
     yield from _footer(response, response.warnings)
+
+
+@render.register
+def _batch(response: BatchResponse) -> Iterator[RenderableType]:
+    def rows() -> Iterator[list[object]]:
+        pairs = zip(response.request.payoffs, response.results, strict=True)
+        for index, (payoff, result) in enumerate(pairs):
+            figures = [with_error(result.price, result.rmse)] + [
+                f"{name} {with_error(greek.value, greek.rmse)}"
+                for name, greek in (result.greeks or {}).items()
+            ]
+            contract = f"{payoff.type} {payoff.option}", payoff.strike, payoff.maturity
+            yield [index, *contract, "\n".join(figures), "yes" if result.converged else "NO"]
+
+    yield _table(["", "payoff", "strike", "maturity", "price", "converged"], rows())
+    warnings = (
+        Notice(code=f"payoffs.{index} {warning.code}", message=warning.message)
+        for index, result in enumerate(response.results)
+        for warning in result.warnings
+    )
+    yield from _footer(response, warnings)
 
 
 @render.register

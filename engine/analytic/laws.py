@@ -122,7 +122,10 @@ class LogLaw(Law):
         return None if option.kind == "cosine" else lognormal_payout
 
     def gap_above(self, log_strike: float, width: float) -> Approximation:
-        """E[(A - y) Φ((X - log_strike)/width)], where A is the matching arithmetic average."""
+        """E[(A - y)·ramp], where A is the matching arithmetic average.
+
+        The ramp is linear in y, and rises from 0 to 1 while X is within `width` of `log_strike`.
+        """
         value, error = self._refine(lambda law: _gap_inversion(law, width)(log_strike), 1e-9)
         factor = math.exp(-log_strike / 2)
         return Approximation(factor * value, factor * error)
@@ -211,7 +214,8 @@ def _gap_inversion(law: LogLaw, width: float) -> Inversion:
         z = 0.5 + 1j * u
         logs = law.log_mgf(z)
         gap = law._solve(Affine.tilted_mean, z) - np.exp(law.log_mgf(z + 1) - logs)
-        return np.asarray(logs + np.log(gap / z) + (width * z) ** 2 / 2)
+        ramp = np.sinh((1 - z) * width) / (z * (1 - z) * math.sinh(width))
+        return np.asarray(logs + np.log(gap * ramp))
 
     return Inversion(log_f, 0.25, _reach(law), tolerance=1e-8)
 

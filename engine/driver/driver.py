@@ -25,14 +25,19 @@ class Driver:
         self.hierarchy = hierarchy
         self.moments: dict[Stream, Moments] = {}
         self._evidence: dict[Stream, Evidence] = {}
-        self.samples = 0
         self.spent = 0.0  # work
 
     def add(self, stream: Stream, moments: Moments) -> None:
         self.moments[stream] = self.moments[stream] + moments if stream in self.moments else moments
         self._evidence.pop(stream, None)
-        self.samples += moments.count
         self.spent += moments.count * self.hierarchy.work(stream)
+
+    def part(self, outputs: list[int], hierarchy: Hierarchy) -> "Driver":
+        """One that goes on from the same samples, with these outputs alone."""
+        part = Driver(hierarchy)
+        for stream, moments in self.moments.items():
+            part.add(stream, moments[:, outputs])
+        return part
 
     def count(self, stream: Stream) -> int:
         return self.moments[stream].count if stream in self.moments else 0

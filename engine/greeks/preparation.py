@@ -54,6 +54,7 @@ class GreekPreparation:
     def _members(self) -> Iterator[Member[Differenced]]:
         model, settings, tolerance = self.model, self.settings, self.settings.greek_tolerance
         known: dict[tuple[int, float], Claim] = {}
+        highest_order = max(GREEKS[wish.name][1] for wish in self.wishes)
         for wish in self.wishes:
             payoff, (name, order) = self.payoffs[wish.payoff], GREEKS[wish.name]
             varied = parameter(name, model, payoff)
@@ -63,7 +64,8 @@ class GreekPreparation:
             share = min(math.sqrt(tolerance), _WIDEST) * wish.narrowing
             points, derivative, error = stencil(varied, order, share * varied.scale)
 
-            method = Method(settings.scheme, settings.variance_reduction, model, tolerance * size)
+            epsilon = tolerance * size * share**highest_order / 4  # the tolerance, as a price's
+            method = Method(settings.scheme, settings.variance_reduction, model, epsilon)
             for point in points:
                 if (wish.payoff, point) not in known:
                     known[wish.payoff, point] = payoff.claim(varied.model_at(point), method)
@@ -77,7 +79,7 @@ class GreekPreparation:
                     claims,
                     weights,
                     spread=spread * max(map(abs, weights)),
-                    accuracy=10 * tolerance * _FLOOR * typical,
+                    accuracy=tolerance * typical / 3,
                 )
                 for weights in (derivative, error)
             ]

@@ -29,6 +29,26 @@ class Reading(NamedTuple):
     met: bool
 
 
+class _Difference(NamedTuple):
+    """A finite difference, the errors of its estimate, and the error that its bump causes."""
+
+    value: float
+    rmse: float
+    guarded: float
+    bump: float
+    proven_bump: float
+
+    @classmethod
+    def of(cls, group: Group[Differenced], place: int, now: Assessment) -> "_Difference":
+        pair = slice(2 * place, 2 * place + 2)
+        value, bump = (group.offsets + group.units * now.value)[pair].tolist()
+        rmse, guarded, noise = (
+            (group.units * errors)[pair].tolist()
+            for errors in (now.rmse, now.guarded_rmse, now.standard_error)
+        )
+        return cls(value, rmse[0], guarded[0], abs(bump), abs(bump) - 2 * noise[1])
+
+
 class GreekSimulation(Simulation[Differenced]):
     """Where a bump proves too wide, it stops on that Greek and asks for a retry."""
 
@@ -44,39 +64,29 @@ class GreekSimulation(Simulation[Differenced]):
     def _goal(self, item: Differenced, value: float) -> float:
         return self.settings.greek_tolerance * max(abs(value), item.floor)
 
-    def _pairs(self, now: Assessment) -> tuple[Floats, Floats]:
-        """Values and their errors: a row for each Greek, of its difference and its bump's error."""
-        group = self.group
-        values, errors = group.offsets + group.units * now.value, group.units * now.guarded_rmse
-        return values.reshape(-1, 2), errors.reshape(-1, 2)
-
     def targets(self, now: Assessment) -> Floats:
-        values, errors = self._pairs(now)
-        noise = (self.group.units * now.standard_error)[1::2]
-        targets = np.full(values.shape, math.inf)
-        for row, item in enumerate(self.group.items):
-            wish, (value, bump), error = item.wish, np.abs(values[row]), errors[row, 0]
-            goal, generous = self._goal(item, value), self._goal(item, value + 2 * error)
-            missed = math.hypot(error, bump) > goal
-            if missed and bump - 2 * noise[row] > _WIDE * generous and wish not in self._too_wide:
-                self._too_wide.add(wish)
-                if wish.attempt + 1 < _ATTEMPTS:
-                    factor = min(max(math.sqrt(_AIM * generous / bump), 0.15), 0.7)
-                    self._retries.append(
-                        wish._replace(attempt=wish.attempt + 1, narrowing=wish.narrowing * factor)
-                    )
-            if wish not in self._too_wide:
-                targets[row, 0] = math.sqrt(max(goal**2 - bump**2, (_LEAST_ROOM * goal) ** 2))
-            elif wish.attempt + 1 == _ATTEMPTS:
-                targets[row, 0] = max(goal, bump)
-        return self.group.targets(targets.ravel())
+        targets = np.full(len(self.group.units), math.inf)
+        for place, item in enumerate(self.group.items):
+            targets[2 * place] = self._target(item, _Difference.of(self.group, place, now))
+        return self.group.targets(targets)
+
+    def _target(self, item: Differenced, now: _Difference) -> float:
+        wish, goal = item.wish, self._goal(item, now.value)
+        generous = self._goal(item, abs(now.value) + 2 * now.guarded)
+        missed = math.hypot(now.guarded, now.bump) > goal
+        if missed and now.proven_bump > _WIDE * generous and wish not in self._too_wide:
+            self._too_wide.add(wish)
+            if wish.attempt + 1 < _ATTEMPTS:
+                factor = min(max(math.sqrt(_AIM * generous / now.bump), 0.15), 0.7)
+                retry = wish._replace(attempt=wish.attempt + 1, narrowing=wish.narrowing * factor)
+                self._retries.append(retry)
+        if wish in self._too_wide:
+            return math.inf if wish.attempt + 1 < _ATTEMPTS else max(goal, now.bump)
+        return math.sqrt(max(goal**2 - now.bump**2, (_LEAST_ROOM * goal) ** 2))
 
     def readings(self) -> Iterator[Reading]:
-        now = self.assess()
-        values, errors = self._pairs(now)
-        reported = (self.group.units * now.rmse)[::2]
-        for row, item in enumerate(self.group.items):
-            value, bump = values[row].tolist()
-            goal = self._goal(item, value)
-            met = math.hypot(errors[row, 0], bump) <= goal * (1 + 1e-9)
-            yield Reading(item, Greek(value, math.hypot(reported[row], bump)), goal, met)
+        for standing in self.standings():
+            item, now = standing.item, _Difference.of(standing.group, standing.place, standing.now)
+            rmse, goal = math.hypot(now.rmse, now.bump), self._goal(item, now.value)
+            met = standing.finished and rmse <= goal and standing.group.resolved
+            yield Reading(item, Greek(now.value, rmse), goal, met)

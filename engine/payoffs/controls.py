@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr
 
 from engine.analytic.laws import Law, LogLaw, Tail
 from engine.arrays import Floats, capped_exp
@@ -103,7 +102,7 @@ def gap_controls(
     sound = option.kind in ("call", "put") and option.strike > 0 and not averaging.is_single_date
     if not (worthwhile and sound and guide.tail(averaging.schedule.horizon) is Tail.LIGHT):
         return []
-    step = option.log_strike - 0.4 * gap, 0.5 * gap
+    step = option.log_strike - 0.4 * gap, 0.9 * gap
     averages = tuple(
         Average(underlying.reader, averaging, geometric) for geometric in (False, True)
     )
@@ -112,7 +111,12 @@ def gap_controls(
 
 
 def _gap_above(arithmetic: Floats, geometric: Floats, log_strike: float, width: float) -> Floats:
-    return np.asarray((arithmetic - geometric) * ndtr((np.log(geometric) - log_strike) / width))
+    low, high = math.exp(log_strike - width), math.exp(log_strike + width)
+    ramp = geometric.clip(low, high)
+    ramp -= low
+    ramp *= arithmetic - geometric
+    ramp *= 1 / (high - low)
+    return ramp
 
 
 def option_control(scheme: Scheme, statistic: Average, law: Law, option: Option) -> Control:
