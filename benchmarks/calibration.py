@@ -1,20 +1,24 @@
 """Is the error as small as we say? Many seeds on known prices, and on randomly drawn models.
 
-Exits with 1 if a limit is broken. Arguments: words that pick cases, `drawn` among them.
+Exits with 1 if a limit is broken. Arguments: words that pick rows, such as `drawn` or `Greeks`.
 """
 
 import argparse
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import engine
 from benchmarks.common import table
+from engine.greeks.parameters import FLOOR, GREEKS, typical_size
 from tests.cases import CASES, PAPERS_METHOD, draw_case, load
+from tests.truths import independent_pair, symmetric_barrier, symmetric_lookback, true_greek
 
 # Each epsilon is small enough that a run goes beyond its pilot.
 _CASES: list[tuple[str, float, dict[str, Any]]] = [
@@ -40,13 +44,27 @@ _CASES: list[tuple[str, float, dict[str, Any]]] = [
     ("paper-heston-call", 2e-3, PAPERS_METHOD | {"estimator": "standard"}),
     ("broadie-kaya-1", 0.03, {"sampling": "pseudo", "variance_reduction": False}),
     ("andersen-1-call-100", 0.02, {"estimator": "single_level"}),
+    ("nag-digital-pos-rates", 1e-4, {}),
+    ("ql-up-out-call", 0.05, {}),
+    ("kl-2-up-out-call", 0.01, {}),
+    ("kl-11-up-in-call", 0.015, {}),
+    ("black-scholes-down-out-call", 0.004, {}),
+    ("bgk-floating-lookback-call", 0.01, {}),
+    ("haug-fixed-lookback-call", 0.005, {}),
+    ("two-asset-min-call", 0.003, {}),
 ]
+_DERIVED = [
+    ("barrier, by reflection", symmetric_barrier, 0.015),
+    ("lookback, by reflection", symmetric_lookback, 0.03),
+    ("lower of two independent assets", independent_pair, 0.015),
+]
+_GREEK_CASES = ["nag-greeks-pos-rates", "nag-digital-pos-rates", "kim-wee-t4-1.5y-110"]
+_GREEK_TOLERANCE = 0.02
 
 
 class Trial(NamedTuple):
-    error: float  # this and the next two are in epsilons
+    error: float  # this and the next are in epsilons
     rmse: float
-    bias: float
     seconds: float
     converged: bool
     warned: bool
@@ -56,15 +74,18 @@ class Setup(NamedTuple):
     model: Any
     payoff: Any
     truth: float
-    epsilon: float
+    epsilon: float  # for a Greek, the error that its tolerance allows
     options: dict[str, Any]
 
 
 def trial(setup: Setup, seed: int) -> Trial:
     model, payoff, truth, epsilon, options = setup
-    result = engine.price(model, payoff, epsilon=epsilon, seed=seed, time_limit=30, **options)
-    error, rmse, bias = (x / epsilon for x in (result.price - truth, result.rmse, result.bias))
-    return Trial(error, rmse, bias, result.elapsed_seconds, result.converged, bool(result.warnings))
+    result = engine.price(model, payoff, seed=seed, time_limit=60, **{"epsilon": epsilon} | options)
+    value, rmse = result.price, result.rmse
+    for greek in (result.greeks or {}).values():
+        value, rmse = greek.value, greek.rmse
+    error, rmse = (value - truth) / epsilon, rmse / epsilon
+    return Trial(error, rmse, result.elapsed_seconds, result.converged, bool(result.warnings))
 
 
 def known(case: str, epsilon: float, options: dict[str, Any]) -> Setup:
@@ -84,6 +105,62 @@ def drawn(index: int) -> Setup:
     return Setup(model, payoff, pilot.reference.price, max(pilot.rmse / 2, 1e-8 * model.s0), {})
 
 
+def of_greek(model: Any, payoff: Any, name: str) -> Setup:
+    truth = true_greek(model, payoff, name)
+    size = max(abs(truth), FLOOR * typical_size(name, model, payoff))
+    options = {"epsilon": model.s0, "greeks": [name], "greek_tolerance": _GREEK_TOLERANCE}
+    return Setup(model, payoff, truth, _GREEK_TOLERANCE * size, options)
+
+
+def drawn_greek(index: int) -> Setup:
+    return of_greek(*draw_case(np.random.default_rng(index)), list(GREEKS)[index % len(GREEKS)])
+
+
+def _no_drift(x: Any) -> Any:
+    return [0, 0]
+
+
+def _clark_cameron(x: Any) -> Any:
+    return [[1, 0], [0, x[0]]]
+
+
+def _call(x: Any) -> Any:
+    return np.maximum(x[1], 0)
+
+
+def _own_sde() -> Setup:
+    model = engine.SDE(x0=[0, 0], drift=_no_drift, diffusion=_clark_cameron)
+    truth = CASES["paper-clark-cameron-call"]["price"]
+    return Setup(model, engine.CustomPayoff(function=_call, maturity=1), truth, 1e-3, {})
+
+
+class Row(NamedTuple):
+    name: str
+    epsilon: object
+    setups: list[Callable[[], Setup]]
+    seeds: int  # for each setup
+
+
+def _derived(case: Callable[[], tuple[Any, Any, float]], epsilon: float) -> Setup:
+    return Setup(*case(), epsilon, {})
+
+
+def _rows(seeds: int, models: int) -> Iterator[Row]:
+    for case, epsilon, options in _CASES:
+        name = " ".join([f"`{case}`", *(str(value or "unreduced") for value in options.values())])
+        yield Row(name, epsilon, [partial(known, case, epsilon, options)], seeds)
+    for name, derive, epsilon in _DERIVED:
+        yield Row(name, epsilon, [partial(_derived, derive, epsilon)], seeds)
+    yield Row("Clark-Cameron call as a user's SDE", 1e-3, [_own_sde], seeds)
+    yield Row(f"{models} drawn models", "varies", [partial(drawn, i) for i in range(models)], 10)
+    tolerance = f"{_GREEK_TOLERANCE:.0%}"
+    for case in _GREEK_CASES:
+        nine: list[Callable[[], Setup]] = [partial(of_greek, *load(case), name) for name in GREEKS]
+        yield Row(f"nine Greeks of `{case}`", tolerance, nine, seeds // 4)
+    greeks: list[Callable[[], Setup]] = [partial(drawn_greek, i) for i in range(models)]
+    yield Row(f"Greeks of {models} drawn models", tolerance, greeks, 4)
+
+
 def _rms(values: list[float]) -> float:
     return math.sqrt(sum(value**2 for value in values) / len(values))
 
@@ -94,42 +171,33 @@ def summary(trials: list[Trial]) -> tuple[float, float, float]:
     return _rms([t.error for t in trials]), _rms([t.rmse for t in trials]), covered
 
 
+def _figures(trials: list[Trial]) -> list[str]:
+    observed, reported, covered = summary(trials)
+    mean = Trial(*np.mean(trials, axis=0))
+    errors = [f"{value:.2f}" for value in (observed, reported, mean.error)]
+    return [*errors, f"{covered:.1%}", f"{mean.warned:.1%}", f"{mean.seconds:.2f}"]
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", default=[""])
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--models", type=int, default=100)
     arguments = parser.parse_args()
-    every: list[Trial] = []
-    worst = 0.0
+    results: list[list[Trial]] = []
 
-    def row(name: str, epsilon: object, trials: list[Trial]) -> list[object]:
-        nonlocal worst
-        observed, reported, covered = summary(trials)
-        worst = max(worst, observed)
-        mean = np.mean(trials, axis=0)
-        figures = (f"{value:.2f}" for value in (observed, reported, mean[0], mean[2]))
-        return [name, epsilon, *figures, f"{covered:.1%}", f"{mean[5]:.1%}", f"{mean[3]:.2f}"]
+    def lines(pool: ProcessPoolExecutor) -> Iterator[list[object]]:
+        for row in _rows(arguments.seeds, arguments.models):
+            if any(word in row.name for word in arguments.words):
+                setups = [setup for make in row.setups for setup in [make()] * row.seeds]
+                results.append(list(pool.map(trial, setups, range(len(setups)))))
+                yield [row.name, row.epsilon, *_figures(results[-1])]
+        yield ["all", "", *_figures(list(chain(*results)))]
 
-    def rows(pool: ProcessPoolExecutor) -> Iterator[list[object]]:
-        def run(setups: list[Setup], seeds: int) -> list[Trial]:
-            repeated = [setup for setup in setups for _ in range(seeds)]
-            trials = list(pool.map(trial, repeated, range(len(repeated))))
-            every.extend(trials)
-            return trials
-
-        for case, epsilon, options in _CASES:
-            name = " ".join([f"`{case}`", *(str(v or "unreduced") for v in options.values())])
-            if any(word in name for word in arguments.words):
-                yield row(name, epsilon, run([known(case, epsilon, options)], arguments.seeds))
-        if any(word in "drawn" for word in arguments.words):
-            setups = list(pool.map(drawn, range(arguments.models)))
-            yield row(f"{len(setups)} drawn models", "varies", run(setups, 10))
-        yield row("all", "", every)
-
-    header = ["case", "ε", "observed RMSE/ε", "reported rmse/ε", "mean error/ε", "reported bias/ε"]
+    header = ["case", "ε", "observed RMSE/ε", "reported rmse/ε", "mean error/ε", "within 3 rmse"]
     with ProcessPoolExecutor() as pool:
-        table([*header, "within 3 rmse", "warned", "seconds"], rows(pool))
+        table([*header, "warned", "seconds"], lines(pool))
+    every, worst = list(chain(*results)), max(summary(trials)[0] for trials in results)
     observed, reported, covered = summary(every)
     unconverged = sum(not trial.converged for trial in every)
     print(f"\n{len(every)} runs, {unconverged} unconverged")

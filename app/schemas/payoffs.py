@@ -9,6 +9,7 @@ from app.schemas.base import Maturity, Money, Named, Numeric, Price, Schema, Tim
 from engine.models.base import Model
 from engine.models.multi_heston import MAX_ASSETS
 from engine.payoffs.base import Payoff as EnginePayoff
+from engine.payoffs.dates import count_of
 
 MAX_DATES = 10_000
 
@@ -33,6 +34,12 @@ class Contract(Schema):
 
     def build(self) -> EnginePayoff:
         return self.builds(**self.model_dump(exclude={"type"}))
+
+    @property
+    def dates(self) -> int:
+        """How many fixing or monitoring times it has."""
+        dates = getattr(self, "fixings", None) or getattr(self, "monitoring", None)
+        return count_of(dates or 0)
 
     def defaults(self, model: Model) -> dict[str, Any]:
         """What the engine takes for the fields that are absent. The payoff must be valid."""

@@ -20,6 +20,7 @@ from engine.settings import LEAST_GREEK_TOLERANCE, MAX_SEED, Settings, checked_s
 T = TypeVar("T")
 
 MAX_PAYOFFS = 1000
+MAX_BATCH_DATES = 2_000_000
 _OUTPUTS_A_PLACE = 100
 
 GreekName = Literal[
@@ -131,7 +132,9 @@ class BatchRequest(PricingRequest):
     payoffs: list[Payoff] = Field(
         min_length=1,
         max_length=MAX_PAYOFFS,
-        description="The contracts. Those with the same maturity and dates share their paths.",
+        description="The contracts. Those with the same maturity and dates share their paths. "
+        f"They may have {MAX_BATCH_DATES:,} fixing and monitoring times in all, where each Greek "
+        "counts them again.",
     )
 
     @property
@@ -147,6 +150,12 @@ class BatchRequest(PricingRequest):
         return 7e-4 * len(self.payoffs) + 5e-5 * self._outputs
 
     def _defaults(self) -> dict[str, Any]:
+        if sum(payoff.dates for payoff in self.payoffs) * (1 + len(self.greeks)) > MAX_BATCH_DATES:
+            message = (
+                f"have over {MAX_BATCH_DATES:,} fixing and monitoring times in all, where each "
+                "Greek counts them again; split the batch"
+            )
+            raise InvalidInput("payoffs", message)
         defaults, model = super()._defaults(), self.model.build()
         payoffs = [_filled(f"payoffs.{i}", payoff, model) for i, payoff in enumerate(self.payoffs)]
         return defaults | {"payoffs": payoffs}

@@ -25,6 +25,9 @@ GREEKS = {
 }
 
 
+FLOOR = 0.01  # of its typical size: a smaller Greek has the tolerance of one this large
+
+
 class Parameter(NamedTuple):
     """The price is smooth from `low` to `high`, and changes by about its size over `scale`."""
 
@@ -48,6 +51,16 @@ def with_greeks(model: Model) -> Heston:
 def deviation(model: Heston, maturity: float) -> float:
     """A typical move of the spot, as a share of it."""
     return min(1.0, max(1e-4, math.sqrt(model.integrated_variance(maturity))))
+
+
+def payoff_size(model: Heston, payoff: Payoff) -> float:
+    move = model.s0 * deviation(model, payoff.maturity)
+    return model.discount(payoff.maturity) * payoff.size(move)
+
+
+def typical_size(greek: str, model: Heston, payoff: Payoff) -> float:
+    name, order = GREEKS[greek]
+    return payoff_size(model, payoff) / parameter(name, model, payoff).scale ** order
 
 
 def parameter(name: str, model: Heston, payoff: Payoff) -> Parameter:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from engine.claims import Claim
-from engine.greeks.parameters import GREEKS, deviation, parameter
+from engine.greeks.parameters import FLOOR, GREEKS, parameter, payoff_size, typical_size
 from engine.greeks.stencils import stencil
 from engine.groups import Group, Member, grouped
 from engine.models.heston import Heston
@@ -14,7 +14,6 @@ from engine.outputs import Output
 from engine.payoffs.base import Method, Payoff
 from engine.settings import Settings
 
-_FLOOR = 0.01  # of the size that a Greek typically has
 _WIDEST = 0.25  # bump, over the parameter's scale
 
 
@@ -58,8 +57,7 @@ class GreekPreparation:
         for wish in self.wishes:
             payoff, (name, order) = self.payoffs[wish.payoff], GREEKS[wish.name]
             varied = parameter(name, model, payoff)
-            move = model.s0 * deviation(model, payoff.maturity)
-            size = model.discount(payoff.maturity) * payoff.size(move)
+            size, typical = payoff_size(model, payoff), typical_size(wish.name, model, payoff)
             # The bump's relative error is a fraction of its square, so is within the tolerance.
             share = min(math.sqrt(tolerance), _WIDEST) * wish.narrowing
             points, derivative, error = stencil(varied, order, share * varied.scale)
@@ -71,7 +69,6 @@ class GreekPreparation:
                     known[wish.payoff, point] = payoff.claim(varied.model_at(point), method)
             claims = [known[wish.payoff, point] for point in points]
 
-            typical = size / varied.scale**order
             # On an unseen path, a bump moves a continuous payoff only a little.
             spread = claims[0].spread * (1.0 if claims[0].jumps else share)
             outputs = [
@@ -84,4 +81,4 @@ class GreekPreparation:
                 for weights in (derivative, error)
             ]
             at_kink = name == "s0" and varied.value in (varied.low, varied.high)
-            yield Member(Differenced(wish, _FLOOR * typical, at_kink), claims[0], outputs)
+            yield Member(Differenced(wish, FLOOR * typical, at_kink), claims[0], outputs)

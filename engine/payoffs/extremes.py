@@ -7,6 +7,7 @@ levels telescope, while the correction varies far less.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr
@@ -33,13 +34,19 @@ class _Watch(Statistic):
     side: int
 
 
+@lru_cache(maxsize=8)
+def _looks(monitoring: Monitoring, grid: bytes) -> tuple[list[float], list[float], list[bool]]:
+    """Cached, so that the barriers of a batch hold one copy between them."""
+    times = np.frombuffer(grid)
+    return np.diff(times).tolist(), *monitoring.looks(times)
+
+
 class _Bridges:
     """The steps of one grid, as a `_Watch` sees them."""
 
     def __init__(self, watch: _Watch, times: Floats, start: State) -> None:
         self._scheme, self._side = watch.scheme, watch.side
-        self._steps = np.diff(times).tolist()
-        self._inside, self._seen = watch.monitoring.looks(times)
+        self._steps, self._inside, self._seen = _looks(watch.monitoring, times.tobytes())
         self._y = watch.side * start.x
 
     def _slope(self, h: float) -> float:
@@ -78,7 +85,7 @@ class _SurvivalTracker(_Bridges):
     def __init__(self, watch: Survival, times: Floats, start: State) -> None:
         super().__init__(watch, times, start)
         self._level, self._stopped = watch.side * watch.level, watch.stopped
-        self._carry = (watch.scheme.carry * (times[-1] - times)).tolist()
+        self._times = times
         self._room = self._level - self._y
         self._alive = np.ones((1, len(start.x)))  # a row for each fine path that it follows
         self._forward = np.zeros_like(start.x)
@@ -94,7 +101,8 @@ class _SurvivalTracker(_Bridges):
             self._alive *= room > 0
         if before is not None:
             lost = before - self._alive.mean(axis=0)
-            self._forward += lost * capped_exp(state.x + self._carry[point])
+            remaining = self._times[-1] - self._times[point]
+            self._forward += lost * capped_exp(state.x + self._scheme.carry * remaining)
         self._room = room
 
     def _cross(self, point: int, a: Floats, b: Floats, variance: Floats, noise: Noise) -> None:
@@ -104,11 +112,8 @@ class _SurvivalTracker(_Bridges):
             a, b = a + gap, b + gap
         variance = np.maximum(variance + self._slope(h) / 2 * (a + b), _TINY)
         near = (a * b <= _REMOTE * variance).nonzero()[0]
-        a, b, variance = (
-            np.maximum(a.take(near), 0),
-            np.maximum(b.take(near), 0),
-            variance.take(near),
-        )
+        a, b = (np.maximum(end.take(near), 0) for end in (a, b))
+        variance = variance.take(near)
         if not noise.halves:
             self._alive[0, near] *= _miss(a * b, variance)
             return
@@ -166,9 +171,8 @@ class _ExtremeTracker(_Bridges):
         h, inside = self._steps[point - 1], self._inside[point - 1]
         slope, centre, rise = self._slope(h), (a + b) / 2, (b - a) / 2
         room = np.maximum(self._best.min(axis=0) - centre, 0)
-        near = (room * room - rise * rise <= _REMOTE * (variance + max(slope, 0) * room)).nonzero()[
-            0
-        ]
+        reach = _REMOTE * (variance + max(slope, 0) * room)
+        near = (room * room - rise * rise <= reach).nonzero()[0]
         centre, rise, variance = centre.take(near), rise.take(near), variance.take(near) + _TINY
 
         # The peak is u above the centre, where u² - rise² = draw·(variance + slope·u).

@@ -1,6 +1,7 @@
 """What barrier and lookback options share."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import cast
 
 from engine.errors import InvalidInput
@@ -41,7 +42,12 @@ class MonitoredPayoff(OptionPayoff):
 
     @property
     def _watch(self) -> Monitoring:
-        if self.monitoring is None:
-            return Monitoring(self.maturity, None)
-        times, places = distinct_times(self.monitoring, self.maturity)
-        return Monitoring(self.maturity, tuple(times[int(places.all()) :].tolist()))
+        return _monitoring(self.monitoring, self.maturity)
+
+
+@lru_cache(maxsize=32)
+def _monitoring(dates: Dates, maturity: float) -> Monitoring:
+    if dates is None:
+        return Monitoring(maturity, None)
+    times, places = distinct_times(dates, maturity)
+    return Monitoring(maturity, tuple(times[int(places.all()) :].tolist()))

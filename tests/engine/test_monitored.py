@@ -12,6 +12,7 @@ from engine.analytic.laws import Tail
 from engine.driver.hierarchy import Row
 from tests.cases import load
 from tests.engine.levels import level_moments
+from tests.truths import symmetric_barrier, symmetric_lookback
 
 MARKET = Heston(s0=100, v0=0.04, r=0.03, q=0.01, kappa=1.5, theta=0.04, sigma=0.5, rho=-0.7)
 FLAT = dataclasses.replace(MARKET, sigma=0)  # Black-Scholes with a volatility of 20%
@@ -22,6 +23,12 @@ IRREGULAR = [0.07, 0.1, 0.45, 0.5, 0.8]
 def assert_near(result, truth):
     assert result.converged
     assert abs(result.price - truth) < 4 * result.rmse
+
+
+@pytest.mark.parametrize("case", [symmetric_barrier, symmetric_lookback])
+def test_stochastic_volatility_against_the_reflection_principle(case):
+    model, payoff, truth = case()
+    assert_near(price(model, payoff, epsilon=0.015, seed=0), truth)
 
 
 @pytest.mark.parametrize("monitoring", [None, 12, IRREGULAR])

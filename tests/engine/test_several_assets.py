@@ -10,6 +10,7 @@ from scipy.stats import norm
 from engine import Asian, Asset, Digital, European, Heston, InvalidInput, MultiHeston, price
 from engine.diagnostics import consistency
 from tests.engine.levels import level_moments
+from tests.truths import independent_pair
 
 FIRST = Asset(s0=100, v0=0.04, q=0.01, kappa=1.5, theta=0.04, sigma=0.5, rho=-0.7)
 SECOND = Asset(s0=90, v0=0.09, q=0.03, kappa=3, theta=0.06, sigma=0.3, rho=0.2)
@@ -40,6 +41,11 @@ def test_each_asset_keeps_its_own_law(payoff, scheme):
     options = {"scheme": scheme, "variance_reduction": False, "seed": 0}
     result = price(pair(FIRST, SECOND, 0.6), held, epsilon=0.04, **options)
     assert_near(result, alone(SECOND, payoff))
+
+
+def test_the_lower_of_two_independent_assets():
+    model, payoff, truth = independent_pair()
+    assert_near(price(model, payoff, epsilon=0.01, seed=0), truth)
 
 
 def test_the_lowest_and_the_highest_make_both_assets():
