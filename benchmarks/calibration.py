@@ -46,7 +46,7 @@ _CASES: list[tuple[str, float, dict[str, Any]]] = [
     ("andersen-1-call-100", 0.02, {"estimator": "single_level"}),
     ("nag-digital-pos-rates", 1e-4, {}),
     ("ql-up-out-call", 0.05, {}),
-    ("kl-2-up-out-call", 0.01, {}),
+    ("kl-2-up-out-call", 0.02, {}),
     ("kl-11-up-in-call", 0.015, {}),
     ("black-scholes-down-out-call", 0.004, {}),
     ("bgk-floating-lookback-call", 0.01, {}),
@@ -80,7 +80,8 @@ class Setup(NamedTuple):
 
 def trial(setup: Setup, seed: int) -> Trial:
     model, payoff, truth, epsilon, options = setup
-    result = engine.price(model, payoff, seed=seed, time_limit=60, **{"epsilon": epsilon} | options)
+    options = {"epsilon": epsilon, **options}
+    result = engine.price(model, payoff, seed=seed, time_limit=60, **options)
     value, rmse = result.price, result.rmse
     for greek in (result.greeks or {}).values():
         value, rmse = greek.value, greek.rmse
@@ -105,7 +106,8 @@ def drawn(index: int) -> Setup:
     return Setup(model, payoff, pilot.reference.price, max(pilot.rmse / 2, 1e-8 * model.s0), {})
 
 
-def of_greek(model: Any, payoff: Any, name: str) -> Setup:
+def of_greek(case: tuple[Any, Any], name: str) -> Setup:
+    model, payoff = case
     truth = true_greek(model, payoff, name)
     size = max(abs(truth), FLOOR * typical_size(name, model, payoff))
     options = {"epsilon": model.s0, "greeks": [name], "greek_tolerance": _GREEK_TOLERANCE}
@@ -113,7 +115,7 @@ def of_greek(model: Any, payoff: Any, name: str) -> Setup:
 
 
 def drawn_greek(index: int) -> Setup:
-    return of_greek(*draw_case(np.random.default_rng(index)), list(GREEKS)[index % len(GREEKS)])
+    return of_greek(draw_case(np.random.default_rng(index)), list(GREEKS)[index % len(GREEKS)])
 
 
 def _no_drift(x: Any) -> Any:
@@ -155,7 +157,7 @@ def _rows(seeds: int, models: int) -> Iterator[Row]:
     yield Row(f"{models} drawn models", "varies", [partial(drawn, i) for i in range(models)], 10)
     tolerance = f"{_GREEK_TOLERANCE:.0%}"
     for case in _GREEK_CASES:
-        nine: list[Callable[[], Setup]] = [partial(of_greek, *load(case), name) for name in GREEKS]
+        nine: list[Callable[[], Setup]] = [partial(of_greek, load(case), name) for name in GREEKS]
         yield Row(f"nine Greeks of `{case}`", tolerance, nine, seeds // 4)
     greeks: list[Callable[[], Setup]] = [partial(drawn_greek, i) for i in range(models)]
     yield Row(f"Greeks of {models} drawn models", tolerance, greeks, 4)

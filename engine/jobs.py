@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from engine.errors import OutOfTime, check_positive
 from engine.interrupt import stopping
+from engine.noise.sources import warm_up
 
 R_co = TypeVar("R_co", covariant=True)
 
@@ -47,6 +48,7 @@ def run(
     """Run a job in this process. `report` is called a few times a second."""
     if time_limit is not None:
         check_positive("time_limit", time_limit)
+        warm_up()
     started = reported = time.monotonic()
     with stopping(time_limit or math.inf), suppress(OutOfTime):
         while (orders := job.next_round()) is not None:

@@ -24,8 +24,9 @@ class Joint(Scheme):
 
     @property
     def order(self) -> float:
-        # A step gets each asset's own moments nearly right, but their covariance only to O(h).
-        return min(1.0, *(part.order for part in self.parts))
+        # A step gets the assets' covariance, ρ√(v1 v2), only to O(h). It is wrong outright while a
+        # variance is below σ²h, where √v is about √h and a path spends h^feller of its time.
+        return min(1.0, *(min(part.order, 0.5 + part.feller) for part in self.parts))
 
     @property
     def work(self) -> float:

@@ -117,6 +117,26 @@ def test_errors_appear_beside_their_field_on_a_narrow_screen(browser, server):
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
+def test_greeks(browser, server):
+    with visit(browser, server.url) as page:
+        page.locator("#preset").select_option("greeks")
+        page.get_by_label("d_rho").check()
+        press_price(page)
+        assert shown_price(page) > 0
+        expect(page.get_by_role("table", name="Greeks").locator("tbody tr")).to_have_count(6)
+
+
+def test_several_assets(browser, server):
+    with visit(browser, server.url, allowed=[422]) as page:
+        page.locator("#preset").select_option("basket-asian")
+        page.get_by_role("button", name="Add one").click()
+        press_price(page)
+        expect(field(page, "error-model.correlation")).to_contain_text("3 rows of 3")
+        page.get_by_role("button", name="Remove the last").click()
+        press_price(page)
+        assert shown_price(page) > 0
+
+
 def test_cancel_stops_the_work(browser, server):
     with visit(browser, server.url) as page:
         field(page, "epsilon").fill("1e-9")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from app.examples import BATCH
 from tests.cases import request_for
 from tests.server import COMMAND
 
@@ -66,10 +67,18 @@ def test_a_missing_file_is_bad_input(tmp_path):
 
 
 def test_a_terminal_gets_a_table(tmp_path):
-    code, shown = on_a_terminal(tmp_path, REQUEST)
+    code, shown = on_a_terminal(tmp_path, REQUEST | {"greeks": ["delta"]})
     assert code == 0
     assert re.search(r"price +5\.7\d+ ± 0\.00\d+ +converged", shown)
+    assert re.search(r"delta +0\.6\d+ ± 0\.00\d+", shown)
     assert "kurtosis" in shown
+
+
+def test_a_batch_is_known_by_its_payoffs(tmp_path):
+    code, shown = on_a_terminal(tmp_path, BATCH["batch-book"]["value"])
+    assert code == 0
+    assert re.findall(r"(\w+) call .* ± .* yes", shown) == ["european", "digital", "asian"]
+    assert shown.count("delta") == 3
 
 
 def test_ctrl_c_during_the_progress_bar_is_clean(tmp_path):

@@ -7,6 +7,7 @@ import pytest
 import schemathesis
 from hypothesis import HealthCheck, given, settings
 
+from app.examples import BATCH, PRICE
 from tests.cases import CASES
 
 CLEAN = json.dumps(
@@ -126,6 +127,53 @@ def test_combinations_without_meaning(server):
     }
     assert problem(server.post(request), 422)["errors"][0]["field"] == "payoff.average"
     assert problem(server.post(request | {"scheme": "qe"}), 422)["errors"][0]["field"] == "scheme"
+
+
+@pytest.mark.parametrize(
+    ("example", "part", "change", "field", "mend"),
+    [
+        ("worst-of", "model", {"correlation": [[1, 0.5], [0.4, 1]]}, "model.correlation", "symm"),
+        ("worst-of", "model", {"correlation": [[1, 50], [50, 1]]}, "model.correlation.0.1", "1"),
+        ("worst-of", "model", {"assets": [{}]}, "model.assets.0.s0", "required"),
+        ("worst-of", "payoff", {"underlying": None}, "payoff.underlying", "min, max or basket"),
+        ("worst-of", "payoff", {"basket_weights": [1, 1]}, "payoff.basket_weights", "'basket'"),
+        ("basket-asian", "payoff", {"basket_weights": [1]}, "payoff.basket_weights", "2 entries"),
+        ("worst-of", None, {"greeks": ["delta"]}, "greeks", "one Heston asset"),
+        ("worst-of", None, {"payoff": PRICE["lookback"]["value"]["payoff"]}, "payoff.type", "one"),
+        ("digital", "payoff", {"underlying": "min"}, "payoff.underlying", "leave it out"),
+        ("digital", "payoff", {"option": "cosine"}, "payoff.option", "'put'"),
+        ("barrier", "payoff", {"kind": "out"}, "payoff.kind", "'up_out'"),
+        ("barrier", "payoff", {"monitoring": [0.5, 2]}, "payoff.monitoring.1", "at most 1"),
+        ("lookback", "payoff", {"monitoring": []}, "payoff.monitoring", "empty"),
+        ("greeks", None, {"greeks": ["delta", "vega"]}, "greeks.1", "'d_v0'"),
+        ("greeks", None, {"greek_tolerance": 0}, "greek_tolerance", "greater than 0"),
+    ],
+)
+def test_refusals_of_the_other_products(server, example, part, change, field, mend):
+    request = PRICE[example]["value"]
+    request = request | ({part: request[part] | change} if part else change)
+    error = problem(server.post(request), 422)["errors"][0]
+    assert error["field"] == field
+    assert mend in error["message"]
+
+
+@pytest.mark.parametrize(
+    ("change", "copies", "field"),
+    [
+        ({"strike": "a"}, 1, "payoffs.5.strike"),
+        ({"strike": -1}, 1, "payoffs.5.strike"),
+        ({"type": "asain"}, 1, "payoffs.5.type"),
+        ({"fixings": [0.5, True]}, 1, "payoffs.5.fixings.1"),
+        ({"fixings": [2]}, 1, "payoffs.5.fixings.0"),
+        ({}, 996, "payoffs"),
+        ({"fixings": 10_000}, 200, "payoffs"),
+    ],
+)
+def test_a_batch_names_the_payoff_at_fault(server, change, copies, field):
+    request = BATCH["batch-ladder"]["value"]
+    payoffs = request["payoffs"] + [request["payoffs"][0] | change] * copies
+    (error,) = problem(server.post(request | {"payoffs": payoffs}, "/price/batch"), 422)["errors"]
+    assert error["field"] == field
 
 
 def test_broken_json_is_located(server):

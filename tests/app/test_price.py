@@ -1,7 +1,9 @@
 """Prices through a real server."""
 
+import dataclasses
 import json
 import math
+import time
 from pathlib import Path
 
 import pytest
@@ -102,3 +104,39 @@ def test_every_field_is_described(server):
     schemas = server.client.get("/openapi.json").json()["components"]["schemas"]
     fields = {(s, f): field for s in schemas for f, field in schemas[s]["properties"].items()}
     assert [name for name, field in fields.items() if not field.get("description")] == []
+
+
+def test_greeks_and_batches_have_the_same_bits_as_the_plain_call(server):
+    model, call = load("nag-greeks-pos-rates")
+    request = request_for("nag-greeks-pos-rates", epsilon=0.005, seed=1, greeks=["Gamma", "d_rho"])
+    options = {"epsilon": 0.005, "seed": 1, "greeks": ["d_rho", "gamma"]}
+    direct = engine.price(model, call, **options)
+    assert server.price(request)["greeks"] == {n: vars(g) for n, g in direct.greeks.items()}
+
+    changes = [{"strike": 110}, {"maturity": 0.5}, {"option": "put"}]
+    payoff = request.pop("payoff")
+    answer = server.price(request | {"payoffs": [payoff | c for c in changes]}, "/price/batch")
+    batch = engine.price_batch(model, [dataclasses.replace(call, **c) for c in changes], **options)
+    assert [r["price"] for r in answer["results"]] == [r.price for r in batch.results]
+    assert answer["cost"] == batch.cost
+    assert server.price(answer["request"], "/price/batch")["results"] == answer["results"]
+
+
+def test_a_full_batch_keeps_to_its_time_limit(server):
+    request = request_for("fang-oosterlee-1y", epsilon=0.02, seed=0, time_limit=60)
+    payoff = request.pop("payoff")
+    request["payoffs"] = [payoff | {"strike": 80 + index / 25} for index in range(1000)]
+    results = server.price(request, "/price/batch")["results"]
+    assert all(r["converged"] and abs(r["price"] - r["reference"]["price"]) < 0.08 for r in results)
+
+    started = time.monotonic()
+    cut = server.client.post("/price/batch", json=request | {"epsilon": 1e-6, "time_limit": 3})
+    assert time.monotonic() - started < 3.5
+    assert cut.status_code == 503 or not any(r["converged"] for r in cut.json()["results"])
+
+
+def test_the_echo_fills_a_baskets_weights(server):
+    request = BY_SCHEMA["PriceRequest"]["worst-of"]["value"]
+    payoff = request["payoff"] | {"underlying": "Basket"}
+    echo = server.price(request | {"payoff": payoff, "epsilon": 0.1})["request"]["payoff"]
+    assert (echo["underlying"], echo["basket_weights"]) == ("basket", [0.5, 0.5])

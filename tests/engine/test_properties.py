@@ -8,7 +8,19 @@ import os
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engine import Asian, ClarkCameron, European, Heston, price
+from engine import (
+    Asian,
+    Asset,
+    Barrier,
+    ClarkCameron,
+    Digital,
+    European,
+    Heston,
+    Lookback,
+    MultiHeston,
+    price,
+)
+from engine.greeks.parameters import GREEKS
 
 SEEDED = settings(
     max_examples=int(os.environ.get("EXAMPLES", 50)), derandomize=True, deadline=None, database=None
@@ -124,3 +136,55 @@ def test_clark_cameron(model, kind, option, strike, maturity, method):
     size = 1 if option == "cosine" else maturity + abs(model.x1_0) * maturity**0.5 + 1e-6
     payoff = kind(option=option, strike=strike, maturity=maturity)
     assert checked_price(model, payoff, epsilon=0.02 * size, **method).converged
+
+
+@st.composite
+def exotics(draw, model):
+    """A payoff, and the most that it can be worth."""
+    call = draw(contracts(model))
+    terms = {"option": draw(st.sampled_from(["call", "put"])), "maturity": call.maturity}
+    discount = math.exp(-model.r * call.maturity)
+    kind = draw(st.sampled_from([Digital, Barrier, Lookback]))
+    if kind is Digital:
+        return Digital(**terms, strike=call.strike), discount
+    times = st.lists(st.floats(0, call.maturity), min_size=1, max_size=4)
+    terms["monitoring"] = draw(st.none() | st.integers(1, 30) | times)
+    most = max(model.s0 * math.exp(-model.q * call.maturity), discount * call.strike)
+    if kind is Lookback:
+        payoff = Lookback(**terms, strike=draw(st.sampled_from([None, call.strike])))
+        return payoff, 300 * max(most, discount * model.s0)  # E max S grows as the total variance
+    knock = draw(st.sampled_from(["up_out", "up_in", "down_out", "down_in"]))
+    barrier = model.s0 * draw(wide(0.3, 3, 1))
+    return Barrier(**terms, strike=call.strike, barrier=barrier, kind=knock), most
+
+
+@SEEDED
+@given(st.data(), models, methods)
+def test_digitals_barriers_and_lookbacks(data, model, method):
+    payoff, most = data.draw(exotics(model))
+    result = checked_price(model, payoff, epsilon=0.03 * most, **method)
+    if result.converged:
+        assert -6 * result.rmse <= result.price <= most * (1 + 1e-9) + 6 * result.rmse
+
+
+@SEEDED
+@given(st.data(), models, models, st.floats(-1, 1), st.sampled_from(["min", "max", "basket"]))
+def test_two_assets(data, first, second, correlation, underlying):
+    second = dataclasses.replace(second, kappa=min(second.kappa, 2), sigma=min(second.sigma, 1))
+    assets = [Asset(**{k: v for k, v in vars(m).items() if k != "r"}) for m in (first, second)]
+    model = MultiHeston(r=first.r, assets=assets, correlation=[[1, correlation], [correlation, 1]])
+    put = dataclasses.replace(data.draw(contracts(first)), option="put", underlying=underlying)
+    most = put.strike * math.exp(-first.r * put.maturity)
+    result = checked_price(model, put, epsilon=0.03 * most or 1.0, seed=0)
+    assert -6 * result.rmse <= result.price <= most * (1 + 1e-9) + 6 * result.rmse
+
+
+@SEEDED
+@given(st.data(), models, st.sampled_from(list(GREEKS)))
+def test_greeks(data, model, name):
+    payoff = data.draw(contracts(model) | exotics(model).map(lambda drawn: drawn[0]))
+    result = price(
+        model, payoff, epsilon=1e60, greeks=[name], greek_tolerance=0.5, seed=0, time_limit=2
+    )
+    json.dumps(dataclasses.asdict(result), allow_nan=False)
+    assert name in result.greeks if result.converged else result.warnings
