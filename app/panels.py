@@ -85,10 +85,8 @@ def _moments(study: Study, moment: str) -> Iterator[Series]:
     for estimator in ("standard", "antithetic") if moment == "variance" else ("antithetic",):
         rates = study.rates[estimator]
         slope = round(2 * ((rates.beta if moment == "variance" else rates.alpha) or 0)) / 2
-        ends, last = (
-            (corrections[len(corrections) // 3].level, corrections[-1].level),
-            corrections[-1],
-        )
+        last = corrections[-1]
+        ends = corrections[2 * len(corrections) // 3 - 1].level, last.level
         if slope > 0 and size(last, estimator) > 0:
             y = [size(last, estimator) / 3 * 2 ** (slope * (last.level - level)) for level in ends]
             yield Series(

@@ -3,7 +3,10 @@
 import itertools
 import time
 from collections.abc import Callable, Iterable, Sequence
+from statistics import median
 from typing import Any
+
+from tests.server import Server
 
 _NUDGES = itertools.count(1)
 
@@ -18,6 +21,20 @@ def seconds(action: Callable[[], object]) -> float:
     started = time.perf_counter()
     action()
     return time.perf_counter() - started
+
+
+def timed(server: Server, request: dict[str, Any], seed: int) -> float:
+    """The wall time of a price or a batch, which must converge."""
+    body = fresh(request) | {"seed": seed, "time_limit": 80}
+    started = time.perf_counter()
+    answer = server.price(body, "/price/batch" if "payoffs" in request else "/price")
+    elapsed = time.perf_counter() - started
+    assert all(result["converged"] for result in answer.get("results", [answer]))
+    return elapsed
+
+
+def median_seconds(server: Server, request: dict[str, Any], seeds: int) -> float:
+    return median(timed(server, request, seed) for seed in range(seeds))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -71,7 +71,7 @@ export function buildForm(schemas, name, value) {
 const errorSlot = (path) => element("p", { class: "error", id: `error-${path.join(".")}` });
 
 function group(path, ...children) {
-  const title = typeof path.at(-1) === "number" ? path.slice(-2).join(" ") : path.at(-1);
+  const title = typeof path.at(-1) === "number" ? path.slice(-2).join(".") : path.at(-1);
   return element("fieldset", {}, element("legend", {}, title), ...children, errorSlot(path));
 }
 

@@ -28,7 +28,7 @@ function showCurl() {
     `curl ${quote(new URL("price", location.href).href)}`,
     "-H 'Content-Type: application/json'",
     keyHeader && `-H "${keyHeader}: $API_KEY"`,
-    `-d ${quote(JSON.stringify(form.read()))}`,
+    `-d ${quote(JSON.stringify(form.read(), null, 1).replace(/\n */g, " "))}`,
   ].filter(Boolean).join(" \\\n  ");
 }
 

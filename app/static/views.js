@@ -66,15 +66,21 @@ function plot(frame, panel) {
   const traces = panel.series.map(({ name, colour, x, y, line, hollow, label }) => ({
     x, y, name: name ?? "", showlegend: name !== null, cliponaxis: false,
     mode: line === "solid" ? "lines+markers+text" : "lines+text",
-    text: [label ?? ""], textposition: "middle left", textfont: { size: 10 },
+    text: [label ? `${label} ` : ""], textposition: "middle left", textfont: { size: 10 },
     line: { color: colour, width: 1.5, dash: line === "solid" ? "solid" : "dot" },
     marker: { color: hollow.map((open) => (open ? "white" : colour)), line: { color: colour, width: 1 } },
   }));
-  const axis = (text, log) => ({ title: { text }, type: log ? "log" : "linear", exponentformat: "power", zeroline: false, minorloglabels: "complete" });
+  const [xs, ys] = ["x", "y"].map((axis) => panel.series.flatMap((series) => series[axis]));
+  const decades = Math.log10(Math.max(...ys) / Math.min(...ys));
+  const powers = { exponentformat: "power", dtick: Math.ceil(decades / 8) };
+  const steps = { dtick: "D2", tickformat: "~g" };
+  const levels = { range: [Math.min(...xs) - 1.3, Math.max(...xs) + 0.4], tickvals: [...new Set(xs)] };
+  const epsilons = { type: "log", tickvals: [...new Set(xs)], tickformat: ".2~g" };
+  const axis = (text, ticks) => ({ title: { text, standoff: 6 }, zeroline: false, ...ticks });
   const layout = {
     title: { text: panel.title, font: { size: 14 } },
-    xaxis: axis(panel.x_label, panel.log_x),
-    yaxis: axis(panel.y_label, true),
+    xaxis: axis(panel.x_label, panel.log_x ? epsilons : levels),
+    yaxis: axis(panel.y_label, { type: "log", ...(decades > 2 ? powers : steps) }),
     legend: { orientation: "h", y: -0.25, font: { size: 11 } },
     margin: { l: 60, r: 10, t: 35, b: 40 },
   };
