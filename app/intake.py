@@ -83,6 +83,12 @@ def _hint(text: str, position: int) -> str:
         return f" (a decimal comma{f' in {key[1]}' if key else ''}? write 0.04, not 0,04)"
     if after and after in "“”‘’'":
         return " (use straight double quotes)"
+    if not text.strip():
+        return " (the request is empty)"
+    if after in ("/", "#", "`"):
+        return " (JSON has no comments or code fences; remove it)"
+    if after in ("}", "]") and before.rstrip().endswith(","):
+        return " (remove the comma before it)"
     return ""
 
 

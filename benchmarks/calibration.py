@@ -8,6 +8,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
@@ -106,6 +107,19 @@ def drawn(index: int) -> Setup:
     return Setup(model, payoff, pilot.reference.price, max(pilot.rmse / 2, 1e-8 * model.s0), {})
 
 
+def drawn_barrier(index: int) -> Setup:
+    """With no carry, a knock-out struck at its barrier is worth the distance to it."""
+    rng = np.random.default_rng(index)
+    model, like = draw_case(rng)
+    distance = 0.3 * 80 ** rng.random()
+    option, kind, side = [("call", "down_out", -1), ("put", "up_out", 1)][index % 2]
+    level = model.s0 + side * distance
+    payoff = engine.Barrier(
+        option=option, strike=level, barrier=level, kind=kind, maturity=min(like.maturity, 3)
+    )
+    return Setup(replace(model, r=0, q=0), payoff, distance, max(0.05, 0.01 * distance), {})
+
+
 def of_greek(case: tuple[Any, Any], name: str) -> Setup:
     model, payoff = case
     truth = true_greek(model, payoff, name)
@@ -155,6 +169,8 @@ def _rows(seeds: int, models: int) -> Iterator[Row]:
         yield Row(name, epsilon, [partial(_derived, derive, epsilon)], seeds)
     yield Row("Clark-Cameron call as a user's SDE", 1e-3, [_own_sde], seeds)
     yield Row(f"{models} drawn models", "varies", [partial(drawn, i) for i in range(models)], 10)
+    barriers: list[Callable[[], Setup]] = [partial(drawn_barrier, i) for i in range(models)]
+    yield Row(f"barriers on {models} drawn models", "varies", barriers, 4)
     tolerance = f"{_GREEK_TOLERANCE:.0%}"
     for case in _GREEK_CASES:
         nine: list[Callable[[], Setup]] = [partial(of_greek, load(case), name) for name in GREEKS]

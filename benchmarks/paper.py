@@ -22,7 +22,7 @@ def rows() -> Iterator[list[object]]:
     _FOLDER.mkdir(parents=True, exist_ok=True)
     for name, (title, beta) in _EXPERIMENTS.items():
         model, payoff = load(f"paper-{name}")
-        epsilons = [2e-3, 1e-3, 5e-4, 2e-4, 1e-4]
+        epsilons = [1e-3, 5e-4, 2e-4, 1e-4]
         study = engine.study(
             model,
             payoff,
@@ -31,7 +31,7 @@ def rows() -> Iterator[list[object]]:
             samples=100_000,
             epsilons=epsilons,
             seed=0,
-            time_limit=100,
+            time_limit=200,
         )
         draw(panels(study), _FOLDER / f"{name}.png", title)
         standard, antithetic = study.rates["standard"], study.rates["antithetic"]
@@ -40,7 +40,7 @@ def rows() -> Iterator[list[object]]:
             title,
             f"{standard.beta:.2f} (1)",
             f"{antithetic.beta:.2f} ({beta})",
-            f"{antithetic.alpha:.2f} (1)",
+            "in the noise" if antithetic.alpha is None else f"{antithetic.alpha:.2f}",
             f"{min(costs):.1f} to {max(costs):.1f}",
         ]
 

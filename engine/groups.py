@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 UNBOUNDED = 1e100  # the target of an output that asks for no samples
 _ROUNDING = 1e-14  # in units of the claim
-_BLIND_SPOT = 0.25  # of the spread: what controls may miss where the fit saw no path
+_BLIND_SPOT = 0.25  # of the spread: what a rare event may add to a payoff that is otherwise quiet
 _FIT_STEPS = 2**17  # the fit takes more than a pilot's paths only within this many steps
 
 
@@ -101,7 +101,7 @@ def _group(members: Sequence[Member[T]], settings: Settings) -> Group[T]:
         order=min(scheme.order, *(claim.order for claim in claims)),
         quasi=sampler.quasi,
         spread=spread,
-        blind_spot=_BLIND_SPOT * spread * [output.controlled for output in outputs],
+        blind_spot=_BLIND_SPOT * spread,
         floor=np.array([output.error + _ROUNDING for output in outputs]),
     )
     return Group(

@@ -41,7 +41,6 @@ class Output:
     error: float
     accuracy: float  # about the error that is wanted, and not in units
     candidates: tuple[Candidate, ...]
-    controlled: bool = False
 
     @classmethod
     def of(
@@ -83,7 +82,6 @@ class Output:
             offset=self.offset + self.unit * sum(c * candidate.mean for c, candidate in used),
             error=self.error + sum(abs(c) * candidate.error for c, candidate in used),
             candidates=(),
-            controlled=bool(used),
         )
 
 

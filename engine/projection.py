@@ -30,7 +30,7 @@ def project(measured: Measured, hierarchy: Hierarchy, target: float) -> dict[Str
     levels, lowest = measured.levels, hierarchy.lowest
     alpha = min(max(measured.rates.alpha or 1.0, 0.5), hierarchy.order)
     # The twin leaves a correction's mean as it is, and measures it best.
-    means = _continued([float(level.mean[Row.SAMPLE]) for level in levels], alpha)
+    means = _continued([_beyond_noise(level[Row.SAMPLE]) for level in levels], alpha)
     variances = _continued(
         [float(m.variance[measured.row]) for m in levels], measured.rates.beta or 0.0
     )
@@ -50,6 +50,12 @@ def project(measured: Measured, hierarchy: Hierarchy, target: float) -> dict[Str
     budget = np.array([target**2 - min(bias, BIAS_SHARE * target) ** 2])
     counts = allocate(variances[: len(streams), None], ones, PILOT * ones, work, budget, 1.0)
     return {stream: math.ceil(count) for stream, count in zip(streams, counts, strict=True)}
+
+
+def _beyond_noise(moments: Moments) -> float:
+    """The mean, or 0 if it is within two standard errors of that."""
+    mean = float(moments.mean)
+    return math.copysign(math.sqrt(max(mean**2 - 4 * float(moments.squared_error), 0.0)), mean)
 
 
 def _continued(values: list[float], rate: float) -> Floats:

@@ -130,7 +130,8 @@ def _doubts(
     for below, stream in pairwise(now.summed):
         gap, allowance = mismatch(moments[stream], moments[below])
         # Skewed samples pass three standard errors by chance, so a warning takes more.
-        if gap > 2 * (allowance + now.unseen[output]) + target:
+        blind = now.hierarchy.blind_spot[output] / min(moments[stream].count, moments[below].count)
+        if gap > 2 * (allowance + now.unseen[output] + blind) + target:
             yield Notice(
                 "inconsistent_levels",
                 f"Level {stream.level}'s coarse paths disagree with the level below, so the sum "

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
 
 from app.panels import Panel
 
@@ -35,11 +35,12 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
                 series.label, start, (-6, -3), textcoords="offset points", ha="right", fontsize=8
             )
     axes.set_yscale("log")
+    axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
     if panel.log_x:
         axes.set_xscale("log")
         axes.xaxis.set_minor_formatter(NullFormatter())
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.margins(x=0.09)
+        axes.margins(x=0.12)
     axes.grid(alpha=0.25)
     axes.legend(fontsize=9)

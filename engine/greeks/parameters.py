@@ -53,9 +53,12 @@ def deviation(model: Heston, maturity: float) -> float:
     return min(1.0, max(1e-4, math.sqrt(model.integrated_variance(maturity))))
 
 
+def _bend(model: Heston, payoff: Payoff) -> float:
+    return payoff.bend(lambda time: model.s0 * deviation(model, time))
+
+
 def payoff_size(model: Heston, payoff: Payoff) -> float:
-    move = model.s0 * deviation(model, payoff.maturity)
-    return model.discount(payoff.maturity) * payoff.size(move)
+    return model.discount(payoff.maturity) * payoff.size(_bend(model, payoff))
 
 
 def typical_size(greek: str, model: Heston, payoff: Payoff) -> float:
@@ -75,7 +78,7 @@ def parameter(name: str, model: Heston, payoff: Payoff) -> Parameter:
         return variance / max(weight, maturity / 20)
 
     scale, low, high = {
-        "s0": (model.s0 * move, *payoff.smooth_spots(model.s0)),
+        "s0": (_bend(model, payoff), *payoff.smooth_spots(model.s0)),
         "v0": (doubling(memory), 0, math.inf),
         "r": (move / maturity, -math.inf, math.inf),
         "kappa": (max(model.kappa, 1 / maturity), 0, math.inf),

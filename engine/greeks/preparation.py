@@ -31,6 +31,7 @@ class Differenced(NamedTuple):
 
     wish: Wish
     floor: float  # a smaller Greek is held to the tolerance of one of this size
+    share: float  # the bump, over the parameter's scale
     at_kink: bool
 
 
@@ -81,4 +82,4 @@ class GreekPreparation:
                 for weights in (derivative, error)
             ]
             at_kink = name == "s0" and varied.value in (varied.low, varied.high)
-            yield Member(Differenced(wish, FLOOR * typical, at_kink), claims[0], outputs)
+            yield Member(Differenced(wish, FLOOR * typical, share, at_kink), claims[0], outputs)

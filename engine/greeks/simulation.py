@@ -17,6 +17,7 @@ from engine.simulation import Simulation
 _ATTEMPTS = 4
 _WIDE = 0.5  # of the target: a bump whose error is proven to be larger is given up
 _AIM = 0.3  # of the target: the error that the next bump is sized for
+_LEAST_BUMP = 0.03
 _LEAST_ROOM = 0.25  # of the target: sampling this far either meets it or proves the bump too wide
 
 
@@ -46,7 +47,9 @@ class _Difference(NamedTuple):
             (group.units * errors)[pair].tolist()
             for errors in (now.rmse, now.guarded_rmse, now.standard_error)
         )
-        return cls(value, rmse[0], guarded[0], abs(bump), abs(bump) - 2 * noise[1])
+        # Its measure can vanish by chance, and the terms of higher order do not.
+        least = _LEAST_BUMP * group.items[place].share ** 2 * abs(value)
+        return cls(value, rmse[0], guarded[0], max(abs(bump), least), abs(bump) - 2 * noise[1])
 
 
 class GreekSimulation(Simulation[Differenced]):

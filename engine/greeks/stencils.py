@@ -15,15 +15,15 @@ class Stencil(NamedTuple):
 
     points: list[float]
     derivative: list[float]  # of second order in the bump
-    error: list[float]  # the same, less the difference of the next order
+    error: list[float]  # the same, less the best difference on all five points
 
 
 def stencil(parameter: Parameter, order: int, bump: float) -> Stencil:
     """Central where there is room, and otherwise one-sided."""
     value, low, high = parameter.value, parameter.low, parameter.high
     bump = min(bump, max(high - value, value - low) / 4.5)
-    nodes = [n for n in _PREFERENCE if low <= value + n * bump <= high][: order + 3]
-    rough = np.append(_weights(nodes[:-1], order), 0.0)
+    nodes = [n for n in _PREFERENCE if low <= value + n * bump <= high][:5]
+    rough = np.append(_weights(nodes[: order + 2], order), [0.0] * (3 - order))
     error = rough - _weights(nodes, order)
     return Stencil(
         [value + n * bump for n in nodes],

@@ -55,7 +55,7 @@ class Heston(Model):
             carry=self.r - self.q,
             kappa=self.kappa,
             theta=self.theta,
-            sigma=self.sigma,
+            sigma=self.sigma if self.v0 or self.kappa * self.theta else 0.0,  # v stays at 0
             rho=self.rho,
         )
 

@@ -21,8 +21,8 @@ class SDE(Model):
     Each function takes x of shape (d, paths). `drift` returns (d, paths), `diffusion` (d, D, paths)
     and `h`, the tensor of the paper's equation (1.2), (d, D, D, paths). Without `h` it is worked
     out numerically. `correlation` is the D × D matrix Ω of w, and the identity if absent: do not
-    also fold it into `diffusion`. No grid has fewer than `min_steps` steps, which a stiff equation
-    needs to stay stable.
+    also fold it into `diffusion`. Grids too coarse to follow the equation are found by trial and
+    left out, and so are any of fewer than `min_steps` steps.
     """
 
     x0: Sequence[float]

@@ -64,6 +64,19 @@ class Asian(AveragedPayoff):
             if positive and fixing <= 0:
                 raise InvalidInput(f"past_fixings.{index}", "is a price, so must be greater than 0")
 
+    @property
+    def _open_time(self) -> float:
+        if self.fixings is None:
+            return self.maturity
+        past = len(self.past_fixings or ())
+        known, share, averaging = _split(self.fixings, self.maturity, self.weights, past, False)
+        if averaging is None:
+            return 0.0
+        times = np.array((0.0, *averaging.schedule.dates))
+        exposures = averaging.exposures(times) * share / (share + known[-1])
+        # An even average varies as the spot does over a third of its time.
+        return min(self.maturity, 3 * float(np.sum(exposures**2 * np.diff(times))))
+
     def _terms(self, underlying: Underlying, strike: float) -> Terms:
         geometric = self.average == "geometric"
         if self.fixings is None:

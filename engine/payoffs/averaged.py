@@ -1,7 +1,7 @@
 """Options on one weighted average of the underlying: Europeans, Asians and digitals."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -106,8 +106,13 @@ class AveragedPayoff(OptionPayoff):
         ):
             raise InvalidInput("strike", "cannot be negative when the underlying is a price")
 
-    def size(self, move: float) -> float:
-        return min(1.0, move) if self.option == "cosine" else move
+    @property
+    def _open_time(self) -> float:
+        """About how long the spot has to move before the payoff is fixed."""
+        return self.maturity
+
+    def bend(self, move: Callable[[float], float]) -> float:
+        return min(move(self._open_time), 1.0 if self.option == "cosine" else np.inf)
 
     def reference(self, model: Model) -> Reference | None:
         terms = self.terms(model)

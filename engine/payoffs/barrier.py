@@ -93,6 +93,7 @@ class Barrier(MonitoredPayoff):
         level = math.log(self.barrier) - math.log(model.s0)
         survival, final = Survival(scheme, watch, self._side, level), Average(stock.reader, end)
         spread = model.s0 * stock.spread(self.maturity)
+        variance = model.integrated_variance(self.maturity) / self.maturity
         capped = self._pays_towards_barrier and not self._knocks_in and watch.sees(self.maturity)
         unbounded = self.option == "call" and not capped
         claim = Claim(
@@ -103,7 +104,7 @@ class Barrier(MonitoredPayoff):
             spread=weight * (min(spread, abs(self.barrier - self.strike)) if capped else spread),
             order=BRIDGE_ORDER,
             jumps=watch.times is not None,
-            resolving_level=watch.resolving_level,
+            resolving_level=self._resolving_level(model, abs(level), min(model.v0, variance)),
             infinite_variance=unbounded and stock.tail(self.maturity) is Tail.INFINITE,
         )
         if not method.reduce_variance:

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -42,9 +43,13 @@ class Payoff(ABC):
         """The semi-analytic price, where there is one that can be trusted."""
         return None
 
-    def size(self, move: float) -> float:
-        """About how much a typical move of the spot can change the payoff."""
-        return move
+    def bend(self, move: Callable[[float], float]) -> float:
+        """The change of spot over which the price bends, given its typical `move` by any time."""
+        return move(self.maturity)
+
+    def size(self, bend: float) -> float:
+        """About how much that change of spot can change the payoff."""
+        return bend
 
     def smooth_spots(self, spot: float) -> tuple[float, float]:
         """The range of spots around this one over which the price has no kink."""

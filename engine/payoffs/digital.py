@@ -22,7 +22,7 @@ class Digital(AveragedPayoff):
         super().__post_init__()
         check_number("cash", self.cash)
 
-    def size(self, move: float) -> float:
+    def size(self, bend: float) -> float:
         return abs(self.cash) or 1.0
 
     def _terms(self, underlying: Underlying, strike: float) -> Terms:

@@ -52,7 +52,8 @@ class _Bridges:
     def _slope(self, h: float) -> float:
         """A step's variance grows by this for each unit that its peak is above its middle.
 
-        The variance moves with the price, by ρσ dx. Leaving that out is most of the bias.
+        The variance moves with the price, by ρσ dx. Leaving that out is most of the bias. It may
+        at most double the variance: a step that starts and ends with none has hardly moved.
         """
         return self._side * self._scheme.rho * self._scheme.sigma * h / 2
 
@@ -110,7 +111,8 @@ class _SurvivalTracker(_Bridges):
         if inside < math.inf:
             gap = _GAP * np.sqrt(variance / (inside + 1))
             a, b = a + gap, b + gap
-        variance = np.maximum(variance + self._slope(h) / 2 * (a + b), _TINY)
+        lean = np.minimum(self._slope(h) / 2 * (a + b), variance)
+        variance = np.maximum(variance + lean, _TINY)
         near = (a * b <= _REMOTE * variance).nonzero()[0]
         a, b = (np.maximum(end.take(near), 0) for end in (a, b))
         variance = variance.take(near)
@@ -171,14 +173,17 @@ class _ExtremeTracker(_Bridges):
         h, inside = self._steps[point - 1], self._inside[point - 1]
         slope, centre, rise = self._slope(h), (a + b) / 2, (b - a) / 2
         room = np.maximum(self._best.min(axis=0) - centre, 0)
-        reach = _REMOTE * (variance + max(slope, 0) * room)
+        reach = _REMOTE * (variance + np.minimum(max(slope, 0) * room, variance))
         near = (room * room - rise * rise <= reach).nonzero()[0]
         centre, rise, variance = centre.take(near), rise.take(near), variance.take(near) + _TINY
 
         # The peak is u above the centre, where u² - rise² = draw·(variance + slope·u).
         draw = self._draw(rise, variance, noise, near, h)
         lean = draw * (slope / 2)
-        peak = lean + np.sqrt(lean * lean + rise * rise + draw * variance)
+        level = rise * rise + draw * variance
+        peak = lean + np.sqrt(lean * lean + level)
+        if slope > 0:
+            np.minimum(peak, np.sqrt(level + draw * variance), out=peak)
         if inside < math.inf:
             centre -= _GAP * np.sqrt(variance / (inside + 1))
         for best, row in zip(self._best, np.maximum(peak, np.abs(rise)) + centre, strict=False):

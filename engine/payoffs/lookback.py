@@ -54,6 +54,7 @@ class Lookback(MonitoredPayoff):
             term = Term(scheme, (extreme, final), _floating, (side * model.s0,))
 
         forward, spread = model.s0 * stock.mean(end), model.s0 * stock.spread(self.maturity)
+        variance = model.integrated_variance(self.maturity) / self.maturity
         unbounded = floating or side > 0
         claim = Claim(
             schedule=watch.schedule,
@@ -62,7 +63,7 @@ class Lookback(MonitoredPayoff):
             unit=weight * max(model.s0, forward, option.strike),
             spread=weight * spread,
             order=BRIDGE_ORDER,
-            resolving_level=watch.resolving_level,
+            resolving_level=self._resolving_level(model, 0.0, 2 * variance),
             infinite_variance=unbounded and stock.tail(self.maturity) is Tail.INFINITE,
         )
         if not method.reduce_variance:

@@ -13,6 +13,7 @@ from engine.payoffs.dates import Dates, checked_dates, distinct_times
 
 # The bridge takes the volatility within a step to be smooth, which costs O(h).
 BRIDGE_ORDER = 1.0
+_NEAREST = 1e-3  # bounds the pilot's cost
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,20 @@ class MonitoredPayoff(OptionPayoff):
     @staticmethod
     def _heston(model: Model) -> Heston:
         return cast(Heston, model)  # as `check` has made sure
+
+    def _resolving_level(self, model: Heston, room: float, variance: float) -> int:
+        """`room` is the distance in log-price to the level that is watched.
+
+        A step moves the price by about ρσh even from no variance. The bridge holds only once that
+        is small beside the room, or beside the move that would use up this `variance`.
+        """
+        watch = self._watch
+        if watch.times is not None or model.sigma == 0:
+            return watch.resolving_level
+        distance = max(room, variance / model.sigma, _NEAREST)
+        return watch.schedule.level_with(
+            2 * abs(model.rho) * model.sigma * self.maturity / distance
+        )
 
     @property
     def _watch(self) -> Monitoring:

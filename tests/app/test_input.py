@@ -181,7 +181,9 @@ def test_broken_json_is_located(server):
     assert (answer["line"], answer["column"]) == (5, 11)
     assert "decimal comma in v0" in answer["detail"]
     assert "UTF-8" in problem(send(server, '{"é": 1}'.encode("cp1252")), 400)["detail"]
-    problem(send(server, ""), 400)
+    assert "empty" in problem(send(server, ""), 400)["detail"]
+    assert "comments" in problem(send(server, f"// a note\n{CLEAN}"), 400)["detail"]
+    assert "comma" in problem(send(server, changed('"seed": 3', '"seed": 3,')), 400)["detail"]
     problem(send(server, "[]"), 422)
 
 

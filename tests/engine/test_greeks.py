@@ -93,6 +93,24 @@ def test_a_payoff_that_is_already_fixed_feels_only_the_discount():
     assert_true(NAG, payoff)
 
 
+@pytest.mark.parametrize("strike", [99.2, 100.1, 100.85])
+@pytest.mark.parametrize(("fixings", "weights"), [([0], None), ([0, 1], [99, 1]), ([0.003], None)])
+def test_an_asian_that_is_nearly_fixed_bends_sharply(strike, fixings, weights):
+    payoff = Asian(
+        **TERMS | {"strike": strike}, average="geometric", fixings=fixings, weights=weights
+    )
+    delta = price(NAG, payoff, epsilon=0.01, greeks=["delta"], seed=0).greeks["delta"]
+    up, down = (payoff.reference(dataclasses.replace(NAG, s0=s)).price for s in (100.001, 99.999))
+    assert abs(delta.value - (up - down) / 0.002) <= 4 * delta.rmse + 1e-6
+
+
+def test_a_cosine_is_not_bumped_by_whole_periods():
+    model, payoff = dataclasses.replace(NAG, s0=5000), European(option="cosine", maturity=1e-8)
+    delta = price(model, payoff, epsilon=0.01, greeks=["delta"], seed=0).greeks["delta"]
+    variance = 5000**2 * NAG.v0 * 1e-8
+    assert abs(delta.value + math.sin(5000) * math.exp(-variance / 2)) < 4 * delta.rmse
+
+
 def test_greeks_leave_the_price_as_it_is():
     alone = price(NAG, SEASONED, epsilon=0.002, seed=3)
     assert alone.greeks is None

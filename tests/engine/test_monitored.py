@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from engine import Barrier, ClarkCameron, European, Heston, InvalidInput, Lookback, price
+from engine import Barrier, ClarkCameron, Digital, European, Heston, InvalidInput, Lookback, price
 from engine.analytic.laws import Tail
 from engine.driver.hierarchy import Row
 from tests.cases import load
@@ -29,6 +29,31 @@ def assert_near(result, truth):
 def test_stochastic_volatility_against_the_reflection_principle(case):
     model, payoff, truth = case()
     assert_near(price(model, payoff, epsilon=0.015, seed=0), truth)
+
+
+@pytest.mark.parametrize(
+    ("v0", "rho", "barrier", "maturity", "epsilon"),
+    [(0.005, -0.9, 99.5, 1, 0.05), (0.005, -0.9, 100.5, 1, 0.08), (0.04, 0.9, 102, 3, 0.2)],
+)
+def test_a_barrier_within_one_coarse_step_of_the_spot(v0, rho, barrier, maturity, epsilon):
+    # Struck at the barrier, it pays the stopped martingale, so is worth the distance to it.
+    model = Heston(s0=100, v0=v0, r=0, kappa=0.5, theta=0.04, sigma=1, rho=rho)
+    option, kind = ("call", "down_out") if barrier < 100 else ("put", "up_out")
+    payoff = Barrier(option=option, strike=barrier, barrier=barrier, kind=kind, maturity=maturity)
+    assert_near(price(model, payoff, epsilon=epsilon, seed=0), abs(100 - barrier))
+
+
+@pytest.mark.parametrize(
+    ("payoff", "truth"),
+    [
+        (Barrier(**CALL | {"strike": 90}, barrier=99.9, kind="down_out"), 10),
+        (Lookback(option="call", maturity=1), 0),
+        (Digital(**CALL), 0.5),
+    ],
+)
+def test_a_variance_that_stays_at_zero_moves_nothing(payoff, truth):
+    still = dataclasses.replace(MARKET, v0=0, theta=0, r=0, q=0)
+    assert_near(price(still, payoff, epsilon=0.01, seed=0), truth)
 
 
 @pytest.mark.parametrize("monitoring", [None, 12, IRREGULAR])

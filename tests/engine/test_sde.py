@@ -64,12 +64,34 @@ def test_correlated_drivers_leave_no_drift():
     assert abs(result.price - truth) < 4 * result.rmse
 
 
-def test_min_steps_keeps_a_stiff_equation_stable():
-    model = SDE(x0=[1], drift=lambda x: -50 * x, diffusion=lambda x: [[1]], min_steps=64)
+def test_a_stiff_equation_cannot_hide_behind_a_bounded_payoff():
+    model = SDE(x0=[1], drift=lambda x: -100 * x, diffusion=lambda x: [[1]])
+    payoff = CustomPayoff(function=lambda x: np.cos(3 * x[0]), maturity=1)
+    result = price(model, payoff, epsilon=0.003, seed=0)
+    assert abs(result.price - math.exp(-9 / 400)) < 4 * result.rmse
+
+
+def test_a_periodic_drift_is_not_stepped_over():
+    model = SDE(
+        x0=[0, 0], drift=lambda x: [np.cos(2 * np.pi * x[1]), 1], diffusion=lambda x: [[0.1], [0]]
+    )
+    result = price(model, CustomPayoff(function=lambda x: x[0], maturity=8), epsilon=0.01, seed=0)
+    assert abs(result.price) < 4 * result.rmse
+
+
+def test_a_rare_jump_on_top_of_a_quiet_payoff_is_found():
+    model = SDE(x0=[1], drift=lambda x: 0 * x, diffusion=lambda x: [0.2 * x])
+    payoff = CustomPayoff(function=lambda x: x[0] + 1e3 * (x[0] > 2), maturity=1)
+    result = price(model, payoff, epsilon=0.02, seed=0)
+    assert abs(result.price - 1 - 1e3 * norm.sf(math.log(2) / 0.2 + 0.1)) < 4 * result.rmse
+
+
+def test_no_grid_has_fewer_than_min_steps():
+    model = SDE(x0=[1], drift=lambda x: -50 * x, diffusion=lambda x: [[1]], min_steps=100)
     result = price(
         model, CustomPayoff(function=lambda x: x[0] ** 2, maturity=1), epsilon=3e-4, seed=0
     )
-    assert result.converged
+    assert result.converged and result.levels[0].steps >= 100
     assert abs(result.price - 1 / 100) < 4 * result.rmse
 
 

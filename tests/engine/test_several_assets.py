@@ -68,6 +68,16 @@ def test_an_exchange_option_against_margrabe(correlation):
     assert_near(result, long * norm.cdf(d) - short * norm.cdf(d - deviation))
 
 
+def test_a_rare_overtaking_of_a_quiet_leader_is_found():
+    quiet, wild = (
+        Asset(s0=s0, v0=v, kappa=1, theta=v, sigma=0) for s0, v in [(100, 1e-8), (10, 0.49)]
+    )
+    d = math.log(10 / 100) / 0.7 + 0.35
+    payoff = European(option="forward", maturity=1, underlying="max")
+    result = price(pair(quiet, wild, 0), payoff, epsilon=3e-4, seed=0)
+    assert_near(result, 100 + 10 * norm.cdf(d) - 100 * norm.cdf(d - 0.7))
+
+
 def test_an_asian_takes_the_underlying_at_each_time_and_then_averages():
     model, times = pair(FIRST, SECOND, 0.3), [0.3, 1.0]
     average = price(
