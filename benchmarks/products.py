@@ -18,7 +18,7 @@ _ASSET = engine.Asset(s0=100, v0=0.04, kappa=1.5, theta=0.04, sigma=0.5, rho=-0.
 _MARKET = engine.Heston(r=0.03, **vars(_ASSET))
 _CALL: dict[str, Any] = {"option": "call", "strike": 100, "maturity": 1}
 _UP_OUT: dict[str, Any] = _CALL | {"barrier": 120, "kind": "up_out"}
-_LEVELS = range(3, 8)
+_LEVELS = range(2, 8)
 
 
 def _assets(count: int) -> engine.MultiHeston:
@@ -55,7 +55,12 @@ def products() -> Iterator[list[object]]:
     for name, model, payoff, epsilon in _PRODUCTS:
         scheme, rates = model.choose_scheme("auto"), []
         for antithetic, paths in [(False, 2**16), (True, 2**19)]:
-            options = {"scheme": scheme, "antithetic": antithetic, "reduce_variance": True}
+            options = {
+                "scheme": scheme,
+                "antithetic": antithetic,
+                "reduce_variance": True,
+                "quasi": True,
+            }
             levels = [level_moments(model, payoff, n, paths=paths, **options) for n in _LEVELS]
             steps = [2**n for n in _LEVELS]
             rates.append(fit_rates(steps, [level[Row.SAMPLE] for level in levels], steps))

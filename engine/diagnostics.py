@@ -72,7 +72,7 @@ def fit_rates(steps: Sequence[int], corrections: Sequence[Moments], costs: Seque
         return None if (rate := slope(y, known)) is None else -rate
 
     return Rates(
-        alpha=decay(means, means > np.maximum(errors, _EXACT)),  # a mean lost in noise has no rate
+        alpha=decay(means, means > np.maximum(3 * errors, _EXACT)),  # noise has no rate
         beta=decay(variances, variances > _EXACT**2),
         gamma=slope(np.array(costs[fitted], float), np.ones(len(x), bool)),
     )

@@ -11,11 +11,19 @@ from engine.sampler import Sampler
 
 
 def level_moments(
-    model, payoff, level, *, scheme="milstein", antithetic=True, reduce_variance=False, paths=2**15
+    model,
+    payoff,
+    level,
+    *,
+    scheme="milstein",
+    antithetic=True,
+    reduce_variance=False,
+    quasi=False,
+    paths=2**15,
 ):
     claim = payoff.claim(model, Method(scheme, reduce_variance, model))
     blend = {claim.term: np.array([claim.weight])}
-    sampler = Sampler(claim.schedule, [blend, blend], antithetic=antithetic, quasi=False)
+    sampler = Sampler(claim.schedule, [blend, blend], antithetic=antithetic, quasi=quasi)
     tasks = sampler.tasks(0, Stream(level, level > claim.lowest_level), 0, paths)
     return reduce(add, (task() for task in tasks))[:, 0]
 
