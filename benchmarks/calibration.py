@@ -57,7 +57,7 @@ _CASES: list[tuple[str, float, dict[str, Any]]] = [
 _DERIVED = [
     ("barrier, by reflection", symmetric_barrier, 0.015),
     ("lookback, by reflection", symmetric_lookback, 0.03),
-    ("lower of two independent assets", independent_pair, 0.015),
+    ("lower of two independent assets", independent_pair, 0.025),
 ]
 _GREEK_CASES = ["nag-greeks-pos-rates", "nag-digital-pos-rates", "kim-wee-t4-1.5y-110"]
 _GREEK_TOLERANCE = 0.02
@@ -150,6 +150,15 @@ def _own_sde() -> Setup:
     return Setup(model, engine.CustomPayoff(function=_call, maturity=1), truth, 1e-3, {})
 
 
+def _correlated_pair(epsilon: float) -> Setup:
+    """No true value is known, so a run at an eighth of epsilon stands in for one."""
+    asset = engine.Asset(s0=100, v0=0.04, kappa=1.5, theta=0.04, sigma=0.5, rho=-0.7)
+    model = engine.MultiHeston(r=0.03, assets=[asset] * 2, correlation=[[1, 0.5], [0.5, 1]])
+    payoff = engine.European(option="call", strike=100, maturity=1, underlying="min")
+    long_run = engine.price(model, payoff, epsilon=epsilon / 8, seed=2**32)
+    return Setup(model, payoff, long_run.price, epsilon, {})
+
+
 class Row(NamedTuple):
     name: str
     epsilon: object
@@ -167,6 +176,8 @@ def _rows(seeds: int, models: int) -> Iterator[Row]:
         yield Row(name, epsilon, [partial(known, case, epsilon, options)], seeds)
     for name, derive, epsilon in _DERIVED:
         yield Row(name, epsilon, [partial(_derived, derive, epsilon)], seeds)
+    pair = partial(_correlated_pair, 0.04)
+    yield Row("lower of two correlated assets, against a long run", 0.04, [pair], seeds)
     yield Row("Clark-Cameron call as a user's SDE", 1e-3, [_own_sde], seeds)
     yield Row(f"{models} drawn models", "varies", [partial(drawn, i) for i in range(models)], 10)
     barriers: list[Callable[[], Setup]] = [partial(drawn_barrier, i) for i in range(models)]

@@ -2,9 +2,12 @@
 
 import asyncio
 import json
+import math
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from statistics import mean
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -13,7 +16,8 @@ from benchmarks.common import fresh, table
 from benchmarks.workloads import asian
 from tests.server import Server, serving
 
-_SECONDS = 15
+_SECONDS = 5
+_REPEATS = 6
 _REQUEST = asian(12) | {"epsilon": 1e-3}
 
 
@@ -46,6 +50,7 @@ class Client:
                 await self.call()
 
         await asyncio.gather(*(caller(time.perf_counter() + _SECONDS) for _ in range(callers)))
+        self._close()
 
     async def offer(self, rate: float) -> None:
         """Evenly spaced arrivals, whatever the answers."""
@@ -54,25 +59,48 @@ class Client:
             for index in range(int(rate * _SECONDS)):
                 await asyncio.sleep(started + index / rate - time.perf_counter())
                 calls.create_task(self.call())
+        self._close()
+
+    def _close(self) -> None:
+        for _, writer in self._idle:
+            writer.close()
+
+
+class Spell(NamedTuple):
+    throughput: float
+    of_peak: float
+    answers: list[tuple[int, float]]
+    megabytes: float
+
+
+def _spell(server: Server, load: float | None, peak: float = math.nan) -> Spell:
+    client, started = Client(server.port), time.perf_counter()
+    asyncio.run(client.saturate(6) if load is None else client.offer(load * peak))
+    served = sum(status == 200 for status, _ in client.answers)
+    throughput = served / (time.perf_counter() - started)
+    processes = [psutil.Process(server.process.pid), *server.workers()]
+    memory = sum(process.memory_info().rss for process in processes) / 2**20
+    return Spell(throughput, 1.0 if load is None else throughput / peak, client.answers, memory)
 
 
 def rows(server: Server) -> Iterator[list[object]]:
-    peak = 0.0
-    for load in (None, 0.5, 1, 10, 10):
-        client, started = Client(server.port), time.perf_counter()
-        asyncio.run(client.saturate(6) if load is None else client.offer(load * peak))
-        served = [seconds for status, seconds in client.answers if status == 200]
-        throughput = len(served) / (time.perf_counter() - started)
-        peak = peak or throughput
-        others = Counter(status for status, _ in client.answers if status != 200)
-        processes = [psutil.Process(server.process.pid), *server.workers()]
+    """The machine's speed drifts, so capacity is measured afresh before each spell of load."""
+    spells: defaultdict[str, list[Spell]] = defaultdict(list)
+    for load in (0.5, 1, 10) * _REPEATS:
+        peak = _spell(server, None)
+        spells["capacity: 6 callers in a loop"].append(peak)
+        spells[f"{load:g} × capacity"].append(_spell(server, load, peak.throughput))
+    for name, alike in spells.items():
+        answers = [answer for spell in alike for answer in spell.answers]
+        served = [seconds for status, seconds in answers if status == 200]
+        others = Counter(status for status, _ in answers if status != 200)
         yield [
-            "6 callers in a loop" if load is None else f"{load:g} × capacity",
-            throughput,
-            f"{throughput / peak:.0%}",
+            name,
+            mean(spell.throughput for spell in alike),
+            f"{mean(spell.of_peak for spell in alike):.0%}",
             *(1000 * np.percentile(served, [50, 99])).tolist(),
-            ", ".join(f"{count} × {status}" for status, count in others.items()) or "none",
-            sum(process.memory_info().rss for process in processes) / 2**20,
+            ", ".join(f"{count:,} × {status}" for status, count in others.items()) or "none",
+            f"{alike[0].megabytes:.0f}, {alike[-1].megabytes:.0f}",
         ]
 
 
@@ -85,6 +113,6 @@ if __name__ == "__main__":
             "p50 ms",
             "p99 ms",
             "other answers",
-            "MB in all",
+            "MB in all: first, last",
         ]
         table(header, rows(started_server))
