@@ -1,11 +1,15 @@
-"""The layering, and installation outside the checkout."""
+"""The layering, installation outside the checkout, and the docs."""
 
+import math
 import os
+import re
 import shutil
 import subprocess
 import sys
 import sysconfig
 from pathlib import Path
+
+import pytest
 
 from tests.cases import CASES, request_for
 from tests.server import serving
@@ -42,3 +46,24 @@ def test_a_built_wheel_serves_and_prices(tmp_path):
         assert abs(answer["price"] - CASES["lewis-call-100"]["price"]) < 0.04
         for route in ("/docs", "/static/docs.js", "/static/swagger-ui-bundle.js"):
             assert server.client.get(route).status_code == 200
+
+
+def test_the_python_examples_in_the_docs_run(capsys):
+    for code in re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.S
+    ):
+        exec(code, {})
+    asian, _, sabr = capsys.readouterr().out.splitlines()
+    assert asian.split()[2] == "True"
+    # Hagan's expansion gives a volatility of 20.03%, and is good to a few parts in 10,000.
+    assert float(sabr) == pytest.approx(math.erf(0.20033 / math.sqrt(8)), abs=1e-3)
+
+
+def test_links_between_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+                assert anchor in [h.lower().replace("'", "").replace(" ", "-") for h in headings]
