@@ -55,8 +55,8 @@ def test_the_python_examples_in_the_docs_run(capsys):
         exec(code, {})
     asian, _, sabr = capsys.readouterr().out.splitlines()
     assert asian.split()[2] == "True"
-    # Hagan's expansion gives a volatility of 20.03%, and is good to a few parts in 10,000.
-    assert float(sabr) == pytest.approx(math.erf(0.20033 / math.sqrt(8)), abs=1e-3)
+    # Hagan's expansion gives a volatility of 19.97%, and is good to a few parts in 10,000.
+    assert float(sabr) == pytest.approx(math.erf(0.19967 / math.sqrt(8)), abs=1e-3)
 
 
 def test_links_between_the_docs_lead_somewhere():

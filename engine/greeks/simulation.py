@@ -17,7 +17,7 @@ from engine.simulation import Simulation
 _ATTEMPTS = 4
 _WIDE = 0.5  # of the target: a bump whose error is proven to be larger is given up
 _AIM = 0.3  # of the target: the error that the next bump is sized for
-_LEAST_BUMP = 0.03
+_LEAST_BUMP = 0.03  # the least relative error of a bump, over the square of its share
 _LEAST_ROOM = 0.25  # of the target: sampling this far either meets it or proves the bump too wide
 
 

@@ -34,7 +34,8 @@ class Joint(Scheme):
         return sum(part.work + 3.0 for part in self.parts)
 
     def resolution(self, horizon: float) -> float:
-        return max(part.resolution(horizon) for part in self.parts)
+        # On coarser grids the covariance's error can still be growing.
+        return 2 * max(part.resolution(horizon) for part in self.parts)
 
     @cached_property
     def _factor(self) -> Floats:

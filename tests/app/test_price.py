@@ -5,12 +5,15 @@ import json
 import math
 import time
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
 import engine
 from app.examples import BY_SCHEMA
 from app.openapi import generated_files
+from app.schemas.requests import GreekName
+from engine.greeks.parameters import GREEKS
 from tests.cases import CASES, PAPERS_METHOD, load, request_for
 from tests.server import serving
 
@@ -120,6 +123,10 @@ def test_greeks_and_batches_have_the_same_bits_as_the_plain_call(server):
     assert [r["price"] for r in answer["results"]] == [r.price for r in batch.results]
     assert answer["cost"] == batch.cost
     assert server.price(answer["request"], "/price/batch")["results"] == answer["results"]
+
+
+def test_the_schema_offers_every_greek():
+    assert get_args(GreekName) == tuple(GREEKS)
 
 
 def test_a_full_batch_keeps_to_its_time_limit(server):
