@@ -82,7 +82,7 @@ class Setup(NamedTuple):
 def trial(setup: Setup, seed: int) -> Trial:
     model, payoff, truth, epsilon, options = setup
     options = {"epsilon": epsilon, **options}
-    result = engine.price(model, payoff, seed=seed, time_limit=60, **options)
+    result = engine.price(model, payoff, seed=seed, **options)
     value, rmse = result.price, result.rmse
     for greek in (result.greeks or {}).values():
         value, rmse = greek.value, greek.rmse
