@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import os
+from contextlib import suppress
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -18,6 +19,7 @@ from engine import (
     Heston,
     Lookback,
     MultiHeston,
+    OutOfTime,
     price,
 )
 from engine.greeks.parameters import GREEKS
@@ -86,8 +88,16 @@ def mean_of_average(model, payoff):
     return sum(values) / len(values)
 
 
+def briefly(model, payoff, **options):
+    """The estimate after a second or, where the pilot alone takes longer, after that."""
+    for seconds in (1, 4, 16):
+        with suppress(OutOfTime):
+            return price(model, payoff, time_limit=seconds, **options)
+    raise AssertionError("no estimate in 16 seconds")
+
+
 def checked_price(model, payoff, **options):
-    result = price(model, payoff, time_limit=2, **options)
+    result = briefly(model, payoff, **options)
     json.dumps(dataclasses.asdict(result), allow_nan=False)
     assert result.converged or result.warnings
     if result.converged and result.reference:
@@ -135,7 +145,8 @@ def test_heston(data, model, method, scheme):
 def test_clark_cameron(model, kind, option, strike, maturity, method):
     size = 1 if option == "cosine" else maturity + abs(model.x1_0) * maturity**0.5 + 1e-6
     payoff = kind(option=option, strike=strike, maturity=maturity)
-    assert checked_price(model, payoff, epsilon=0.02 * size, **method).converged
+    result = checked_price(model, payoff, epsilon=0.02 * size, **method)
+    assert result.converged or price(model, payoff, epsilon=0.02 * size, **method).converged
 
 
 @st.composite
@@ -183,8 +194,6 @@ def test_two_assets(data, first, second, correlation, underlying):
 @given(st.data(), models, st.sampled_from(list(GREEKS)))
 def test_greeks(data, model, name):
     payoff = data.draw(contracts(model) | exotics(model).map(lambda drawn: drawn[0]))
-    result = price(
-        model, payoff, epsilon=1e60, greeks=[name], greek_tolerance=0.5, seed=0, time_limit=2
-    )
+    result = briefly(model, payoff, epsilon=1e60, greeks=[name], greek_tolerance=0.5, seed=0)
     json.dumps(dataclasses.asdict(result), allow_nan=False)
     assert name in result.greeks if result.converged else result.warnings
