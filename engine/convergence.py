@@ -96,7 +96,7 @@ class Convergence:
         )
         check_count("max_level", self.max_level, claim.lowest_level + 2, claim.schedule.max_level)
         check_count("samples", samples, 100)
-        decade = round(math.log10(claim.unit))
+        decade = min(max(round(math.log10(claim.unit)), -26), 17)  # within a request's range
         self.epsilons = epsilons or [float(f"{digit}e{decade - 4}") for digit in (50, 20, 10, 5)]
         for index, epsilon in enumerate(self.epsilons):
             check_positive(f"epsilons.{index}", epsilon)

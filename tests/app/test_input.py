@@ -176,6 +176,16 @@ def test_a_batch_names_the_payoff_at_fault(server, change, copies, field):
     assert error["field"] == field
 
 
+@pytest.mark.parametrize(("cash", "rate"), [(1e-200, 0), (1e15, -1)])
+def test_a_studys_default_epsilons_can_be_posted_again(server, cash, rate):
+    request = PRICE["digital"]["value"]
+    model = request["model"] | {"r": rate, "q": rate}
+    payoff = request["payoff"] | {"cash": cash, "maturity": 10}
+    study = {"model": model, "payoff": payoff, "samples": 100, "seed": 0, "time_limit": 2}
+    echo = server.price(study, "/convergence")["request"]
+    assert server.price(echo, "/convergence")["request"] == echo
+
+
 def test_broken_json_is_located(server):
     answer = problem(send(server, changed("0.0175", "0,0175")), 400)
     assert (answer["line"], answer["column"]) == (5, 11)
