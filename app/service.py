@@ -91,7 +91,7 @@ class Service:
             with suppress(TimeoutError, OutOfTime):
                 async with timeout:
                     await runner.run(lambda: report(runner))
-            self._timeouts.discard(timeout)
+            self._timeouts.discard(timeout)  # a drain cannot reschedule one that has ended
             return await finish()
         except OutOfTime:
             detail = "Time ran out before there was an estimate. Try again, or raise time_limit."

@@ -39,12 +39,8 @@ def report(
     reference: Reference | None,
     notices: Sequence[Notice],
 ) -> Estimate:
-    group, output, now, sampler = (
-        standing.group,
-        standing.place,
-        standing.now,
-        standing.group.sampler,
-    )
+    group, output, now = standing.group, standing.place, standing.now
+    sampler = group.sampler
     unit, offset = float(group.units[output]), float(group.offsets[output])
     moments = {stream: whole[:, output] for stream, whole in standing.moments.items()}
     summed = [moments[stream] for stream in now.summed]
@@ -129,8 +125,8 @@ def _doubts(
             break
     for below, stream in pairwise(now.summed):
         gap, allowance = mismatch(moments[stream], moments[below])
-        # Skewed samples pass three standard errors by chance, so a warning takes more.
         blind = now.hierarchy.blind_spot[output] / min(moments[stream].count, moments[below].count)
+        # Skewed samples pass three standard errors by chance, so a warning takes more.
         if gap > 2 * (allowance + now.unseen[output] + blind) + target:
             yield Notice(
                 "inconsistent_levels",

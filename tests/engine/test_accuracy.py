@@ -10,13 +10,10 @@ import engine
 from benchmarks.calibration import drawn, known, summary, trial
 from engine import Asian, ClarkCameron, European, Heston, price
 from tests.cases import CASES, PAPERS_METHOD, load
+from tests.engine.checks import codes
 
 MARKET, CALL = load("fang-oosterlee-1y")
 PLAIN = {"sampling": "pseudo", "variance_reduction": False}
-
-
-def codes(result):
-    return {warning.code for warning in result.warnings}
 
 
 def assert_agree(first, second):

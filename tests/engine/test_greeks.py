@@ -11,15 +11,12 @@ from engine import Asian, Barrier, Digital, European, Lookback, price
 from engine.greeks.parameters import GREEKS, Parameter
 from engine.greeks.stencils import stencil
 from tests.cases import CASES, load
+from tests.engine.checks import codes
 from tests.truths import true_greek
 
 NAG, CALL = load("nag-greeks-pos-rates")
 TERMS = {"option": "call", "strike": 100, "maturity": 1}
 SEASONED = Asian(**TERMS, average="geometric", fixings=[0, 0.3, 0.8], past_fixings=[95, 108])
-
-
-def codes(result):
-    return {warning.code for warning in result.warnings}
 
 
 def assert_true(model, payoff, names=tuple(GREEKS), **options):

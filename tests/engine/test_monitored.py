@@ -11,6 +11,7 @@ from engine import Barrier, ClarkCameron, Digital, European, Heston, InvalidInpu
 from engine.analytic.laws import Tail
 from engine.driver.hierarchy import Row
 from tests.cases import load
+from tests.engine.checks import assert_near, codes
 from tests.engine.levels import level_moments
 from tests.truths import symmetric_barrier, symmetric_lookback
 
@@ -18,11 +19,6 @@ MARKET = Heston(s0=100, v0=0.04, r=0.03, q=0.01, kappa=1.5, theta=0.04, sigma=0.
 FLAT = dataclasses.replace(MARKET, sigma=0)  # Black-Scholes with a volatility of 20%
 CALL = {"option": "call", "strike": 100, "maturity": 1}
 IRREGULAR = [0.07, 0.1, 0.45, 0.5, 0.8]
-
-
-def assert_near(result, truth):
-    assert result.converged
-    assert abs(result.price - truth) < 4 * result.rmse
 
 
 @pytest.mark.parametrize("case", [symmetric_barrier, symmetric_lookback])
@@ -169,7 +165,7 @@ def test_a_lookback_with_infinite_variance_is_not_trusted():
     model, call = load("ql-extreme-call-otm")
     payoff = Lookback(option="call", strike=call.strike, maturity=call.maturity)
     result = price(model, payoff, epsilon=model.s0, seed=0)
-    assert "infinite_variance" in {warning.code for warning in result.warnings}
+    assert "infinite_variance" in codes(result)
     assert not result.converged
 
 

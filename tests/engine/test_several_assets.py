@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 from engine import Asian, Asset, Digital, European, Heston, InvalidInput, MultiHeston, price
 from engine.diagnostics import consistency
+from tests.engine.checks import assert_near
 from tests.engine.levels import level_moments
 from tests.truths import independent_pair
 
@@ -25,11 +26,6 @@ def pair(first, second, correlation):
 
 def alone(asset, payoff):
     return payoff.reference(Heston(r=0.03, **vars(asset))).price
-
-
-def assert_near(result, truth):
-    assert result.converged
-    assert abs(result.price - truth) < 4 * result.rmse
 
 
 @pytest.mark.parametrize("scheme", ["qe", "milstein"])
