@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-BAD_INPUT, UNCONVERGED, INTERRUPTED = 2, 3, 130
+from app.exit_codes import BAD_INPUT, INTERRUPTED
 
 _EXITS = "Exit codes: 0 converged, 2 bad input, 3 not converged, 130 Ctrl-C."
 

@@ -3,7 +3,7 @@
 import math
 
 from app.problems import Problem
-from engine.pricing import Pricing
+from engine.hosting import Pricing
 
 _EVIDENCE = 1e8  # work to do before judging: projections from the pilot alone are too rough
 _LATEST = 0.4  # of the time limit: after that, the best answer is more use than a refusal

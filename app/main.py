@@ -9,10 +9,9 @@ from fastapi.middleware.cors import CORSMiddleware
 from starlette.exceptions import HTTPException
 from starlette.routing import Route
 
-from app import openapi
 from app.access import AccessMiddleware
 from app.problems import Problem
-from app.routes import health, pages, pricing
+from app.routes import documentation, health, pages, pricing
 from app.routes.answers import problem_response
 from app.service import Service
 from app.settings import ServerSettings
@@ -64,7 +63,7 @@ def create_app(settings: ServerSettings) -> FastAPI:
             expose_headers=["X-Request-ID", "Retry-After"],
         )
     app.add_middleware(AccessMiddleware, metrics=service.metrics, routes=routes)
-    openapi.complete(app, settings.api_key_header)
+    documentation.complete(app, settings.api_key_header)
     return app
 
 

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 from app.problems import Problem
 from app.schemas.requests import BatchRequest, JobRequest, PriceRequest, StudyRequest
 from app.schemas.responses import BatchResponse, Body, PriceResponse, StudyResponse
-from engine.convergence import Study
-from engine.errors import InvalidInput, NumericalError
-from engine.results import BatchResult
+from engine import BatchResult, InvalidInput, NumericalError, Study
 
 
 class Operation(NamedTuple):

@@ -6,7 +6,8 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from engine.convergence import Study, StudyLevel
+from engine import Study
+from engine.hosting import StudyLevel
 
 _STYLES = {  # colours that survive colour blindness (Okabe and Ito)
     "single_level": ("plain Monte Carlo", "#009e73"),

@@ -13,8 +13,8 @@ from app.pool.runner import Runner
 from app.pool.sharing import FairQueue
 from app.problems import Problem
 from app.settings import ServerSettings
-from engine.errors import OutOfTime
-from engine.jobs import Job
+from engine import OutOfTime
+from engine.hosting import Job
 
 R = TypeVar("R")
 

@@ -9,9 +9,9 @@ import numpy as np
 
 import engine
 from benchmarks.common import seconds, table
-from engine.driver.hierarchy import Stream
+from engine.driver.hierarchy import LevelTerm
+from engine.estimator.sampler import Sampler
 from engine.payoffs.base import Method
-from engine.sampler import Sampler
 from tests.cases import PAPERS_METHOD, load, request_for
 from tests.server import serving
 
@@ -27,12 +27,17 @@ def antithetic_saving() -> float:
 
 def level_over_normals(level: int = 6, paths: int = 2**16) -> float:
     model, payoff = load("paper-heston-call")
-    claim = payoff.claim(model, Method("milstein", False, model))
-    sampler = Sampler(claim.schedule, [{claim.term: np.ones(1)}] * 2, antithetic=True, quasi=False)
+    expectation = payoff.expectation(model, Method("milstein", False, model))
+    sampler = Sampler(
+        expectation.schedule,
+        [{expectation.functional: np.ones(1)}] * 2,
+        antithetic=True,
+        quasi=False,
+    )
     generator = np.random.Generator(np.random.SFC64(0))
 
     def simulate() -> None:
-        for task in sampler.tasks(0, Stream(level, True), 0, paths):
+        for task in sampler.tasks(0, LevelTerm(level, True), 0, paths):
             task()
 
     def draw() -> None:

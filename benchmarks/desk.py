@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.common import table, timed
 from benchmarks.workloads import EUROPEAN, Request, asian
-from engine.greeks.parameters import GREEKS
+from engine.settings import GREEKS
 from tests.server import Server, serving
 
 

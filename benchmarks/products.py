@@ -8,8 +8,8 @@ import numpy as np
 
 import engine
 from benchmarks.common import table
-from engine.diagnostics import fit_rates
 from engine.driver.hierarchy import Row
+from engine.jobs.diagnostics import fit_rates
 from engine.payoffs.base import Method
 from tests.cases import TWISTED
 from tests.engine.levels import level_moments
@@ -64,9 +64,9 @@ def products() -> Iterator[list[object]]:
             levels = [level_moments(model, payoff, n, paths=paths, **options) for n in _LEVELS]
             steps = [2**n for n in _LEVELS]
             rates.append(fit_rates(steps, [level[Row.SAMPLE] for level in levels], steps))
-        claim = payoff.claim(model, Method(scheme, True, model))
+        expectation = payoff.expectation(model, Method(scheme, True, model))
         figures = (
-            min(claim.order, claim.term.scheme.order),
+            min(expectation.order, expectation.functional.scheme.order),
             rates[1].alpha,
             *(r.beta for r in rates),
         )

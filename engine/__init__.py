@@ -1,8 +1,9 @@
 """Antithetic multilevel Monte Carlo (Giles and Szpruch, 2014). Only these names are public."""
 
 from engine.api import price, price_batch, study
-from engine.convergence import Study
-from engine.errors import InvalidInput, NumericalError, OutOfTime, PricingError
+from engine.core.errors import InvalidInput, NumericalError, OutOfTime, PricingError
+from engine.core.results import BatchResult, Result
+from engine.jobs.study import Study
 from engine.models.clark_cameron import ClarkCameron
 from engine.models.heston import Heston
 from engine.models.multi_heston import Asset, MultiHeston
@@ -13,7 +14,6 @@ from engine.payoffs.custom import CustomPayoff
 from engine.payoffs.digital import Digital
 from engine.payoffs.european import European
 from engine.payoffs.lookback import Lookback
-from engine.results import BatchResult, Result
 
 __all__ = [
     "SDE",

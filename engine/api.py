@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Required, TypedDict, Unpack
 
-from engine.convergence import DEFAULT_SAMPLES, Convergence, Study
-from engine.jobs import run
+from engine.core.results import BatchResult, Result
+from engine.jobs.base import run
+from engine.jobs.pricing import Pricing, only_result
+from engine.jobs.study import DEFAULT_SAMPLES, Convergence, Study
 from engine.models.base import Model
 from engine.payoffs.base import Payoff
-from engine.pricing import Pricing, only_result
-from engine.results import BatchResult, Result
 from engine.settings import Settings, checked_seed
 
 

@@ -4,12 +4,23 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from engine.core.errors import InvalidInput, check_choice, check_count, check_number, check_positive
 from engine.driver.hierarchy import Strategy
-from engine.errors import InvalidInput, check_choice, check_count, check_number, check_positive
-from engine.greeks.parameters import GREEKS
 from engine.models.base import Model
 
 ESTIMATORS = ("antithetic", "standard", "single_level")
+# The parameter, and the order of the derivative.
+GREEKS = {
+    "delta": ("s0", 1),
+    "gamma": ("s0", 2),
+    "d_v0": ("v0", 1),
+    "d_r": ("r", 1),
+    "d_maturity": ("maturity", 1),
+    "d_kappa": ("kappa", 1),
+    "d_theta": ("theta", 1),
+    "d_sigma": ("sigma", 1),
+    "d_rho": ("rho", 1),
+}
 LEAST_GREEK_TOLERANCE = 1e-6  # below this, the bumps would be lost in rounding
 MAX_SEED = 2**53 - 1  # survives JSON parsers that hold numbers as doubles
 

@@ -1,6 +1,8 @@
+import itertools
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -41,5 +43,13 @@ def gateway(tmp_path_factory):
         (folder / "conf").write_text(f"{main} http {{ access_log off; {paths}\n{site} }}")
         with running([nginx, "-e", folder / "errors", "-c", folder / "conf"]):
             url = f"http://127.0.0.1:{port}/pricer"
-            wait_for(lambda: httpx.get(f"{url}/readyz", trust_env=False).is_success, 10)
+            wait_for(lambda: httpx.get(f"{url}/readyz", trust_env=False).is_success)
             yield url
+
+
+@pytest.fixture
+def counted_time(monkeypatch):
+    """The engine's time limits count checkpoints, at 2,000 a second, and so ignore the load."""
+    ticks = itertools.count()
+    clock = SimpleNamespace(monotonic=lambda: next(ticks) / 2000)
+    monkeypatch.setattr("engine.core.interrupt.time", clock)

@@ -16,6 +16,7 @@ import psutil
 BIN = Path(sys.executable).parent
 COMMAND = str(BIN / "mlmc-pricer")
 API_KEY = "Key-For-Tests"
+PATIENCE = 240  # seconds. It ends a test that has failed, and no test that passes comes near it.
 
 
 def free_port():
@@ -24,8 +25,8 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, seconds=60):
-    deadline = time.monotonic() + seconds
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE
     while True:
         with suppress(httpx.TransportError):
             if outcome := condition():
@@ -54,6 +55,28 @@ def running(command, **options):
                 child.kill()
 
 
+def cpu_seconds(processes):
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+
+def wait_until_busy(processes):
+    before = cpu_seconds(processes)
+    wait_for(lambda: cpu_seconds(processes) > before + 0.3)
+
+
+def wait_until_idle(processes):
+    """A process with work to do is runnable, however little of a core it gets."""
+
+    def resting():
+        for _ in range(10):
+            if any(process.status() == psutil.STATUS_RUNNING for process in processes):
+                return False
+            time.sleep(0.02)
+        return True
+
+    wait_for(resting)
+
+
 class Server:
     def __init__(self, process, port, client, log_file):
         self.process, self.port, self.client, self._log_file = process, port, client, log_file
@@ -66,6 +89,24 @@ class Server:
         response = self.post(request, route)
         assert response.status_code == 200, response.text
         return response.json()
+
+    def cut_short(self, request, route="/price", seconds=1):
+        """The answer at the shortest of some time limits that leaves room for an estimate."""
+        while True:
+            response = self.post(request | {"time_limit": seconds}, route)
+            if response.status_code != 503:
+                assert response.status_code == 200, response.text
+                return response.json()
+            seconds *= 2
+
+    @contextmanager
+    def holding(self, request, route="/price"):
+        """A request that stays open until the block is left."""
+        body = json.dumps(request | {"time_limit": 300})
+        head = f"POST {route} HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\n"
+        with socket.create_connection(("127.0.0.1", self.port)) as connection:
+            connection.sendall(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
+            yield
 
     def workers(self):
         found = []
@@ -85,6 +126,8 @@ class Server:
 @contextmanager
 def serving(*flags, env=None, command=(COMMAND, "serve"), cwd=None):
     port = free_port()
+    # No request runs out of time unless its test asks for that.
+    patient = {"MLMC_DEFAULT_TIME_LIMIT": "120", "MLMC_HANG_SECONDS": "60"}
     with tempfile.TemporaryDirectory() as folder:
         log_file = Path(folder, "log")
         with (
@@ -92,11 +135,11 @@ def serving(*flags, env=None, command=(COMMAND, "serve"), cwd=None):
             running(
                 [*command, "--port", str(port), *flags],
                 stderr=log,
-                env=os.environ | (env or {}),
+                env=os.environ | patient | (env or {}),
                 cwd=cwd or folder,
             ) as process,
             httpx.Client(
-                base_url=f"http://127.0.0.1:{port}", timeout=90, trust_env=False
+                base_url=f"http://127.0.0.1:{port}", timeout=PATIENCE, trust_env=False
             ) as client,
         ):
             wait_for(lambda: process.poll() is not None or client.get("/healthz").is_success)

@@ -5,8 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from engine.interrupt import stopping
-from engine.jobs import Task
+from engine.hosting import Task, stopping
 
 
 class Unavailable(Exception):

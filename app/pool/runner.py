@@ -8,7 +8,7 @@ from typing import Any
 
 from app.pool.base import Bundle, Outcome
 from app.pool.sharing import Account, FairQueue
-from engine.jobs import Job, Order
+from engine.hosting import Job, Submission
 
 _SMALLEST_BUNDLE = 2e6  # less work than this is not worth a trip of its own
 _REPORT_SECONDS = 0.25
@@ -30,14 +30,16 @@ class Runner:
 
     async def run(self, report: Callable[[], Awaitable[None]]) -> None:
         """`report` is awaited after each round, and from time to time within a long one."""
-        while (orders := self._job.next_round()) is not None:
+        while (submissions := self._job.next_round()) is not None:
             self._work = self._seconds = 0.0
-            await self._round(orders, report)
+            await self._round(submissions, report)
             await report()
 
-    async def _round(self, orders: Iterator[Order], report: Callable[[], Awaitable[None]]) -> None:
-        flying: deque[tuple[list[Order], asyncio.Task[Outcome]]] = deque()
-        bundles = self._bundles(orders)
+    async def _round(
+        self, submissions: Iterator[Submission], report: Callable[[], Awaitable[None]]
+    ) -> None:
+        flying: deque[tuple[list[Submission], asyncio.Task[Outcome]]] = deque()
+        bundles = self._bundles(submissions)
         try:
             while True:
                 while len(flying) < 2 * self._queue.slots and (batch := next(bundles, None)):
@@ -57,27 +59,27 @@ class Runner:
                 trip.cancel()
                 trip.add_done_callback(lambda done: done.cancelled() or done.exception())
 
-    def _deliver(self, batch: list[Order], outcome: Outcome) -> None:
-        for order, value in zip(batch, outcome.values, strict=True):
-            order.deliver(value)
-            self._work += order.task.work
+    def _deliver(self, batch: list[Submission], outcome: Outcome) -> None:
+        for submission, value in zip(batch, outcome.values, strict=True):
+            submission.deliver(value)
+            self._work += submission.task.work
         self._seconds += outcome.seconds
 
-    def _bundles(self, orders: Iterator[Order]) -> Iterator[list[Order]]:
+    def _bundles(self, submissions: Iterator[Submission]) -> Iterator[list[Submission]]:
         """Full bundles while the round lasts, and its end spread over all the workers."""
         backend = self._queue.backend
-        while ahead := _take(orders, backend.grain * self._queue.slots):
-            share = sum(order.task.work for order in ahead) / max(1, backend.workers)
+        while ahead := _take(submissions, backend.grain * self._queue.slots):
+            share = sum(submission.task.work for submission in ahead) / max(1, backend.workers)
             rest = iter(ahead)
             while batch := _take(rest, min(max(share, _SMALLEST_BUNDLE), backend.grain)):
                 yield batch
 
 
-def _take(orders: Iterator[Order], work: float) -> list[Order]:
+def _take(submissions: Iterator[Submission], work: float) -> list[Submission]:
     taken = []
-    for order in orders:
-        taken.append(order)
-        work -= order.task.work
+    for submission in submissions:
+        taken.append(submission)
+        work -= submission.task.work
         if work <= 0:
             break
     return taken

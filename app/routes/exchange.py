@@ -18,7 +18,7 @@ from app.problems import Problem
 from app.routes.answers import Deferred, Emit, open_stream, problem_response
 from app.schemas.responses import Progress
 from app.service import Service
-from engine.pricing import Pricing
+from engine.hosting import Pricing
 
 T = TypeVar("T")
 
@@ -111,8 +111,7 @@ class _Exchange:
         given = intake.validate(intake.read(self._body), self._operation.schema)
         self._may_refuse = given.time_limit is None
         self._seconds = self._service.time_limit(given.time_limit)
-        self._request = given.resolved(self._seconds)
-        self._job = self._request.job()
+        self._request, self._job = given.prepared(self._seconds)
 
     async def _report(self, runner: Runner) -> None:
         job, elapsed = self._job, time.monotonic() - self._arrival

@@ -4,8 +4,8 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from app.openapi import problem_responses
 from app.problems import Problem
+from app.routes.documentation import problem_responses
 from app.schemas.responses import Status
 
 router = APIRouter(tags=["Operations"])

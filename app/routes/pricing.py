@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from app import operations
-from app.openapi import documented
+from app.routes.documentation import documented
 from app.routes.exchange import exchange
 from app.schemas.responses import BatchResponse, PriceResponse, StudyResponse
 

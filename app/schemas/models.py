@@ -6,7 +6,7 @@ from pydantic import Field
 
 import engine
 from app.schemas.base import Correlation, Money, Number, Price, Rate, Schema
-from engine.models.multi_heston import MAX_ASSETS
+from engine.hosting import MAX_ASSETS
 
 InterestRate = Annotated[
     Rate, Field(description="Interest rate, a continuously compounded decimal: 0.03 is 3% a year.")

@@ -1,15 +1,13 @@
 """The payoffs that a request can name."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Field, Tag
 
 import engine
 from app.schemas.base import Maturity, Money, Named, Numeric, Price, Schema, Time, Whole
-from engine.models.base import Model
-from engine.models.multi_heston import MAX_ASSETS
-from engine.payoffs.base import Payoff as EnginePayoff
-from engine.payoffs.dates import count_of
+from engine.hosting import MAX_ASSETS, Model, count_of
+from engine.hosting import Payoff as EnginePayoff
 
 MAX_DATES = 10_000
 
@@ -41,9 +39,9 @@ class Contract(Schema):
         dates = getattr(self, "fixings", None) or getattr(self, "monitoring", None)
         return count_of(dates or 0)
 
-    def defaults(self, model: Model) -> dict[str, Any]:
-        """What the engine takes for the fields that are absent. The payoff must be valid."""
-        return {}
+    def filled(self, model: Model) -> Self:
+        """With what the engine takes for the fields that are absent. The payoff must be valid."""
+        return self
 
 
 class _OnUnderlying(Contract):
@@ -60,9 +58,10 @@ class _OnUnderlying(Contract):
         "and are 1/n if absent.",
     )
 
-    def defaults(self, model: Model) -> dict[str, Any]:
+    def filled(self, model: Model) -> Self:
         weights = model.underlying(self.underlying, self.basket_weights).basket_weights
-        return {"strike": self.strike or 0.0, "basket_weights": weights and list(weights)}
+        defaults = {"strike": self.strike or 0.0, "basket_weights": weights and list(weights)}
+        return self.model_copy(update=defaults)
 
 
 class _Vanilla(_OnUnderlying):

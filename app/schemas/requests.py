@@ -1,7 +1,7 @@
 """Request bodies, and the engine jobs that they stand for."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -10,12 +10,18 @@ from pydantic import Field
 from app.schemas.base import Flag, Named, Number, Numeric, Schema, Whole
 from app.schemas.models import Model
 from app.schemas.payoffs import Contract, Payoff
-from engine.convergence import DEFAULT_SAMPLES, Convergence
-from engine.errors import InvalidInput
-from engine.jobs import Job
-from engine.models.base import Model as EngineModel
-from engine.pricing import Pricing
-from engine.settings import LEAST_GREEK_TOLERANCE, MAX_SEED, Settings, checked_seed
+from engine import InvalidInput
+from engine.hosting import (
+    DEFAULT_SAMPLES,
+    LEAST_GREEK_TOLERANCE,
+    MAX_SEED,
+    Convergence,
+    Job,
+    Pricing,
+    Settings,
+    checked_seed,
+)
+from engine.hosting import Model as EngineModel
 
 T = TypeVar("T")
 
@@ -27,6 +33,9 @@ GreekName = Literal[
     "delta", "gamma", "d_v0", "d_r", "d_maturity", "d_kappa", "d_theta", "d_sigma", "d_rho"
 ]
 Epsilon = Annotated[float, Field(ge=1e-30, le=1e15), Numeric]
+
+
+_Prepared = tuple[Job[Any], dict[str, Any]]  # and the defaults that it took
 
 
 class JobRequest(Schema):
@@ -56,17 +65,19 @@ class JobRequest(Schema):
         """The part of the time limit to keep for writing the answer."""
         return 0.0
 
+    def prepared(self, time_limit: float) -> tuple[Self, Job[Any]]:
+        """The same request with every default filled in, and the job that it stands for."""
+        model, seed = _within("model", self.model.build), checked_seed(self.seed)
+        common = {
+            "time_limit": time_limit,
+            "scheme": model.choose_scheme(self.scheme),
+            "seed": seed,
+        }
+        job, defaults = self._job(model, seed, time_limit)
+        return self.model_copy(update=common | defaults), job
+
     @abstractmethod
-    def job(self) -> Job[Any]:
-        """Call it on a `resolved` request."""
-
-    def resolved(self, time_limit: float | None) -> Self:
-        """The same request with every default filled in."""
-        return self.model_copy(update={"time_limit": time_limit, **self._defaults()})
-
-    def _defaults(self) -> dict[str, Any]:
-        model = _within("model", self.model.build)
-        return {"scheme": model.choose_scheme(self.scheme), "seed": checked_seed(self.seed)}
+    def _job(self, model: EngineModel, seed: int, seconds: float) -> _Prepared: ...
 
 
 class PricingRequest(JobRequest):
@@ -103,14 +114,14 @@ class PricingRequest(JobRequest):
         "zero counts as a hundredth of the size that it typically has.",
     )
 
-    def _settings(self) -> Settings:
-        values = {field.name: getattr(self, field.name) for field in fields(Settings)}
-        values["seed"] = checked_seed(self.seed)
-        return Settings(**values)
-
-    def _defaults(self) -> dict[str, Any]:
-        defaults = super()._defaults()
-        return defaults | {"sampling": self._settings().resolved(self.model.build()).sampling}
+    def _pricing(
+        self, model: EngineModel, seed: int, contracts: Sequence[Contract], field: str
+    ) -> Pricing:
+        values = {each.name: getattr(self, each.name) for each in fields(Settings)}
+        values["seed"] = seed
+        settings = Settings(**values)
+        payoffs = [_within(field.format(i), each.build) for i, each in enumerate(contracts)]
+        return Pricing(model, payoffs, settings, field)
 
 
 class PriceRequest(PricingRequest):
@@ -118,12 +129,9 @@ class PriceRequest(PricingRequest):
 
     payoff: Payoff
 
-    def _defaults(self) -> dict[str, Any]:
-        defaults = super()._defaults()
-        return defaults | {"payoff": _filled("payoff", self.payoff, self.model.build())}
-
-    def job(self) -> Pricing:
-        return Pricing(self.model.build(), [self.payoff.build()], self._settings(), "payoff")
+    def _job(self, model: EngineModel, seed: int, seconds: float) -> _Prepared:
+        job = self._pricing(model, seed, [self.payoff], "payoff")
+        return job, {"sampling": job.settings.sampling, "payoff": self.payoff.filled(model)}
 
 
 class BatchRequest(PricingRequest):
@@ -149,20 +157,16 @@ class BatchRequest(PricingRequest):
     def closing_seconds(self) -> float:
         return 7e-4 * len(self.payoffs) + 5e-5 * self._outputs
 
-    def _defaults(self) -> dict[str, Any]:
+    def _job(self, model: EngineModel, seed: int, seconds: float) -> _Prepared:
         if sum(payoff.dates for payoff in self.payoffs) * (1 + len(self.greeks)) > MAX_BATCH_DATES:
             message = (
                 f"have over {MAX_BATCH_DATES:,} fixing and monitoring times in all, where each "
                 "Greek counts them again; split the batch"
             )
             raise InvalidInput("payoffs", message)
-        defaults, model = super()._defaults(), self.model.build()
-        payoffs = [_filled(f"payoffs.{i}", payoff, model) for i, payoff in enumerate(self.payoffs)]
-        return defaults | {"payoffs": payoffs}
-
-    def job(self) -> Pricing:
-        payoffs = [payoff.build() for payoff in self.payoffs]
-        return Pricing(self.model.build(), payoffs, self._settings())
+        job = self._pricing(model, seed, self.payoffs, "payoffs.{}")
+        payoffs = [payoff.filled(model) for payoff in self.payoffs]
+        return job, {"sampling": job.settings.sampling, "payoffs": payoffs}
 
 
 class StudyRequest(JobRequest):
@@ -185,28 +189,19 @@ class StudyRequest(JobRequest):
         "from about 0.5% to 0.05% of the spot.",
     )
 
-    def _defaults(self) -> dict[str, Any]:
-        defaults = super()._defaults()
-        defaults["payoff"] = _filled("payoff", self.payoff, self.model.build())
-        job = self.job()
-        return defaults | {"max_level": job.max_level, "epsilons": job.epsilons}
-
-    def job(self) -> Convergence:
-        return Convergence(
-            self.model.build(),
-            self.payoff.build(),
+    def _job(self, model: EngineModel, seed: int, seconds: float) -> _Prepared:
+        job = Convergence(
+            model,
+            _within("payoff", self.payoff.build),
             scheme=self.scheme,
-            seed=checked_seed(self.seed),
+            seed=seed,
             max_level=self.max_level,
             samples=self.samples,
             epsilons=self.epsilons,
-            seconds=self.time_limit or 0,
+            seconds=seconds,
         )
-
-
-def _filled(field: str, payoff: Contract, model: EngineModel) -> Contract:
-    _within(field, lambda: payoff.build().check(model))
-    return payoff.model_copy(update=payoff.defaults(model))
+        payoff = self.payoff.filled(model)
+        return job, {"payoff": payoff, "max_level": job.max_level, "epsilons": job.epsilons}
 
 
 def _within(field: str, build: Callable[[], T]) -> T:

@@ -6,9 +6,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.panels import Panel, panels
 from app.schemas.requests import BatchRequest, PriceRequest, StudyRequest
-from engine.convergence import Study
-from engine.pricing import only_result
-from engine.results import BatchResult
+from engine import BatchResult, Study
+from engine.hosting import only_result
 
 
 class Body(BaseModel):

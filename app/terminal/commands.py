@@ -9,16 +9,14 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from app import intake, operations
-from app.cli import BAD_INPUT, UNCONVERGED
+from app.exit_codes import BAD_INPUT, UNCONVERGED
 from app.feasibility import refuse_if_hopeless
 from app.problems import Problem, printable
 from app.schemas.requests import JobRequest
 from app.settings import DEFAULT_TIME_LIMIT
 from app.terminal.tables import render, with_error
-from engine.errors import OutOfTime
-from engine.jobs import run
-from engine.noise.sources import warm_up
-from engine.pricing import Pricing
+from engine import OutOfTime
+from engine.hosting import Pricing, run, warm_up
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -68,8 +66,7 @@ def _contents(file: str) -> bytes:
 
 def _run(given: JobRequest) -> tuple[JobRequest, Any]:
     seconds = given.time_limit or DEFAULT_TIME_LIMIT
-    request = given.resolved(seconds)
-    job = request.job()
+    request, job = given.prepared(seconds)
     warm_up()  # as a server's workers do, off the request's clock
     columns = (
         BarColumn(),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import spherical_jn
 
-from engine.arrays import Complexes, Floats
+from engine.core.arrays import Complexes, Floats
 
 _ORDER = 16
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)

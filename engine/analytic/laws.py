@@ -12,10 +12,10 @@ from typing import Self
 import numpy as np
 
 from engine.analytic.inversion import Approximation, Inversion
+from engine.analytic.options import Gaussian, Option, lognormal_payout, normal_payout
 from engine.analytic.riccati import Affine
-from engine.arrays import Complexes, Floats
-from engine.grid import Averaging
-from engine.options import Gaussian, Option, lognormal_payout, normal_payout
+from engine.core.arrays import Complexes, Floats
+from engine.core.grid import Averaging
 
 _Solver = Callable[[Affine, Complexes, Floats, Floats], Complexes]
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expm1, log1p
 
-from engine.arrays import Complexes, Floats
-from engine.interrupt import checkpoint
+from engine.core.arrays import Complexes, Floats
+from engine.core.interrupt import checkpoint
 
 _CHUNK = 2**14  # intervals times arguments solved at a time
 

@@ -1,10 +1,10 @@
-"""How many samples each stream needs."""
+"""How many samples each term needs."""
 
 import math
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 
 GRAIN = 256  # every count is a multiple of this
 
@@ -12,10 +12,10 @@ GRAIN = 256  # every count is a multiple of this
 def allocate(
     variances: Floats, counts: Floats, least: Floats, work: Floats, budget: Floats, rate: float
 ) -> Floats:
-    """The cheapest counts, at or above `least`, that bring each output's variance within budget.
+    """The cheapest counts, at or above `least`, that bring each estimand's variance within budget.
 
-    `variances` (streams by outputs) are those of the means at `counts`, and fall as count^-rate.
-    At rate 1 this is the paper's N ∝ √(V/C). A stream that already has more than its share leaves
+    `variances` (terms by estimands) are those of the means at `counts`, and fall as count^-rate.
+    At rate 1 this is the paper's N ∝ √(V/C). A term that already has more than its share leaves
     the others the budget that it does not use.
     """
     counts, least, work = counts[:, None], least[:, None], work[:, None]

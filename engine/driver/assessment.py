@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 from engine.driver.bias import WINDOW, Bias, extrapolate
-from engine.driver.hierarchy import Hierarchy, Row, Stream
-from engine.moments import Moments
+from engine.driver.hierarchy import Hierarchy, LevelTerm, Row
+from engine.driver.moments import Moments
 
 FEW_CARRIERS = 10
 RULE_OF_THREE = 3  # an event not seen in N samples is, at 95%, rarer than 3/N
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """What one stream's samples say, for each output."""
+class LevelMean:
+    """What one term's samples say, for each estimand."""
 
     count: int
     mean: Floats
@@ -26,7 +26,7 @@ class Evidence:
     rare: np.ndarray
 
     @classmethod
-    def of(cls, moments: Moments, row: Row = Row.SAMPLE) -> "Evidence":
+    def of(cls, moments: Moments, row: Row = Row.SAMPLE) -> "LevelMean":
         carriers, variance = moments.carriers, moments[row].squared_error
         doubt = 1 / np.maximum(carriers[row], 1)
         guarded = variance * (1 + np.sqrt(doubt) + 10 * doubt)
@@ -39,32 +39,32 @@ class Assessment:
     """Of the telescoping sum from the level `first` to the level `last`."""
 
     hierarchy: Hierarchy
-    evidence: Mapping[Stream, Evidence]
+    measured: Mapping[LevelTerm, LevelMean]
     first: int
     last: int
 
     @cached_property
-    def summed(self) -> list[Stream]:
-        corrections = (Stream(level, True) for level in range(self.first + 1, self.last + 1))
-        return [Stream(self.first, False), *corrections]
+    def summed(self) -> list[LevelTerm]:
+        corrections = (LevelTerm(level, True) for level in range(self.first + 1, self.last + 1))
+        return [LevelTerm(self.first, False), *corrections]
 
     @cached_property
-    def probes(self) -> list[Stream]:
+    def probes(self) -> list[LevelTerm]:
         """The corrections that the bias is judged from. They need not be part of the sum."""
-        window = (Stream(level, True) for level in range(self.last - WINDOW + 1, self.last + 1))
-        return [stream for stream in window if stream in self.evidence]
+        window = (LevelTerm(level, True) for level in range(self.last - WINDOW + 1, self.last + 1))
+        return [term for term in window if term in self.measured]
 
     @cached_property
     def value(self) -> Floats:
-        return np.asarray(sum(self.evidence[stream].mean for stream in self.summed))
+        return np.asarray(sum(self.measured[term].mean for term in self.summed))
 
     @cached_property
     def standard_error(self) -> Floats:
-        return _root_sum(self.evidence[stream].variance for stream in self.summed)
+        return _root_sum(self.measured[term].variance for term in self.summed)
 
     @cached_property
     def discretisation(self) -> Bias:
-        probes = [self.evidence[stream] for stream in self.probes]
+        probes = [self.measured[term] for term in self.probes]
         means = np.array([probe.mean for probe in probes])
         errors = np.sqrt([probe.guarded for probe in probes]) + self.hierarchy.floor
         return extrapolate(means, errors, self.hierarchy.order)
@@ -72,7 +72,7 @@ class Assessment:
     @cached_property
     def unseen(self) -> Floats:
         """What events too rare to have been sampled could add."""
-        rarity = [self.evidence[s].rare / self.evidence[s].count for s in self.summed]
+        rarity = [self.measured[s].rare / self.measured[s].count for s in self.summed]
         return np.asarray(RULE_OF_THREE * self.hierarchy.spread * np.max(rarity, axis=0))
 
     @cached_property
@@ -84,11 +84,11 @@ class Assessment:
         return np.hypot(self.standard_error, self.bias)
 
     @cached_property
-    def loads(self) -> dict[Stream, Floats]:
-        """Each stream's guarded variance, counted once for the sum and again for the bias."""
-        loads = {stream: self.evidence[stream].guarded for stream in self.summed}
-        for stream, weight in zip(self.probes, self.discretisation.weights, strict=True):
-            loads[stream] = loads.get(stream, 0.0) + weight**2 * self.evidence[stream].guarded
+    def loads(self) -> dict[LevelTerm, Floats]:
+        """Each term's guarded variance, counted once for the sum and again for the bias."""
+        loads = {term: self.measured[term].guarded for term in self.summed}
+        for term, weight in zip(self.probes, self.discretisation.weights, strict=True):
+            loads[term] = loads.get(term, 0.0) + weight**2 * self.measured[term].guarded
         return loads
 
     @cached_property
@@ -98,7 +98,7 @@ class Assessment:
     @cached_property
     def guarded_rmse(self) -> Floats:
         """`rmse`, with allowance for the noise in its own parts. The stopping rule uses this."""
-        blind = self.hierarchy.blind_spot / self.evidence[self.summed[0]].count
+        blind = self.hierarchy.blind_spot / self.measured[self.summed[0]].count
         return np.maximum(np.hypot(self.noise, self.bias), blind)
 
 

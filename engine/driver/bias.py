@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 
 WINDOW = 3  # one correction can be small by chance, or because the sign is changing
 _SLOWEST_ORDER = 0.5
@@ -18,7 +18,7 @@ class Bias(NamedTuple):
 
 
 def extrapolate(means: Floats, errors: Floats, order: float) -> Bias:
-    """From the means and standard errors of successive corrections (rows), for each output."""
+    """From the means and standard errors of successive corrections (rows), for each estimand."""
     sizes = np.abs(means)
     least, most = np.maximum(sizes - 2 * errors, 0.0), sizes + 2 * errors
     # The declared order holds unless the corrections are seen to fall more slowly.

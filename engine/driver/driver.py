@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 from engine.driver.allocation import allocate, round_up
-from engine.driver.assessment import RULE_OF_THREE, Assessment, Evidence
+from engine.driver.assessment import RULE_OF_THREE, Assessment, LevelMean
 from engine.driver.bias import WINDOW
-from engine.driver.hierarchy import Hierarchy, Row, Strategy, Stream
-from engine.moments import Moments
+from engine.driver.hierarchy import Hierarchy, LevelTerm, Row, Strategy
+from engine.driver.moments import Moments
 
 PILOT = 1024
 _STRIDE = 4.0  # a round aims to cut the error by at most this factor
@@ -23,34 +23,35 @@ class Driver:
 
     def __init__(self, hierarchy: Hierarchy) -> None:
         self.hierarchy = hierarchy
-        self.moments: dict[Stream, Moments] = {}
-        self._evidence: dict[Stream, Evidence] = {}
+        self.moments: dict[LevelTerm, Moments] = {}
+        self._measured: dict[LevelTerm, LevelMean] = {}
         self.spent = 0.0  # work
 
-    def add(self, stream: Stream, moments: Moments) -> None:
-        self.moments[stream] = self.moments[stream] + moments if stream in self.moments else moments
-        self._evidence.pop(stream, None)
-        self.spent += moments.count * self.hierarchy.work(stream)
+    def add(self, term: LevelTerm, moments: Moments) -> None:
+        self.moments[term] = self.moments[term] + moments if term in self.moments else moments
+        self._measured.pop(term, None)
+        self.spent += moments.count * self.hierarchy.work(term)
 
-    def part(self, outputs: list[int], hierarchy: Hierarchy) -> "Driver":
-        """One that goes on from the same samples, with these outputs alone."""
+    def part(self, estimands: list[int], hierarchy: Hierarchy) -> "Driver":
+        """One that goes on from the same samples, with these estimands alone."""
         part = Driver(hierarchy)
-        for stream, moments in self.moments.items():
-            part.add(stream, moments[:, outputs])
+        for term, moments in self.moments.items():
+            part.add(term, moments[:, estimands])
+        part.spent = self.spent
         return part
 
-    def count(self, stream: Stream) -> int:
-        return self.moments[stream].count if stream in self.moments else 0
+    def count(self, term: LevelTerm) -> int:
+        return self.moments[term].count if term in self.moments else 0
 
-    def pilot(self) -> dict[Stream, int]:
-        """The streams of the first round that still lack samples."""
+    def pilot(self) -> dict[LevelTerm, int]:
+        """The terms of the first round that still lack samples."""
         hierarchy = self.hierarchy
         first = hierarchy.lowest
         if hierarchy.strategy is not Strategy.FULL:
             first = max(first, hierarchy.start - WINDOW)
-        streams = [Stream(level, True) for level in range(first + 1, hierarchy.start + 1)]
+        terms = [LevelTerm(level, True) for level in range(first + 1, hierarchy.start + 1)]
         base = hierarchy.start if hierarchy.strategy is Strategy.SINGLE else first
-        return {s: PILOT for s in (Stream(base, False), *streams) if self.count(s) < PILOT}
+        return {s: PILOT for s in (LevelTerm(base, False), *terms) if self.count(s) < PILOT}
 
     def assess(self, *, interim: bool = False) -> Assessment:
         """The best estimate. Call it only once the pilot is complete.
@@ -58,27 +59,27 @@ class Driver:
         A level that has only just been added can be too noisy to help, so an `interim` estimate may
         leave it out.
         """
-        for stream, moments in self.moments.items():
-            if stream not in self._evidence and moments.count >= PILOT:
-                self._evidence[stream] = Evidence.of(moments)
-        evidence = dict(self._evidence)
-        finest = max(stream.level for stream in evidence if stream.correction)
-        if self.hierarchy.strategy is Strategy.SINGLE and Stream(finest, False) not in evidence:
+        for term, moments in self.moments.items():
+            if term not in self._measured and moments.count >= PILOT:
+                self._measured[term] = LevelMean.of(moments)
+        measured = dict(self._measured)
+        finest = max(term.level for term in measured if term.correction)
+        if self.hierarchy.strategy is Strategy.SINGLE and LevelTerm(finest, False) not in measured:
             finest -= 1
         lasts = [finest, finest - 1] if interim and finest > self.hierarchy.start else [finest]
         options = [
-            Assessment(self.hierarchy, evidence, first, last)
+            Assessment(self.hierarchy, measured, first, last)
             for last in lasts
-            for first in self._firsts(evidence, last)
-            if Stream(first, False) in evidence
+            for first in self._firsts(measured, last)
+            if LevelTerm(first, False) in measured
         ]
         if len(options) == 1:
             return options[0]
         best = np.min([option.guarded_rmse for option in options], axis=0) + 1e-300
         return min(options, key=lambda option: float(np.sum(option.guarded_rmse / best)))
 
-    def plan(self, now: Assessment, targets: Floats) -> dict[Stream, int]:
-        """The total samples wanted of each stream that needs more. Empty when finished."""
+    def plan(self, now: Assessment, targets: Floats) -> dict[LevelTerm, int]:
+        """The total samples wanted of each term that needs more. Empty when finished."""
         hierarchy, bias = self.hierarchy, now.discretisation
         can_refine = now.last < hierarchy.highest
         # An error that cannot be removed makes it pointless to go far below it.
@@ -104,58 +105,60 @@ class Driver:
         plan = min(plans, key=self.work_of)
         return plan | self._explore_coarser(now, plan)
 
-    def _firsts(self, evidence: dict[Stream, Evidence], last: int) -> range:
+    def _firsts(self, measured: dict[LevelTerm, LevelMean], last: int) -> range:
         if self.hierarchy.strategy is Strategy.SINGLE:
             return range(last, last + 1)
-        coarsest = min(stream.level for stream in evidence if stream.correction) - 1
+        coarsest = min(term.level for term in measured if term.correction) - 1
         return range(coarsest, last if self.hierarchy.strategy is Strategy.BEST else coarsest + 1)
 
-    def _refine(self, level: int) -> dict[Stream, int]:
+    def _refine(self, level: int) -> dict[LevelTerm, int]:
         single = self.hierarchy.strategy is Strategy.SINGLE
-        return {Stream(level, True): PILOT} | ({Stream(level, False): PILOT} if single else {})
+        return {LevelTerm(level, True): PILOT} | (
+            {LevelTerm(level, False): PILOT} if single else {}
+        )
 
     def _alternatives(self, now: Assessment) -> list[Assessment]:
         """The same sum from each possible first level.
 
-        Where a level has no payoff stream yet, its correction's fine paths show what one would do.
+        Where a level has no payoff term yet, its correction's fine paths show what one would do.
         """
-        evidence = dict(now.evidence)
-        firsts = self._firsts(evidence, now.last)
+        measured = dict(now.measured)
+        firsts = self._firsts(measured, now.last)
         for first in firsts:
-            if Stream(first, False) not in evidence:
-                moments = self.moments[Stream(first, True)]
-                evidence[Stream(first, False)] = Evidence.of(moments, Row.PAYOFF)
-        return [Assessment(self.hierarchy, evidence, first, now.last) for first in firsts]
+            if LevelTerm(first, False) not in measured:
+                moments = self.moments[LevelTerm(first, True)]
+                measured[LevelTerm(first, False)] = LevelMean.of(moments, Row.PAYOFF)
+        return [Assessment(self.hierarchy, measured, first, now.last) for first in firsts]
 
-    def _allocate(self, option: Assessment, goal: Floats, budget: Floats) -> dict[Stream, int]:
-        hierarchy, streams = self.hierarchy, list(option.loads)
-        least = np.array([max(PILOT, self.count(stream)) for stream in streams], float)
+    def _allocate(self, option: Assessment, goal: Floats, budget: Floats) -> dict[LevelTerm, int]:
+        hierarchy, terms = self.hierarchy, list(option.loads)
+        least = np.array([max(PILOT, self.count(term)) for term in terms], float)
         least[0] = max(least[0], np.max(hierarchy.blind_spot / goal))
-        for index, stream in enumerate(option.summed):
-            rare = option.evidence[stream].rare * hierarchy.spread
+        for index, term in enumerate(option.summed):
+            rare = option.measured[term].rare * hierarchy.spread
             least[index] = max(least[index], np.max(RULE_OF_THREE * rare / (_UNSEEN_SHARE * goal)))
         wanted = allocate(
             np.array(list(option.loads.values())),
-            np.array([option.evidence[stream].count for stream in streams], float),
+            np.array([option.measured[term].count for term in terms], float),
             least,
-            np.array([hierarchy.work(stream) for stream in streams]),
+            np.array([hierarchy.work(term) for term in terms]),
             0.98 * budget,
             _QUASI_RATE if hierarchy.quasi else 1.0,
         )
         # Sobol points are best in powers of two.
         ladder = 2 if hierarchy.quasi else 16
-        pairs = zip(streams, wanted.tolist(), strict=True)
+        pairs = zip(terms, wanted.tolist(), strict=True)
         return {s: round_up(count, ladder) for s, count in pairs if count > self.count(s)}
 
-    def work_of(self, plan: dict[Stream, int]) -> float:
+    def work_of(self, plan: dict[LevelTerm, int]) -> float:
         return sum(self.hierarchy.work(s) * (count - self.count(s)) for s, count in plan.items())
 
-    def _explore_coarser(self, now: Assessment, plan: dict[Stream, int]) -> dict[Stream, int]:
+    def _explore_coarser(self, now: Assessment, plan: dict[LevelTerm, int]) -> dict[LevelTerm, int]:
         """A pilot one level further down, if the coarsest level so far has much to do."""
-        level = self._firsts(dict(now.evidence), now.last)[0]
-        busy = plan.get(Stream(level, False), 0) > 32 * PILOT
+        level = self._firsts(dict(now.measured), now.last)[0]
+        busy = plan.get(LevelTerm(level, False), 0) > 32 * PILOT
         if busy and self.hierarchy.strategy is Strategy.BEST and level > self.hierarchy.lowest:
-            return {Stream(level, True): PILOT, Stream(level - 1, False): PILOT}
+            return {LevelTerm(level, True): PILOT, LevelTerm(level - 1, False): PILOT}
         return {}
 
     def projected_work(self, now: Assessment, targets: Floats) -> float:
@@ -166,8 +169,8 @@ class Driver:
         if now.last + further.max() > hierarchy.highest or (hierarchy.floor > targets).any():
             return math.inf
         efforts = {
-            stream: np.sqrt(load * now.evidence[stream].count * hierarchy.work(stream))
-            for stream, load in now.loads.items()
+            term: np.sqrt(load * now.measured[term].count * hierarchy.work(term))
+            for term, load in now.loads.items()
         }
         # Each further level is taken to need as much as the last (beta = gamma).
         effort = sum(efforts.values()) + further * efforts[now.probes[-1]]

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from enum import Enum, IntEnum
 from typing import NamedTuple
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
+
+_BLIND_SPOT = 0.25  # of the spread: what a rare event may add to a payoff that is otherwise quiet
 
 
-class Stream(NamedTuple):
+class LevelTerm(NamedTuple):
     """A source of samples: the payoff on a level, or its correction to the level below."""
 
     level: int
@@ -16,7 +18,7 @@ class Stream(NamedTuple):
 
 
 class Row(IntEnum):
-    """The first axis of a stream's moments. The second is the outputs."""
+    """The first axis of a term's moments. The second is the estimands."""
 
     SAMPLE = 0
     PAYOFF = 1  # on the fine path
@@ -32,15 +34,19 @@ class Strategy(Enum):
 
 @dataclass(frozen=True, kw_only=True)
 class Hierarchy:
-    """Arrays have one entry for each output."""
+    """Arrays have one entry for each estimand."""
 
     strategy: Strategy
-    work: Callable[[Stream], float]  # of one sample
+    work: Callable[[LevelTerm], float]  # of one sample
     lowest: int
     start: int  # the finest level of the pilot, at least lowest + 2
     highest: int
     order: float  # the bias is never assumed to fall faster than h^order
     quasi: bool
     spread: Floats  # what an event that no sample has shown might be worth
-    blind_spot: Floats  # the first level needs at least this / target samples
     floor: Floats  # error that no sampling removes
+
+    @property
+    def blind_spot(self) -> Floats:
+        """The first level needs at least this / target samples."""
+        return _BLIND_SPOT * self.spread

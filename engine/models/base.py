@@ -8,10 +8,10 @@ from typing import ClassVar
 import numpy as np
 
 from engine.analytic.laws import Law, Tail
-from engine.arrays import Floats
-from engine.errors import InvalidInput, check_choice
-from engine.grid import Averaging
-from engine.results import Notice
+from engine.core.arrays import Floats
+from engine.core.errors import InvalidInput, check_choice
+from engine.core.grid import Averaging
+from engine.core.results import Notice
 from engine.schemes.base import Scheme
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from engine.analytic.laws import SymmetricLaw
 from engine.analytic.riccati import Affine
-from engine.errors import check_number
-from engine.grid import Averaging
+from engine.core.errors import check_number
+from engine.core.grid import Averaging
 from engine.models.base import Coordinate, Model, Underlying, check_no_selection
 from engine.schemes.base import Scheme
 from engine.schemes.milstein import ClarkCameronMilstein

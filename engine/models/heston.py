@@ -9,11 +9,11 @@ import numpy as np
 
 from engine.analytic.laws import LogLaw, Tail
 from engine.analytic.riccati import Affine
-from engine.arrays import Floats, capped_exp
-from engine.errors import check_number, check_positive
-from engine.grid import Averaging
+from engine.core.arrays import Floats, capped_exp
+from engine.core.errors import check_number, check_positive
+from engine.core.grid import Averaging
+from engine.core.results import Notice
 from engine.models.base import Model, Reader, Underlying, check_no_selection
-from engine.results import Notice
 from engine.schemes.heston import HestonScheme, decayed
 from engine.schemes.milstein import HestonMilstein
 from engine.schemes.qe import QuadraticExponential

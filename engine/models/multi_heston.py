@@ -8,13 +8,13 @@ from typing import ClassVar
 import numpy as np
 
 from engine.analytic.laws import Tail
-from engine.arrays import Floats, capped_exp
-from engine.correlation import checked_correlation
-from engine.errors import InvalidInput, check_choice, check_number
-from engine.grid import Averaging
+from engine.core.arrays import Floats, capped_exp
+from engine.core.errors import InvalidInput, check_choice, check_number
+from engine.core.grid import Averaging
+from engine.core.results import Notice
 from engine.models.base import Model, Reader, Underlying
 from engine.models.heston import Growth, Heston, Stock
-from engine.results import Notice
+from engine.schemes.correlation import checked_correlation
 from engine.schemes.joint import Joint
 
 MAX_ASSETS = 10

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.correlation import checked_correlation
-from engine.errors import InvalidInput, check_count, check_number
+from engine.core.errors import InvalidInput, check_count, check_number
 from engine.models.base import Model, Underlying
+from engine.schemes.correlation import checked_correlation
 from engine.schemes.general import GeneralMilstein
-from engine.user_functions import Checked, Vectorised
+from engine.schemes.user_functions import Checked, Vectorised
 
 _TRIAL_PATHS = 37  # unlike any dimension, so that a transposed result cannot pass
 

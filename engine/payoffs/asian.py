@@ -8,10 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from engine.errors import InvalidInput, check_choice
-from engine.grid import Averaging, Schedule
+from engine.analytic.options import Option
+from engine.core.errors import InvalidInput, check_choice
+from engine.core.grid import Averaging, Schedule
 from engine.models.base import Model, Underlying
-from engine.options import Option
 from engine.payoffs.averaged import AveragedPayoff, Terms
 from engine.payoffs.dates import Dates, checked_dates, count_of, distinct_times
 

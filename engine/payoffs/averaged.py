@@ -9,17 +9,17 @@ import numpy as np
 
 from engine.analytic.inversion import Approximation
 from engine.analytic.laws import Law, LogLaw, Tail
-from engine.claims import Claim, Term
-from engine.errors import InvalidInput, check_number
-from engine.grid import Averaging
+from engine.analytic.options import Option, payout
+from engine.core.errors import InvalidInput, check_number
+from engine.core.grid import Averaging
+from engine.core.results import Reference
+from engine.estimator.controls import average_controls, gap_controls, moment_controls
+from engine.estimator.expectation import Expectation, Functional, known_expectation
 from engine.models.base import Model, Underlying
-from engine.options import Option, payout
+from engine.paths.averages import Average, ConditionalSum
 from engine.payoffs.base import Method, OptionPayoff
-from engine.payoffs.controls import average_controls, gap_controls, moment_controls
-from engine.payoffs.statistics import Average, ConditionalSum, known_claim
-from engine.results import Reference
 
-_REFERENCE_TOLERANCE = 1e-7  # relative to the claim's unit
+_REFERENCE_TOLERANCE = 1e-7  # relative to the expectation's unit
 
 
 class Terms(NamedTuple):
@@ -127,12 +127,12 @@ class AveragedPayoff(OptionPayoff):
         closed = terms.option.kind in ("forward", "cosine")
         return Reference(weight * value, "closed form" if closed else "Fourier inversion")
 
-    def claim(self, model: Model, method: Method) -> Claim:
+    def expectation(self, model: Model, method: Method) -> Expectation:
         terms = self.terms(model)
         weight = terms.notional * model.discount(self.maturity)
         unit = (abs(weight) or 1.0) * terms.magnitude
         if terms.averaging is None:
-            return known_claim(terms.option, self.maturity, weight, unit)
+            return known_expectation(terms.option, self.maturity, weight, unit)
 
         guide = self.terms(method.guide)
         underlying, averaging, option = terms.underlying, terms.averaging, terms.option
@@ -144,10 +144,10 @@ class AveragedPayoff(OptionPayoff):
         scheme = model.scheme(method.scheme, conditional=smoothing is not None)
 
         if law and smoothing:
-            term = Term(scheme, (ConditionalSum(averaging),), smoothing, (option,))
+            functional = Functional(scheme, (ConditionalSum(averaging),), smoothing, (option,))
             controls = moment_controls(scheme, law, guide.law or law, option)
         else:
-            term = Term(
+            functional = Functional(
                 scheme, (Average(underlying.reader, averaging, terms.geometric),), payout, (option,)
             )
             controls = []
@@ -164,9 +164,9 @@ class AveragedPayoff(OptionPayoff):
         unbounded = option.kind in ("call", "forward") or (
             option.kind == "put" and not underlying.positive
         )
-        return Claim(
+        return Expectation(
             schedule=averaging.schedule,
-            term=term,
+            functional=functional,
             weight=weight,
             unit=unit,
             spread=abs(weight) * unseen,

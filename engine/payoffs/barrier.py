@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.analytic.laws import Tail
-from engine.arrays import Floats
-from engine.claims import Claim, Term
-from engine.errors import check_choice, check_number, check_positive
-from engine.grid import Averaging
+from engine.analytic.options import Option, payout
+from engine.core.arrays import Floats
+from engine.core.errors import check_choice, check_number, check_positive
+from engine.core.grid import Averaging
+from engine.core.results import Reference
+from engine.estimator.controls import average_controls
+from engine.estimator.expectation import Expectation, Functional, known_expectation
 from engine.models.base import Model
 from engine.models.heston import Heston
-from engine.options import Option, payout
+from engine.paths.averages import Average
+from engine.paths.extremes import Survival
 from engine.payoffs.base import Method
-from engine.payoffs.controls import average_controls
 from engine.payoffs.european import European
-from engine.payoffs.extremes import Survival
 from engine.payoffs.monitored import BRIDGE_ORDER, MonitoredPayoff
-from engine.payoffs.statistics import Average, known_claim
-from engine.results import Reference
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,14 +79,14 @@ class Barrier(MonitoredPayoff):
             self._european.reference(model) if self._knocks_in else Reference(0.0, "known payoff")
         )
 
-    def claim(self, model: Model, method: Method) -> Claim:
+    def expectation(self, model: Model, method: Method) -> Expectation:
         model, guide = self._heston(model), self._heston(method.guide)
         weight = model.discount(self.maturity)
         unit = weight * self._european.terms(model).magnitude
         if self._is_decided(guide):
             if self._knocks_in:
-                return self._european.claim(model, method)
-            return known_claim(Option("forward", 0.0, 0.0), self.maturity, weight, unit)
+                return self._european.expectation(model, method)
+            return known_expectation(Option("forward", 0.0, 0.0), self.maturity, weight, unit)
 
         stock, scheme, watch = model.underlying(), model.scheme(method.scheme), self._watch
         end, option = Averaging.at(self.maturity), Option(self.option, model.s0, self.strike)
@@ -96,9 +96,9 @@ class Barrier(MonitoredPayoff):
         variance = model.integrated_variance(self.maturity) / self.maturity
         capped = self._pays_towards_barrier and not self._knocks_in and watch.sees(self.maturity)
         unbounded = self.option == "call" and not capped
-        claim = Claim(
+        expectation = Expectation(
             schedule=watch.schedule,
-            term=Term(scheme, (survival, final), _knocked, (option, self._knocks_in)),
+            functional=Functional(scheme, (survival, final), _knocked, (option, self._knocks_in)),
             weight=weight,
             unit=unit,
             spread=weight * (min(spread, abs(self.barrier - self.strike)) if capped else spread),
@@ -108,31 +108,33 @@ class Barrier(MonitoredPayoff):
             infinite_variance=unbounded and stock.tail(self.maturity) is Tail.INFINITE,
         )
         if not method.reduce_variance:
-            return claim
+            return expectation
         options = option, option._replace(strike=self.barrier)
         controls = average_controls(scheme, stock, guide.underlying(), end, *options)
-        claim = replace(claim, controls=tuple(controls))
+        expectation = replace(expectation, controls=tuple(controls))
         if unbounded and guide.underlying().tail(self.maturity) is not Tail.LIGHT:
-            return self._tamed(claim, model, survival, final)
-        return claim
+            return self._tamed(expectation, model, survival, final)
+        return expectation
 
-    def _tamed(self, claim: Claim, model: Heston, survival: Survival, final: Average) -> Claim:
+    def _tamed(
+        self, expectation: Expectation, model: Heston, survival: Survival, final: Average
+    ) -> Expectation:
         """A heavy-tailed call through a bounded payoff, since in + out = European."""
         option = Option("call", model.s0, self.strike)
         if self._side < 0:
             statistics = replace(survival, stopped=True), final
-            bounded = Term(survival.scheme, statistics, _down_in_call, (option,))
+            bounded = Functional(survival.scheme, statistics, _down_in_call, (option,))
         elif self._watch.sees(self.maturity):
-            bounded = Term(survival.scheme, (survival, final), _knocked, (option, False))
+            bounded = Functional(survival.scheme, (survival, final), _knocked, (option, False))
         else:
-            return claim
-        tamed = replace(claim, term=bounded, infinite_variance=False)
+            return expectation
+        tamed = replace(expectation, functional=bounded, infinite_variance=False)
         if self.kind == "down_in":
             return tamed
         value, error = model.underlying().geometric_law(final.averaging).expect(option)
         if math.isinf(error):
-            return claim
-        weight = claim.weight
+            return expectation
+        weight = expectation.weight
         return replace(tamed, weight=-weight, offset=weight * value, offset_error=weight * error)
 
 

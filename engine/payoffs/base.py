@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from engine.claims import Claim
-from engine.errors import check_choice, check_positive
+from engine.core.errors import check_choice, check_positive
+from engine.core.results import Reference
+from engine.estimator.expectation import Expectation
 from engine.models.base import Model
-from engine.results import Reference
 
 
 class Method(NamedTuple):
@@ -18,7 +18,7 @@ class Method(NamedTuple):
     scheme: str
     reduce_variance: bool
     # Choices such as which side of parity to simulate are made for this model. Under a bumped
-    # model they then stay the same, so the two claims can be subtracted path by path.
+    # model they then stay the same, so the two expectations can be subtracted path by path.
     guide: Model
     epsilon: float = 0.0  # a costly control is prepared only where the accuracy will repay it
 
@@ -37,7 +37,7 @@ class Payoff(ABC):
         """Raise `InvalidInput` if this payoff has no meaning under the model."""
 
     @abstractmethod
-    def claim(self, model: Model, method: Method) -> Claim: ...
+    def expectation(self, model: Model, method: Method) -> Expectation: ...
 
     def reference(self, model: Model) -> Reference | None:
         """The semi-analytic price, where there is one that can be trusted."""

@@ -5,16 +5,16 @@ from typing import cast
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.claims import Claim, Term
-from engine.errors import InvalidInput, NumericalError
-from engine.grid import Averaging, Schedule
+from engine.core.arrays import Floats
+from engine.core.errors import InvalidInput, NumericalError
+from engine.core.grid import Averaging, Schedule
+from engine.estimator import survey
+from engine.estimator.expectation import Expectation, Functional
 from engine.models.base import Coordinate, Model
 from engine.models.sde import SDE
-from engine.payoffs import survey
+from engine.paths.averages import Average
 from engine.payoffs.base import Method, Payoff
-from engine.payoffs.statistics import Average
-from engine.user_functions import Checked, Vectorised
+from engine.schemes.user_functions import Checked, Vectorised
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,17 +36,22 @@ class CustomPayoff(Payoff):
         if not isinstance(model, SDE):
             raise InvalidInput("function", "reads the state of an `SDE`, and of no other model")
 
-    def claim(self, model: Model, method: Method) -> Claim:
+    def expectation(self, model: Model, method: Method) -> Expectation:
         schedule, scheme = Schedule((self.maturity,)), model.scheme(method.scheme)
         sde, averaging = cast(SDE, model), Averaging(schedule, None if self.average else (1.0,))
-        state = Term(scheme, (Average(Coordinate(), averaging),), np.asarray)
+        state = Functional(scheme, (Average(Coordinate(), averaging),), np.asarray)
         function = Checked("payoff.function", self.function, ())
-        term = state._replace(function=_pay, arguments=(function,))
+        functional = state._replace(function=_pay, arguments=(function,))
         least = schedule.level_with(sde.min_steps)
         lowest = survey.lowest_level(schedule, state, np.array(sde.x0), least)
-        unit, spread = survey.size(schedule, term, state, lowest)
-        return Claim(
-            schedule=schedule, term=term, weight=1.0, unit=unit, spread=spread, lowest_level=lowest
+        unit, spread = survey.size(schedule, functional, state, lowest)
+        return Expectation(
+            schedule=schedule,
+            functional=functional,
+            weight=1.0,
+            unit=unit,
+            spread=spread,
+            lowest_level=lowest,
         )
 
 

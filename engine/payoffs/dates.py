@@ -6,8 +6,8 @@ from typing import cast
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.errors import check_count, check_number
+from engine.core.arrays import Floats
+from engine.core.errors import check_count, check_number
 
 Dates = int | Sequence[float] | None
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from engine.errors import check_number
-from engine.grid import Averaging
+from engine.analytic.options import Option
+from engine.core.errors import check_number
+from engine.core.grid import Averaging
 from engine.models.base import Underlying
-from engine.options import Option
 from engine.payoffs.averaged import AveragedPayoff, Terms
 
 

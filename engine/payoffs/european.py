@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from engine.grid import Averaging
+from engine.analytic.options import Option
+from engine.core.grid import Averaging
 from engine.models.base import Underlying
-from engine.options import Option
 from engine.payoffs.averaged import AveragedPayoff, Terms
 
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.analytic.laws import Tail
-from engine.arrays import Floats
-from engine.claims import Claim, Term
-from engine.errors import check_number
-from engine.grid import Averaging
+from engine.analytic.options import Option, payout
+from engine.core.arrays import Floats
+from engine.core.errors import check_number
+from engine.core.grid import Averaging
+from engine.estimator.controls import average_controls
+from engine.estimator.expectation import Expectation, Functional
 from engine.models.base import Model
-from engine.options import Option, payout
+from engine.paths.averages import Average
+from engine.paths.extremes import Extreme
 from engine.payoffs.base import Method
-from engine.payoffs.controls import average_controls
-from engine.payoffs.extremes import Extreme
 from engine.payoffs.monitored import BRIDGE_ORDER, MonitoredPayoff
-from engine.payoffs.statistics import Average
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +41,7 @@ class Lookback(MonitoredPayoff):
         above = spot > self.strike or (spot == self.strike and self.option == "put")
         return (self.strike, math.inf) if above else (0.0, self.strike)
 
-    def claim(self, model: Model, method: Method) -> Claim:
+    def expectation(self, model: Model, method: Method) -> Expectation:
         model, guide = self._heston(model), self._heston(method.guide).underlying()
         stock, scheme, watch = model.underlying(), model.scheme(method.scheme), self._watch
         end, weight = Averaging.at(self.maturity), model.discount(self.maturity)
@@ -49,16 +49,16 @@ class Lookback(MonitoredPayoff):
         side = 1 if (self.option == "call") != floating else -1
         extreme, final = Extreme(scheme, watch, side), Average(stock.reader, end)
         option = Option(self.option, model.s0, model.s0 if self.strike is None else self.strike)
-        term = Term(scheme, (extreme,), _fixed, (option,))
+        functional = Functional(scheme, (extreme,), _fixed, (option,))
         if floating:
-            term = Term(scheme, (extreme, final), _floating, (side * model.s0,))
+            functional = Functional(scheme, (extreme, final), _floating, (side * model.s0,))
 
         forward, spread = model.s0 * stock.mean(end), model.s0 * stock.spread(self.maturity)
         variance = model.integrated_variance(self.maturity) / self.maturity
         unbounded = floating or side > 0
-        claim = Claim(
+        expectation = Expectation(
             schedule=watch.schedule,
-            term=term,
+            functional=functional,
             weight=weight,
             unit=weight * max(model.s0, forward, option.strike),
             spread=weight * spread,
@@ -67,13 +67,17 @@ class Lookback(MonitoredPayoff):
             infinite_variance=unbounded and stock.tail(self.maturity) is Tail.INFINITE,
         )
         if not method.reduce_variance:
-            return claim
-        claim = replace(claim, controls=tuple(average_controls(scheme, stock, guide, end, option)))
+            return expectation
+        expectation = replace(
+            expectation, controls=tuple(average_controls(scheme, stock, guide, end, option))
+        )
         if floating and side < 0 and guide.tail(self.maturity) is not Tail.LIGHT:
             # The final price has a known mean, and the rest is bounded.
-            term = Term(scheme, (extreme, final), _less_lowest, (model.s0,))
-            return replace(claim, term=term, offset=weight * forward, infinite_variance=False)
-        return claim
+            functional = Functional(scheme, (extreme, final), _less_lowest, (model.s0,))
+            return replace(
+                expectation, functional=functional, offset=weight * forward, infinite_variance=False
+            )
+        return expectation
 
 
 def _fixed(extreme: Floats, option: Option) -> Floats:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import cast
 
-from engine.errors import InvalidInput
-from engine.grid import Monitoring
+from engine.core.errors import InvalidInput
+from engine.core.grid import Monitoring
 from engine.models.base import Model
 from engine.models.heston import Heston
 from engine.payoffs.base import OptionPayoff

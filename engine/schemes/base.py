@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 
 
 class State(NamedTuple):

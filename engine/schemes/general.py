@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.correlation import Matrix, mix, principal_factor
+from engine.core.arrays import Floats
 from engine.schemes.base import Scheme, State
-from engine.user_functions import Checked
+from engine.schemes.correlation import Matrix, mix, principal_factor
+from engine.schemes.user_functions import Checked
 
 _NUDGE = 1e-4  # of a typical step. The tensor multiplies noise of mean 0, so its error is no bias.
 

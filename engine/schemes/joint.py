@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.correlation import Matrix, mix, principal_factor
+from engine.core.arrays import Floats
 from engine.schemes.base import Scheme, State
+from engine.schemes.correlation import Matrix, mix, principal_factor
 from engine.schemes.heston import HestonScheme
 
 

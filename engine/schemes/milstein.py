@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 from engine.schemes.base import FactorScheme, Move
 from engine.schemes.heston import HestonScheme
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 from engine.schemes.base import Move
 from engine.schemes.heston import HestonScheme, decayed
 

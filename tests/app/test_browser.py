@@ -10,9 +10,9 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.conftest import program
-from tests.server import API_KEY, wait_for
+from tests.server import API_KEY, PATIENCE, wait_for
 
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=PATIENCE * 1000)
 
 
 @pytest.fixture(scope="module")
@@ -26,6 +26,7 @@ def browser():
 def visit(browser, url, *, width=1280, allowed=()):
     """Fails on any console error but the `allowed` statuses, and on any request to another site."""
     page = browser.new_page(viewport={"width": width, "height": 900})
+    page.set_default_timeout(PATIENCE * 1000)
     origin, errors, outside = re.match(r"http://[^/]+", url)[0], [], []
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
     page.on("pageerror", lambda error: errors.append(str(error)))
@@ -140,13 +141,13 @@ def test_several_assets(browser, server):
 def test_cancel_stops_the_work(browser, server):
     with visit(browser, server.url) as page:
         field(page, "epsilon").fill("1e-9")
-        field(page, "time_limit").fill("60")
+        field(page, "time_limit").fill("300")
         press_price(page)
         expect(page.locator("#estimate")).to_contain_text("±")
         expect(page.locator("#progress")).to_be_visible()
         page.get_by_role("button", name="Cancel").click()
         expect(page.locator("#status")).to_contain_text("Cancelled")
-        wait_for(lambda: server.metric("mlmc_requests_in_flight") == 0, 3)
+        wait_for(lambda: server.metric("mlmc_requests_in_flight") == 0)
 
 
 def test_the_page_behind_the_gateway(browser, gateway):

@@ -10,16 +10,17 @@ import pytest
 
 from app.examples import BATCH
 from tests.cases import request_for
-from tests.server import COMMAND
+from tests.server import COMMAND, PATIENCE
 
 pty = pytest.importorskip("pty")
 
-REQUEST = request_for("fang-oosterlee-1y", epsilon=0.01, seed=0)
+REQUEST = request_for("fang-oosterlee-1y", epsilon=0.01, seed=0, time_limit=PATIENCE)
+STILL = {"v0": 0, "theta": 0}
 
 
 def run(*arguments, request):
     body = request if isinstance(request, bytes) else json.dumps(request).encode()
-    return subprocess.run([COMMAND, *arguments], input=body, capture_output=True, timeout=60)
+    return subprocess.run([COMMAND, *arguments], input=body, capture_output=True, timeout=PATIENCE)
 
 
 def on_a_terminal(tmp_path, request, *, command="price", interrupt_at=None):
@@ -27,7 +28,12 @@ def on_a_terminal(tmp_path, request, *, command="price", interrupt_at=None):
     ours, theirs = pty.openpty()
     env = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
     with subprocess.Popen(
-        [COMMAND, command, tmp_path / "request.json"], stdout=theirs, stderr=theirs, env=env
+        [COMMAND, command, tmp_path / "request.json"],
+        stdout=theirs,
+        stderr=theirs,
+        env=env,
+        # A shell starts its background jobs with SIGINT ignored, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         os.close(theirs)
         shown = b""
@@ -50,8 +56,8 @@ def test_a_pipe_gets_the_servers_answer_as_json(server):
     ("change", "code", "said"),
     [
         ({"epsilom": 1}, 2, b"did you mean 'epsilon'"),
-        ({"epsilon": 1e-10}, 2, b"out of reach"),
-        ({"epsilon": 1e-10, "time_limit": 0.7}, 3, b'"converged": false'),
+        ({"epsilon": 1e-10, "time_limit": None}, 2, b"out of reach"),
+        ({"epsilon": 1e-30, "model": REQUEST["model"] | STILL}, 3, b'"converged": false'),
     ],
 )
 def test_exit_codes(change, code, said):
@@ -75,7 +81,7 @@ def test_a_terminal_gets_a_table(tmp_path):
 
 
 def test_a_batch_is_known_by_its_payoffs(tmp_path):
-    code, shown = on_a_terminal(tmp_path, BATCH["batch-book"]["value"])
+    code, shown = on_a_terminal(tmp_path, BATCH["batch-book"]["value"] | {"time_limit": PATIENCE})
     assert code == 0
     assert re.findall(r"(\w+) call .* ± .* yes", shown) == ["european", "digital", "asian"]
     assert shown.count("delta") == 3
@@ -83,7 +89,7 @@ def test_a_batch_is_known_by_its_payoffs(tmp_path):
 
 def test_ctrl_c_during_the_progress_bar_is_clean(tmp_path):
     code, shown = on_a_terminal(
-        tmp_path, REQUEST | {"epsilon": 1e-9, "time_limit": 30}, interrupt_at="±"
+        tmp_path, REQUEST | {"epsilon": 1e-9, "time_limit": 3600}, interrupt_at="±"
     )
     assert code == 130
     assert "%" in shown and "Interrupted" in shown and "Traceback" not in shown

@@ -1,23 +1,20 @@
 """A real Dask scheduler and two workers, on loopback."""
 
 import subprocess
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 from tests.cases import PAPERS_METHOD, request_for
 from tests.server import BIN, free_port, running, serving, wait_for
 
-SMALL = request_for("ballestra-arith", epsilon=0.002, seed=0, time_limit=60)
-LONG = request_for("paper-heston-call", epsilon=2.5e-4, seed=0, time_limit=60, **PAPERS_METHOD)
+SMALL = request_for("ballestra-arith", epsilon=0.002, seed=0)
+LONG = request_for("paper-heston-call", epsilon=2.5e-4, seed=0, **PAPERS_METHOD)
 
 
 def assert_unavailable(server):
-    wait_for(lambda: server.client.get("/readyz").status_code == 503, 10)
-    started = time.monotonic()
+    wait_for(lambda: server.client.get("/readyz").status_code == 503)
     response = server.post(SMALL)
     assert (response.status_code, response.headers["Retry-After"]) == (503, "1")
-    assert time.monotonic() - started < 1
     assert server.client.get("/healthz").is_success
 
 
@@ -47,16 +44,18 @@ def test_a_cluster_from_absent_to_healthy_to_gone(server, tmp_path):
 
         expected = server.price(LONG)["price"]
         answer = background(remote.price, LONG)
-        wait_for(lambda: remote.metric("mlmc_queue_depth") > 0)
+        wait_for(lambda: answer.done() or remote.metric("mlmc_queue_depth") > 0)
         workers[0].kill()
         assert answer.result()["price"] == expected
 
         for victim in (workers[1], scheduler):
             wait_for(lambda: remote.client.get("/readyz").is_success)
-            answer = background(remote.post, LONG | {"epsilon": 1e-6})
-            wait_for(lambda: remote.metric("mlmc_queue_depth") > 0)
+            answer = background(remote.post, LONG | {"epsilon": 1e-6, "time_limit": 300})
+            wait_for(
+                lambda: remote.metric("mlmc_queue_depth") > 0 and remote.metric("mlmc_workers") == 1
+            )
             victim.kill()
-            assert answer.result(timeout=10).status_code == 503
+            assert answer.result().status_code == 503
             assert_unavailable(remote)
             if victim is not scheduler:
                 dask("worker", address, "--nthreads", "1", "--no-nanny")

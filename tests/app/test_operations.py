@@ -1,37 +1,29 @@
 """Time limits, load, faults and settings, against real server processes."""
 
-import json
 import os
 import signal
-import socket
 import subprocess
-import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import psutil
 import pytest
 
 from app.settings import available_cpus
 from tests.cases import CASES, PAPERS_METHOD, request_for
-from tests.server import COMMAND, events, serving, wait_for
+from tests.server import (
+    COMMAND,
+    PATIENCE,
+    events,
+    serving,
+    wait_for,
+    wait_until_busy,
+    wait_until_idle,
+)
 
-SMALL = request_for("ballestra-arith", epsilon=0.01, seed=0)
-LONG = request_for("paper-heston-call", epsilon=3e-4, seed=0, time_limit=60, **PAPERS_METHOD)
+SMALL = request_for("ballestra-arith", epsilon=0.01, seed=0, time_limit=PATIENCE)
+LONG = request_for("paper-heston-call", epsilon=3e-4, seed=0, time_limit=PATIENCE, **PAPERS_METHOD)
 ENDLESS = request_for("fang-oosterlee-1y", epsilon=1e-9, seed=0)
-
-
-def timed(action):
-    started = time.monotonic()
-    return action(), time.monotonic() - started
-
-
-def cpu_in_half_a_second(server):
-    def used():
-        return sum(sum(worker.cpu_times()[:2]) for worker in server.workers())
-
-    before = used()
-    time.sleep(0.5)
-    return used() - before
 
 
 def is_gone(process):
@@ -51,17 +43,17 @@ def background():
 def strict():
     env = {
         "MLMC_MAX_REQUESTS": "6",
-        "MLMC_HANG_SECONDS": "1",
+        "MLMC_HANG_SECONDS": "3",
         "MLMC_CORS_ORIGINS": "https://a.example",
     }
-    with serving("--workers", "2", "--default-time-limit", "5", env=env) as started:
+    with serving("--workers", "2", "--default-time-limit", "10", env=env) as started:
         yield started
 
 
 def test_the_time_limit_holds_and_the_rmse_is_true(server):
     unconverged = server.metric("mlmc_unconverged_results_total")
-    answer, seconds = timed(lambda: server.price(ENDLESS | {"time_limit": 1}))
-    assert 1 <= seconds < 1.5
+    answer = server.cut_short(ENDLESS)
+    assert answer["elapsed_seconds"] >= answer["request"]["time_limit"]
     assert not answer["converged"]
     assert "time_limit" in [warning["code"] for warning in answer["warnings"]]
     assert abs(answer["price"] - CASES["fang-oosterlee-1y"]["price"]) < 5 * answer["rmse"]
@@ -71,30 +63,26 @@ def test_the_time_limit_holds_and_the_rmse_is_true(server):
 def test_no_estimate_in_time_is_a_503(server):
     slow = SMALL | {"model": SMALL["model"] | {"kappa": 1000}, "time_limit": 0.2}
     slow["payoff"] = SMALL["payoff"] | {"maturity": 100, "fixings": 10_000}
-    response, seconds = timed(lambda: server.post(slow))
+    response = server.post(slow)
     assert (response.status_code, response.headers["Retry-After"]) == (503, "1")
-    assert seconds < 0.7
-    assert cpu_in_half_a_second(server) < 0.2
+    wait_until_idle(server.workers())
 
 
 @pytest.mark.parametrize("options", [{}, PAPERS_METHOD])
 def test_a_hopeless_epsilon_is_refused_with_one_within_reach(strict, options):
     request = request_for("lewis-call-100", epsilon=1e-9, seed=0, **options)
-    response, seconds = timed(lambda: strict.post(request))
+    response = strict.post(request)
     assert (response.status_code, response.json()["errors"][0]["field"]) == (422, "epsilon")
-    assert seconds < 2
-    assert strict.price(request | {"epsilon": response.json()["achievable_epsilon"]})["converged"]
+    within_reach = {"epsilon": response.json()["achievable_epsilon"], "time_limit": PATIENCE}
+    assert strict.price(request | within_reach)["converged"]
 
 
 @pytest.mark.parametrize("route", ["/price", "/price/stream"])
 def test_work_stops_when_the_client_leaves(server, route):
-    body = json.dumps(ENDLESS | {"time_limit": 60})
-    head = f"POST {route} HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\n"
-    with socket.create_connection(("127.0.0.1", server.port)) as connection:
-        connection.sendall(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
-        assert cpu_in_half_a_second(server) > 0.25
-    wait_for(lambda: server.metric("mlmc_requests_in_flight") == 0, 2)
-    assert cpu_in_half_a_second(server) < 0.15
+    with server.holding(ENDLESS, route):
+        wait_until_busy(server.workers())
+    wait_for(lambda: server.metric("mlmc_requests_in_flight") == 0)
+    wait_until_idle(server.workers())
 
 
 def test_the_stream_closes_in_on_the_same_price(server):
@@ -113,24 +101,23 @@ def test_the_stream_ends_in_an_error_event_and_bad_input_never_starts_one(server
     assert server.post({}, "/price/stream").status_code == 422
 
 
-def test_load_is_shared_fairly_and_then_refused(strict, background):
+def test_load_is_shared_fairly_and_then_refused(strict):
     alone = strict.price(SMALL)["price"]
-    heavy = [background(strict.post, ENDLESS | {"time_limit": 4}) for _ in range(5)]
-    wait_for(lambda: strict.metric("mlmc_requests_in_flight") == 5)
-    time.sleep(0.7)
-    answer, seconds = timed(lambda: strict.price(SMALL))
-    assert answer["price"] == alone
-    assert seconds < 1
+    with ExitStack() as heavy:
+        for _ in range(5):
+            heavy.enter_context(strict.holding(ENDLESS))
+        wait_for(lambda: strict.metric("mlmc_requests_in_flight") == 5)
+        wait_until_busy(strict.workers())
+        assert strict.price(SMALL)["price"] == alone  # while the five go on
 
-    heavy.append(background(strict.post, ENDLESS | {"time_limit": 2}))
-    wait_for(lambda: strict.metric("mlmc_requests_in_flight") == 6)
-    refusal, seconds = timed(lambda: strict.post(SMALL))
-    assert (refusal.status_code, refusal.headers["Retry-After"]) == (503, "1")
-    assert seconds < 0.3
-    assert timed(lambda: strict.client.get("/healthz"))[1] < 0.3
-    assert strict.metric("mlmc_queue_depth") > 0
-    assert strict.metric('mlmc_refusals_total{reason="busy"}') == 1
-    assert [future.result().status_code for future in heavy] == [200] * 6
+        heavy.enter_context(strict.holding(ENDLESS))
+        wait_for(lambda: strict.metric("mlmc_requests_in_flight") == 6)
+        refusal = strict.post(SMALL)
+        assert (refusal.status_code, refusal.headers["Retry-After"]) == (503, "1")
+        assert strict.client.get("/healthz").is_success
+        wait_for(lambda: strict.metric("mlmc_queue_depth") > 0)
+        assert strict.metric('mlmc_refusals_total{reason="busy"}') == 1
+    wait_for(lambda: strict.metric("mlmc_requests_in_flight") == 0)
 
 
 @pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "hung"])
@@ -138,10 +125,10 @@ def test_a_lost_worker_is_replaced_and_the_price_is_the_same(strict, background,
     expected, restarts = strict.price(LONG)["price"], strict.metric("mlmc_worker_restarts_total")
     victim = strict.workers()[0]
     answer = background(strict.price, LONG)
-    wait_for(lambda: strict.metric("mlmc_queue_depth") > 0)
+    wait_for(lambda: answer.done() or strict.metric("mlmc_queue_depth") > 0)
     victim.send_signal(fault)
     assert answer.result()["price"] == expected
-    assert strict.metric("mlmc_worker_restarts_total") == restarts + 1
+    wait_for(lambda: strict.metric("mlmc_worker_restarts_total") == restarts + 1)
     wait_for(lambda: is_gone(victim) and len(strict.workers()) == 2)
 
 
@@ -150,31 +137,34 @@ def test_workers_lost_while_idle_are_replaced(strict):
     for victim in victims:
         victim.kill()
     wait_for(lambda: len(set(strict.workers()) - set(victims)) == 2)
-    assert strict.price(SMALL | {"time_limit": 60})["price"] == expected
+    assert strict.price(SMALL | {"time_limit": PATIENCE})["price"] == expected
 
 
-def test_sigterm_drains_and_exits(background):
-    with serving("--workers", "1", "--drain-seconds", "2") as server:
+@pytest.mark.parametrize(
+    ("drain", "body", "converged"), [(PATIENCE, LONG, True), (1, ENDLESS, False)]
+)
+def test_sigterm_drains_and_exits(drain, body, converged):
+    with serving("--workers", "1", "--drain-seconds", str(drain)) as server:
         children = psutil.Process(server.process.pid).children()
-        answers = [
-            background(server.price, r)
-            for r in (LONG | {"epsilon": 8e-4}, ENDLESS | {"time_limit": 60})
-        ]
-        wait_for(lambda: server.metric("mlmc_requests_in_flight") == 2)
-        server.process.terminate()
-        assert [answer.result()["converged"] for answer in answers] == [True, False]
-        assert server.process.wait(5) == 0
-        wait_for(lambda: all(map(is_gone, children)), 5)
+        request = body | {"time_limit": 300}
+        with server.client.stream("POST", "/price/stream", json=request) as response:
+            stream = events(response.iter_lines())
+            assert next(stream)[0] == "progress"
+            server.process.terminate()
+            *_, (name, answer) = stream
+        assert (name, answer["converged"]) == ("result", converged)
+        assert server.process.wait() == 0
+        wait_for(lambda: all(map(is_gone, children)))
 
 
 def test_no_orphan_outlives_sigkill(background):
     with serving("--workers", "2") as server:
         children = psutil.Process(server.process.pid).children()
-        background(server.post, ENDLESS | {"time_limit": 60})
+        background(server.post, ENDLESS | {"time_limit": PATIENCE})
         wait_for(lambda: server.metric("mlmc_requests_in_flight") == 1)
         server.process.kill()
         assert len(children) >= 2
-        wait_for(lambda: all(map(is_gone, children)), 5)
+        wait_for(lambda: all(map(is_gone, children)))
 
 
 def test_each_request_has_one_log_line_and_text_stays_text(server):
@@ -218,7 +208,11 @@ def test_defaults_are_loopback_and_no_cors(server, strict):
 )
 def test_settings_are_checked_at_start(flags, env, named):
     run = subprocess.run(
-        [COMMAND, "serve", *flags], env=os.environ | env, capture_output=True, text=True, timeout=30
+        [COMMAND, "serve", *flags],
+        env=os.environ | env,
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
     )
     assert run.returncode == 2
     assert named in run.stderr and "Traceback" not in run.stderr

@@ -5,9 +5,9 @@ from operator import add
 
 import numpy as np
 
-from engine.driver.hierarchy import Row, Stream
+from engine.driver.hierarchy import LevelTerm, Row
+from engine.estimator.sampler import Sampler
 from engine.payoffs.base import Method
-from engine.sampler import Sampler
 
 
 def level_moments(
@@ -21,10 +21,12 @@ def level_moments(
     quasi=False,
     paths=2**15,
 ):
-    claim = payoff.claim(model, Method(scheme, reduce_variance, model))
-    blend = {claim.term: np.array([claim.weight])}
-    sampler = Sampler(claim.schedule, [blend, blend], antithetic=antithetic, quasi=quasi)
-    tasks = sampler.tasks(0, Stream(level, level > claim.lowest_level), 0, paths)
+    expectation = payoff.expectation(model, Method(scheme, reduce_variance, model))
+    portfolio = {expectation.functional: np.array([expectation.weight])}
+    sampler = Sampler(
+        expectation.schedule, [portfolio, portfolio], antithetic=antithetic, quasi=quasi
+    )
+    tasks = sampler.tasks(0, LevelTerm(level, level > expectation.lowest_level), 0, paths)
     return reduce(add, (task() for task in tasks))[:, 0]
 
 

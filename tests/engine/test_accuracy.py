@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import engine
-from benchmarks.calibration import drawn, known, summary, trial
+from benchmarks.accuracy import drawn, known, summary, trial
 from engine import Asian, ClarkCameron, European, Heston, price
 from tests.cases import CASES, PAPERS_METHOD, load
 from tests.engine.checks import codes
@@ -39,7 +39,7 @@ def test_every_known_price(case_id):
     assert codes(result) == ({"rare_payoff"} if case_id == "one-day-far-strike" else set())
 
 
-def test_calibration_in_small():
+def test_the_accuracy_benchmark_in_small():
     setups = [known("andersen-1-call-100", 0.03, {}), known("fang-oosterlee-1y", 2e-3, {})]
     setups += [known("paper-clark-cameron-call", 4e-3, PAPERS_METHOD)]
     trials = [trial(setup, seed) for setup in setups for seed in range(25)]
@@ -158,7 +158,7 @@ def test_high_kurtosis_is_named_where_it_matters():
 
 
 def test_the_level_limit(monkeypatch):
-    monkeypatch.setattr("engine.grid._MAX_LEVEL", 4)
+    monkeypatch.setattr("engine.core.grid._MAX_LEVEL", 4)
     result = price(*load("paper-clark-cameron-call"), epsilon=1e-3, seed=0)
     assert codes(result) == {"level_limit"}
     assert not result.converged
@@ -175,14 +175,14 @@ def test_levels_that_do_not_telescope_are_caught(monkeypatch):
     def skewed(values):
         return values[0] if len(values) == 1 else values[0] - 0.5 * values[-1]
 
-    monkeypatch.setattr("engine.sampler.correction", skewed)
-    monkeypatch.setattr("engine.grid._MAX_LEVEL", 4)
+    monkeypatch.setattr("engine.estimator.sampler.correction", skewed)
+    monkeypatch.setattr("engine.core.grid._MAX_LEVEL", 4)
     result = price(*load("paper-clark-cameron-cosine"), epsilon=0.01, seed=0)
     assert "inconsistent_levels" in codes(result)
     assert not result.converged
 
 
-def test_the_time_limit_gives_the_estimate_so_far():
+def test_the_time_limit_gives_the_estimate_so_far(counted_time):
     result = price(MARKET, CALL, epsilon=1e-9, seed=0, time_limit=1.5)
     assert "time_limit" in codes(result)
     assert not result.converged

@@ -53,7 +53,7 @@ def test_a_ladder_shares_its_paths():
     assert batch.cost < 8 * price(MARKET, ladder[25], epsilon=0.002, seed=0).cost
 
 
-def test_a_hard_payoff_does_not_hold_back_an_easy_one():
+def test_a_hard_payoff_does_not_hold_back_an_easy_one(counted_time):
     easy, hard = (Digital(option="call", strike=100, maturity=1, cash=cash) for cash in (1, 1e7))
     batch = price_batch(MARKET, [easy, hard], epsilon=0.001, seed=0, time_limit=1.5)
     assert [result.converged for result in batch.results] == [True, False]

@@ -7,7 +7,7 @@ import pytest
 
 from engine.driver.driver import PILOT, Driver
 from engine.driver.hierarchy import Hierarchy, Strategy
-from engine.moments import Moments
+from engine.driver.moments import Moments
 
 
 def normal(rng, count):
@@ -19,23 +19,22 @@ def solve(bias, variance, epsilon, *, seed=0, noise=normal, spread=0.0, **option
     settings = {"strategy": Strategy.BEST, "lowest": 0, "start": 3, "highest": 14, "order": 1.0}
     hierarchy = Hierarchy(
         **settings | options,
-        work=lambda stream: 2.0**stream.level * (2.5 if stream.correction else 1),
+        work=lambda term: 2.0**term.level * (2.5 if term.correction else 1),
         quasi=False,
         spread=np.array([spread]),
-        blind_spot=np.zeros(1),
         floor=np.array([1e-14]),
     )
     driver, rng = Driver(hierarchy), np.random.default_rng(seed)
     driver.rounds = []
     while plan := driver.pilot() or driver.plan(driver.assess(), np.array([epsilon])):
-        for stream, total in plan.items():
-            level, count = stream.level, total - driver.count(stream)
+        for term, total in plan.items():
+            level, count = term.level, total - driver.count(term)
             sample = payoff = bias(level) + noise(rng, count)
-            if stream.correction:
+            if term.correction:
                 sample = (
                     bias(level) - bias(level - 1) + math.sqrt(variance(level)) * noise(rng, count)
                 )
-            driver.add(stream, Moments.of(np.array([sample, payoff, payoff])[:, None]))
+            driver.add(term, Moments.of(np.array([sample, payoff, payoff])[:, None]))
         driver.rounds.append(driver.spent)
     return driver
 

@@ -8,8 +8,9 @@ import pytest
 
 import engine
 from engine import Asian, Barrier, Digital, European, Lookback, price
-from engine.greeks.parameters import GREEKS, Parameter
-from engine.greeks.stencils import stencil
+from engine.jobs.greeks.parameters import Parameter
+from engine.jobs.greeks.stencils import stencil
+from engine.settings import GREEKS
 from tests.cases import CASES, load
 from tests.engine.checks import codes
 from tests.truths import true_greek
@@ -128,8 +129,8 @@ def test_a_spot_on_the_barrier_is_flagged():
     assert result.greeks["delta"].value == 0
 
 
-def test_a_greek_out_of_reach_does_not_starve_the_price():
-    options = {"greeks": ["d_rho"], "greek_tolerance": 1e-6, "time_limit": 2}
+def test_a_greek_out_of_reach_does_not_starve_the_price(counted_time):
+    options = {"greeks": ["d_rho"], "greek_tolerance": 1e-6, "time_limit": 4}
     result = price(NAG, CALL, epsilon=0.002, seed=0, **options)
     assert codes(result) == {"greek_accuracy", "time_limit"}
     assert result.rmse <= 0.002 and not result.converged

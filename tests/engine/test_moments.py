@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from engine.moments import Moments
+from engine.driver.moments import Moments
 
 
 @pytest.mark.parametrize("shift", [0, 1e8])

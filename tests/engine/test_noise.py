@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from engine.grid import Schedule
-from engine.noise.bridge import Bridge
-from engine.noise.sources import SCRAMBLINGS, Draw, sobol_normals
+from engine.core.grid import Schedule
+from engine.paths.bridge import Bridge
+from engine.paths.normals import SCRAMBLINGS, Draw, sobol_normals
 
 SCHEDULES = [(2.0,), tuple(np.arange(1, 14) / 13), (0.01, 0.011, 0.4, 0.45, 3.0)]
 

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from engine import Asian, ClarkCameron, European, Heston
-from engine.claims import Term
-from engine.diagnostics import consistency
-from engine.driver.hierarchy import Row, Stream
-from engine.grid import Averaging
+from engine.core.grid import Averaging
+from engine.driver.hierarchy import LevelTerm, Row
+from engine.estimator.expectation import Functional
+from engine.estimator.sampler import Sampler
+from engine.jobs.diagnostics import consistency
 from engine.models.base import Coordinate
-from engine.noise.sources import Draw
-from engine.payoffs.statistics import Average
-from engine.sampler import Sampler
+from engine.paths.averages import Average
+from engine.paths.normals import Draw
 from tests.cases import load
 from tests.engine.levels import level_moments, variance_rate
 
@@ -25,9 +25,11 @@ MARKET, _ = load("fang-oosterlee-1y")
 def test_lemma_3_1(level):
     maturity, paths = 2.0, 200_000
     final = Averaging.at(maturity)
-    term = Term(ClarkCameron().scheme("milstein"), (Average(Coordinate(), final),), np.asarray)
-    sampler = Sampler(final.schedule, [{term: np.ones(1)}], antithetic=True, quasi=False)
-    ((fine, twin, coarse),) = sampler.sample(Stream(level, True), Draw((0,), 0, paths))
+    functional = Functional(
+        ClarkCameron().scheme("milstein"), (Average(Coordinate(), final),), np.asarray
+    )
+    sampler = Sampler(final.schedule, [{functional: np.ones(1)}], antithetic=True, quasi=False)
+    ((fine, twin, coarse),) = sampler.sample(LevelTerm(level, True), Draw((0,), 0, paths))
 
     np.testing.assert_allclose((fine + twin) / 2, coarse, atol=1e-12)
     step, fourth = maturity / 2 ** (level - 1), (fine - twin) ** 4
@@ -55,7 +57,7 @@ def test_variance_rates(model, option, strike, antithetic, beta):
 
 @pytest.mark.parametrize(("antithetic", "beta"), [(False, 1), (True, 2)])
 def test_variance_rates_with_correlation_and_a_large_sigma(antithetic, beta):
-    # The implicit drift adds an h³ term, which steepens the slope to 2.35 on coarser grids.
+    # The implicit drift adds an h³ functional, which steepens the slope to 2.35 on coarser grids.
     payoff = European(option="forward", maturity=1)
     rate = variance_rate(FELLER_MET, payoff, range(9, 13), antithetic=antithetic, paths=2**13)
     assert rate == pytest.approx(beta, abs=0.2)

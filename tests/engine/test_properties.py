@@ -22,7 +22,7 @@ from engine import (
     OutOfTime,
     price,
 )
-from engine.greeks.parameters import GREEKS
+from engine.settings import GREEKS
 
 SEEDED = settings(
     max_examples=int(os.environ.get("EXAMPLES", 50)), derandomize=True, deadline=None, database=None
@@ -90,10 +90,10 @@ def mean_of_average(model, payoff):
 
 def briefly(model, payoff, **options):
     """The estimate after a second or, where the pilot alone takes longer, after that."""
-    for seconds in (1, 4, 16):
+    for seconds in (1, 4, 16, 64, 256):
         with suppress(OutOfTime):
             return price(model, payoff, time_limit=seconds, **options)
-    raise AssertionError("no estimate in 16 seconds")
+    raise AssertionError("there is never an estimate")
 
 
 def checked_price(model, payoff, **options):

@@ -6,9 +6,9 @@ from scipy.integrate import solve_ivp
 from scipy.stats import norm
 
 from engine import Asian, ClarkCameron, European, Heston
+from engine.analytic.options import Option
 from engine.analytic.riccati import Affine
-from engine.grid import Averaging
-from engine.options import Option
+from engine.core.grid import Averaging
 from tests.cases import CASES, load
 
 

@@ -16,18 +16,20 @@ from engine import (
     NumericalError,
     price,
 )
-from engine.driver.hierarchy import Stream
-from engine.noise.sources import Draw
+from engine.driver.hierarchy import LevelTerm
+from engine.estimator.sampler import Sampler
+from engine.paths.normals import Draw
 from engine.payoffs.base import Method
-from engine.sampler import Sampler
 from tests.cases import TWISTED
 from tests.engine.levels import variance_rate
 
 
 def on_coupled_paths(model, payoff):
-    claim = payoff.claim(model, Method("milstein", False, model))
-    sampler = Sampler(claim.schedule, [{claim.term: np.ones(1)}], antithetic=True, quasi=False)
-    return next(sampler.sample(Stream(4, True), Draw((0,), 0, 256)))
+    expectation = payoff.expectation(model, Method("milstein", False, model))
+    sampler = Sampler(
+        expectation.schedule, [{expectation.functional: np.ones(1)}], antithetic=True, quasi=False
+    )
+    return next(sampler.sample(LevelTerm(4, True), Draw((0,), 0, 256)))
 
 
 @pytest.mark.parametrize("h", [None, lambda x: [[[0, 0], [0, 0]], [[0, 0], [0.5, 0]]]])

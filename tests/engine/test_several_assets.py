@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import norm
 
 from engine import Asian, Asset, Digital, European, Heston, InvalidInput, MultiHeston, price
-from engine.diagnostics import consistency
+from engine.jobs.diagnostics import consistency
 from tests.engine.checks import assert_near
 from tests.engine.levels import level_moments
 from tests.truths import independent_pair

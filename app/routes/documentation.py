@@ -1,0 +1,55 @@
+"""The parts of the OpenAPI schema that FastAPI cannot find from the routes' signatures."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic import BaseModel
+
+from app.examples import BY_SCHEMA
+from app.operations import Operation
+from app.problems import MEDIA_TYPE, ProblemDetails
+from app.schemas.responses import Progress
+
+_REFERENCE = "#/components/schemas/{model}"
+_PROBLEMS = {
+    400: "The JSON is broken.",
+    408: "The body took too long to arrive.",
+    413: "The body is over 1 MiB.",
+    415: "The body is not marked as JSON.",
+    422: "A field is at fault, or epsilon is out of reach.",
+    503: "No capacity, no worker, or no estimate in time. See `Retry-After`.",
+}
+
+
+def _content(media_type: str, schema: type[BaseModel], **more: Any) -> dict[str, Any]:
+    return {media_type: {"schema": {"$ref": _REFERENCE.format(model=schema.__name__)}, **more}}
+
+
+def problem_responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    content = _content(MEDIA_TYPE, ProblemDetails)
+    return {status: {"description": _PROBLEMS[status], "content": content} for status in statuses}
+
+
+def documented(operation: Operation, *, events: bool = False) -> dict[str, Any]:
+    """Route options that describe a body which `app.intake` reads, and FastAPI does not."""
+    examples = BY_SCHEMA[operation.schema.__name__]
+    content = _content("application/json", operation.schema, examples=examples)
+    responses = problem_responses(*_PROBLEMS)
+    if events:
+        responses[200] = {"description": "The events.", "content": {"text/event-stream": {}}}
+    return {
+        "responses": responses,
+        "openapi_extra": {"requestBody": {"required": True, "content": content}},
+    }
+
+
+def complete(app: FastAPI, api_key_header: str | None) -> None:
+    document = app.openapi()
+    components = document["components"]
+    for model in (ProblemDetails, Progress):
+        schema = model.model_json_schema(ref_template=_REFERENCE)
+        components["schemas"] |= schema.pop("$defs", {}) | {model.__name__: schema}
+    if api_key_header:
+        key = {"type": "apiKey", "in": "header", "name": api_key_header}
+        components["securitySchemes"] = {"gateway": key}
+        document["security"] = [{"gateway": []}]

@@ -1,0 +1,238 @@
+"""Is the error as small as we say? Many seeds on known prices, and on randomly drawn models.
+
+Exits with 1 if a limit is broken. Arguments: words that pick rows, such as `drawn` or `Greeks`.
+"""
+
+import argparse
+import math
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import engine
+from benchmarks.common import table
+from engine.jobs.greeks.parameters import FLOOR, typical_size
+from engine.settings import GREEKS
+from tests.cases import CASES, PAPERS_METHOD, draw_case, load
+from tests.truths import independent_pair, symmetric_barrier, symmetric_lookback, true_greek
+
+# Each epsilon is small enough that a run goes beyond its pilot.
+_CASES: list[tuple[str, float, dict[str, Any]]] = [
+    ("andersen-1-call-100", 0.015, {}),
+    ("andersen-1-call-60", 0.015, {}),
+    ("andersen-2-call-100", 0.02, {}),
+    ("kahl-jaeckel", 0.02, {}),
+    ("ql-extreme-call-otm", 3e-4, {}),
+    ("ql-cos-call-250", 3e-4, {}),
+    ("fang-oosterlee-1y", 1e-3, {}),
+    ("broadie-kaya-1", 5e-4, {}),
+    ("lewis-call-120", 2e-4, {}),
+    ("rho-minus-one", 3e-3, {}),
+    ("zero-mean-reversion", 2e-3, {}),
+    ("zero-initial-variance", 1e-3, {}),
+    ("spanderen-31d-otm-put", 2e-7, {}),
+    ("kim-wee-t4-1.5y-110", 4e-4, {}),
+    ("kkkw-weekly-3y-90", 4e-4, {}),
+    ("asian-paid-after-last-fixing", 1.5e-4, {}),
+    ("bs-arith-cont-a", 2e-5, {}),
+    ("clark-cameron-asian-call", 3e-4, {}),
+    ("paper-clark-cameron-call", 2e-3, PAPERS_METHOD),
+    ("paper-heston-call", 2e-3, PAPERS_METHOD | {"estimator": "standard"}),
+    ("broadie-kaya-1", 0.03, {"sampling": "pseudo", "variance_reduction": False}),
+    ("andersen-1-call-100", 0.02, {"estimator": "single_level"}),
+    ("nag-digital-pos-rates", 1e-4, {}),
+    ("ql-up-out-call", 0.05, {}),
+    ("kl-2-up-out-call", 0.02, {}),
+    ("kl-11-up-in-call", 0.015, {}),
+    ("black-scholes-down-out-call", 0.004, {}),
+    ("bgk-floating-lookback-call", 0.01, {}),
+    ("haug-fixed-lookback-call", 0.005, {}),
+    ("two-asset-min-call", 0.003, {}),
+]
+_DERIVED = [
+    ("barrier, by reflection", symmetric_barrier, 0.015),
+    ("lookback, by reflection", symmetric_lookback, 0.03),
+    ("lower of two independent assets", independent_pair, 0.025),
+]
+_GREEK_CASES = ["nag-greeks-pos-rates", "nag-digital-pos-rates", "kim-wee-t4-1.5y-110"]
+_GREEK_TOLERANCE = 0.02
+
+
+class Trial(NamedTuple):
+    error: float  # this and the next are in epsilons
+    rmse: float
+    seconds: float
+    converged: bool
+    warned: bool
+
+
+class Setup(NamedTuple):
+    model: Any
+    payoff: Any
+    truth: float
+    epsilon: float  # for a Greek, the error that its tolerance allows
+    options: dict[str, Any]
+
+
+def trial(setup: Setup, seed: int) -> Trial:
+    model, payoff, truth, epsilon, options = setup
+    options = {"epsilon": epsilon, **options}
+    result = engine.price(model, payoff, seed=seed, **options)
+    value, rmse = result.price, result.rmse
+    for greek in (result.greeks or {}).values():
+        value, rmse = greek.value, greek.rmse
+    error, rmse = (value - truth) / epsilon, rmse / epsilon
+    return Trial(error, rmse, result.elapsed_seconds, result.converged, bool(result.warnings))
+
+
+def known(case: str, epsilon: float, options: dict[str, Any]) -> Setup:
+    model, payoff = load(case)
+    # Several published prices have too few digits. Tests hold `reference` to all of them.
+    reference = payoff.reference(model)
+    return Setup(
+        model, payoff, reference.price if reference else CASES[case]["price"], epsilon, options
+    )
+
+
+def drawn(index: int) -> Setup:
+    """At half the error of a pilot, so that the driver has work to do whatever the model."""
+    model, payoff = draw_case(np.random.default_rng(index))
+    pilot = engine.price(model, payoff, epsilon=model.s0, seed=2**32)
+    assert pilot.reference is not None
+    return Setup(model, payoff, pilot.reference.price, max(pilot.rmse / 2, 1e-8 * model.s0), {})
+
+
+def drawn_barrier(index: int) -> Setup:
+    """With no carry, a knock-out struck at its barrier is worth the distance to it."""
+    rng = np.random.default_rng(index)
+    model, like = draw_case(rng)
+    distance = 0.3 * 80 ** rng.random()
+    option, kind, side = [("call", "down_out", -1), ("put", "up_out", 1)][index % 2]
+    level = model.s0 + side * distance
+    payoff = engine.Barrier(
+        option=option, strike=level, barrier=level, kind=kind, maturity=min(like.maturity, 3)
+    )
+    return Setup(replace(model, r=0, q=0), payoff, distance, max(0.05, 0.01 * distance), {})
+
+
+def of_greek(case: tuple[Any, Any], name: str) -> Setup:
+    model, payoff = case
+    truth = true_greek(model, payoff, name)
+    size = max(abs(truth), FLOOR * typical_size(name, model, payoff))
+    options = {"epsilon": model.s0, "greeks": [name], "greek_tolerance": _GREEK_TOLERANCE}
+    return Setup(model, payoff, truth, _GREEK_TOLERANCE * size, options)
+
+
+def drawn_greek(index: int) -> Setup:
+    return of_greek(draw_case(np.random.default_rng(index)), list(GREEKS)[index % len(GREEKS)])
+
+
+def _no_drift(x: Any) -> Any:
+    return [0, 0]
+
+
+def _clark_cameron(x: Any) -> Any:
+    return [[1, 0], [0, x[0]]]
+
+
+def _call(x: Any) -> Any:
+    return np.maximum(x[1], 0)
+
+
+def _own_sde() -> Setup:
+    model = engine.SDE(x0=[0, 0], drift=_no_drift, diffusion=_clark_cameron)
+    truth = CASES["paper-clark-cameron-call"]["price"]
+    return Setup(model, engine.CustomPayoff(function=_call, maturity=1), truth, 1e-3, {})
+
+
+def _correlated_pair(epsilon: float) -> Setup:
+    """No true value is known, so a run at an eighth of epsilon stands in for one."""
+    asset = engine.Asset(s0=100, v0=0.04, kappa=1.5, theta=0.04, sigma=0.5, rho=-0.7)
+    model = engine.MultiHeston(r=0.03, assets=[asset] * 2, correlation=[[1, 0.5], [0.5, 1]])
+    payoff = engine.European(option="call", strike=100, maturity=1, underlying="min")
+    long_run = engine.price(model, payoff, epsilon=epsilon / 8, seed=2**32)
+    return Setup(model, payoff, long_run.price, epsilon, {})
+
+
+class Row(NamedTuple):
+    name: str
+    epsilon: object
+    setups: list[Callable[[], Setup]]
+    seeds: int  # for each setup
+
+
+def _derived(case: Callable[[], tuple[Any, Any, float]], epsilon: float) -> Setup:
+    return Setup(*case(), epsilon, {})
+
+
+def _rows(seeds: int, models: int) -> Iterator[Row]:
+    for case, epsilon, options in _CASES:
+        name = " ".join([f"`{case}`", *(str(value or "unreduced") for value in options.values())])
+        yield Row(name, epsilon, [partial(known, case, epsilon, options)], seeds)
+    for name, derive, epsilon in _DERIVED:
+        yield Row(name, epsilon, [partial(_derived, derive, epsilon)], seeds)
+    pair = partial(_correlated_pair, 0.04)
+    yield Row("lower of two correlated assets, against a long run", 0.04, [pair], seeds)
+    yield Row("Clark-Cameron call as a user's SDE", 1e-3, [_own_sde], seeds)
+    yield Row(f"{models} drawn models", "varies", [partial(drawn, i) for i in range(models)], 10)
+    barriers: list[Callable[[], Setup]] = [partial(drawn_barrier, i) for i in range(models)]
+    yield Row(f"barriers on {models} drawn models", "varies", barriers, 4)
+    tolerance = f"{_GREEK_TOLERANCE:.0%}"
+    for case in _GREEK_CASES:
+        nine: list[Callable[[], Setup]] = [partial(of_greek, load(case), name) for name in GREEKS]
+        yield Row(f"nine Greeks of `{case}`", tolerance, nine, seeds // 4)
+    greeks: list[Callable[[], Setup]] = [partial(drawn_greek, i) for i in range(models)]
+    yield Row(f"Greeks of {models} drawn models", tolerance, greeks, 4)
+
+
+def _rms(values: list[float]) -> float:
+    return math.sqrt(sum(value**2 for value in values) / len(values))
+
+
+def summary(trials: list[Trial]) -> tuple[float, float, float]:
+    """Observed RMSE, reported RMSE, and the share of errors within 3 reported."""
+    covered = sum(abs(t.error) <= 3 * t.rmse for t in trials) / len(trials)
+    return _rms([t.error for t in trials]), _rms([t.rmse for t in trials]), covered
+
+
+def _figures(trials: list[Trial]) -> list[str]:
+    observed, reported, covered = summary(trials)
+    mean = Trial(*np.mean(trials, axis=0))
+    errors = [f"{value:.2f}" for value in (observed, reported, mean.error)]
+    return [*errors, f"{covered:.1%}", f"{mean.warned:.1%}", f"{mean.seconds:.2f}"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", default=[""])
+    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--models", type=int, default=100)
+    arguments = parser.parse_args()
+    results: list[list[Trial]] = []
+
+    def lines(pool: ProcessPoolExecutor) -> Iterator[list[object]]:
+        for row in _rows(arguments.seeds, arguments.models):
+            if any(word in row.name for word in arguments.words):
+                setups = [setup for make in row.setups for setup in [make()] * row.seeds]
+                results.append(list(pool.map(trial, setups, range(len(setups)))))
+                yield [row.name, row.epsilon, *_figures(results[-1])]
+        yield ["all", "", *_figures(list(chain(*results)))]
+
+    header = ["case", "ε", "observed RMSE/ε", "reported rmse/ε", "mean error/ε", "within 3 rmse"]
+    with ProcessPoolExecutor() as pool:
+        table([*header, "warned", "seconds"], lines(pool))
+    every, worst = list(chain(*results)), max(summary(trials)[0] for trials in results)
+    observed, reported, covered = summary(every)
+    unconverged = sum(not trial.converged for trial in every)
+    print(f"\n{len(every)} runs, {unconverged} unconverged")
+    return int(worst > 1.1 or covered < 0.98 or reported > 2 * observed or unconverged > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

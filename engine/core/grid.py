@@ -1,0 +1,157 @@
+"""The nested time grids of a contract, and the weights of an average on them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from engine.core.arrays import Floats
+
+_MAX_LEVEL = 14
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The increasing, positive dates that fine grids must contain. The last ends the path.
+
+    The grid of `anchor_level` holds every date. Each level below keeps every other point and each
+    level above bisects, so step j of one level is always steps 2j and 2j + 1 of the next. Only the
+    last step can stay whole. With one date, level l has 2^l equal steps.
+    """
+
+    dates: tuple[float, ...]
+
+    def __hash__(self) -> int:
+        return hash((len(self.dates), self.dates[0], self.horizon))  # not thousands of dates
+
+    @property
+    def horizon(self) -> float:
+        return self.dates[-1]
+
+    @cached_property
+    def anchor_level(self) -> int:
+        return (len(_anchor(self)) - 2).bit_length()
+
+    @property
+    def max_level(self) -> int:
+        return max(_MAX_LEVEL, self.anchor_level + 2)
+
+    def times(self, level: int) -> Floats:
+        """The grid's points, from 0. The array is shared: do not change it."""
+        return _times(self, level)
+
+    def steps(self, level: int) -> int:
+        return math.ceil((len(_anchor(self)) - 1) * 2.0 ** (level - self.anchor_level))
+
+    def level_with(self, steps: float) -> int:
+        """The coarsest level with at least this many steps, or else the finest."""
+        levels = range(self.max_level)
+        return next((level for level in levels if self.steps(level) >= steps), self.max_level)
+
+
+@lru_cache(maxsize=32)
+def _anchor(schedule: Schedule) -> Floats:
+    """The dates, with long gaps filled in so that no step is far above the mean spacing."""
+    points = np.array((0.0, *schedule.dates))
+    pieces = np.diff(points) / schedule.horizon * len(schedule.dates)
+    return _subdivide(points, np.maximum(np.rint(pieces).astype(int), 1))
+
+
+@lru_cache(maxsize=64)
+def _times(schedule: Schedule, level: int) -> Floats:
+    anchor, bisections = _anchor(schedule), level - schedule.anchor_level
+    if bisections < 0:
+        return np.append(anchor[: -1 : 2**-bisections], schedule.horizon)
+    return _subdivide(anchor, np.full(len(anchor) - 1, 2**bisections))
+
+
+def _subdivide(points: Floats, pieces: np.ndarray) -> Floats:
+    knots = np.concatenate(([0], np.cumsum(pieces)))
+    return np.interp(np.arange(knots[-1] + 1), knots, points)
+
+
+@dataclass(frozen=True)
+class Averaging:
+    """A weighted sum over time: one weight for each date, or None for the continuous mean."""
+
+    schedule: Schedule
+    weights: tuple[float, ...] | None
+
+    @classmethod
+    def at(cls, date: float) -> "Averaging":
+        return cls(Schedule((date,)), (1.0,))
+
+    @property
+    def is_single_date(self) -> bool:
+        return self.weights is not None and len(self.weights) == 1
+
+    def node_weights(self, times: Floats) -> Floats:
+        """Weights on grid points that give this sum of the linearly interpolated path."""
+        steps = np.diff(times)
+        if self.weights is None:
+            return np.convolve(steps, [0.5, 0.5]) / self.schedule.horizon
+        dates, weights = np.array(self.schedule.dates), np.array(self.weights)
+        after = np.searchsorted(times, dates)
+        early = weights * (times[after] - dates) / steps[after - 1]
+        size = len(times)
+        return np.asarray(
+            np.bincount(after, weights - early, size) + np.bincount(after - 1, early, size), float
+        )
+
+    def exposures(self, times: Floats) -> Floats:
+        """The weight that each step's increment has in the sum."""
+        return np.cumsum(self.node_weights(times)[:0:-1])[::-1]
+
+    def resolving_level(self) -> int:
+        """The level from which the error of interpolating fixings falls steadily.
+
+        A heavy fixing just beside a grid point leaves an error that several levels in a row do not
+        change, so their corrections would not reveal it.
+        """
+        return _resolving_level(self)
+
+
+@lru_cache(maxsize=32)
+def _resolving_level(averaging: Averaging) -> int:
+    schedule = averaging.schedule
+
+    def brownian_variance(level: int) -> float:
+        times = schedule.times(level)
+        return float(np.sum(averaging.exposures(times) ** 2 * np.diff(times)))
+
+    level = schedule.anchor_level
+    exact = brownian_variance(level)
+    while level > 1:
+        finer, coarser = (exact - brownian_variance(level - k) for k in (1, 2))
+        if finer > 0.4 * coarser:
+            break
+        level -= 1
+    return level
+
+
+@dataclass(frozen=True)
+class Monitoring:
+    """When a path is watched: at increasing times from 0 to the maturity or, if None, always."""
+
+    maturity: float
+    times: tuple[float, ...] | None
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule((*(t for t in self.times or () if 0 < t < self.maturity), self.maturity))
+
+    @property
+    def resolving_level(self) -> int:
+        """The first level whose correction compares two grids that both hold every date."""
+        return self.schedule.anchor_level + 1
+
+    def sees(self, time: float) -> bool:
+        return self.times is None or time in self.times
+
+    def looks(self, grid: Floats) -> tuple[list[float], list[bool]]:
+        """For each step, how many dates are strictly inside it, and whether its end is a date."""
+        if self.times is None:
+            return [math.inf] * (len(grid) - 1), [False] * (len(grid) - 1)
+        before, through = (np.searchsorted(self.times, grid, side) for side in ("left", "right"))
+        return (before[1:] - through[:-1]).tolist(), (through > before)[1:].tolist()

@@ -1,0 +1,132 @@
+"""Control variates: functions of a path whose means Heston's model gives in closed form."""
+
+import math
+
+import numpy as np
+
+from engine.analytic.laws import Law, LogLaw, Tail
+from engine.analytic.options import Gaussian, Option, payout
+from engine.core.arrays import Floats, capped_exp
+from engine.core.grid import Averaging
+from engine.estimator.expectation import Control, Functional
+from engine.models.base import Underlying
+from engine.paths.averages import Average, ConditionalSum
+from engine.schemes.base import Scheme
+
+_FREQUENCIES = (1.0, 2.2, 4.0)  # over the standard deviation of the logarithm
+_CONTINUOUS_DATES = 100  # a continuous average's closed form costs about as much as this many
+_MOST_DATES = 2000
+
+
+def moment_controls(scheme: Scheme, law: Law, guide: Law, option: Option) -> list[Control]:
+    """A few real and complex powers of a conditionally lognormal average.
+
+    They do not depend on the strike, so a ladder of strikes shares them.
+    """
+    if not (isinstance(law, LogLaw) and isinstance(guide, LogLaw)) or guide.deviation < 1e-6:
+        return []
+    # Powers up to ¼ have a fourth moment in any model.
+    damping = 0.5 if guide.tail is Tail.LIGHT else 0.25
+    powers = [damping + 1j * frequency / guide.deviation for frequency in _FREQUENCIES]
+    powers += [damping] if option.kind == "forward" else [damping, 2 * damping]
+    centre = math.log(guide.mean.value)
+    values, errors = law.moments(*powers)
+    units = np.exp(-centre * np.array(powers))
+    waves = len(_FREQUENCIES)
+    means, errors = values * units, errors * np.abs(units)
+    functional = Functional(
+        scheme, (ConditionalSum(law.averaging),), _powers, (tuple(powers), centre)
+    )
+    return [
+        Control(
+            functional, np.append(means.real, means.imag[:waves]), np.append(errors, errors[:waves])
+        )
+    ]
+
+
+def _powers(x: Gaussian, powers: tuple[complex, ...], centre: float) -> Floats:
+    """The real parts of E exp(z(x - centre)), then the imaginary parts of the complex ones."""
+    mean, variance = x[0] - centre, x[1]
+    real, imaginary = [], []
+    for z in powers:
+        size = capped_exp(z.real * mean + (z * z).real / 2 * variance)
+        if z.imag:
+            phase = z.imag * mean + z.real * z.imag * variance
+            imaginary.append(size * np.sin(phase))
+            size *= np.cos(phase)
+        real.append(size)
+    return np.array(real + imaginary)
+
+
+def average_controls(
+    scheme: Scheme,
+    underlying: Underlying,
+    guide: Underlying,
+    averaging: Averaging,
+    *options: Option,
+) -> list[Control]:
+    """For each asset: the options on its geometric average, and the means of both averages."""
+    controls = []
+    for asset, guide_asset in zip(underlying.assets, guide.assets, strict=True):
+        law = asset.law(averaging, geometric=True)
+        assert isinstance(law, LogLaw)
+        light = guide_asset.tail(averaging.schedule.horizon) is Tail.LIGHT
+        geometric = Average(asset.reader, averaging, geometric=True)
+        for option in (each for each in options if each.kind not in ("forward", "cosine")):
+            # The strike is the payoff's, in the units of this asset's reader.
+            strike = option.strike / option.scale * underlying.scale / asset.scale
+            kind = "put" if option.kind == "call" and not light else option.kind
+            controls.append(option_control(scheme, geometric, law, Option(kind, 1.0, strike)))
+        if light and not averaging.is_single_date:
+            controls.append(option_control(scheme, geometric, law, Option("forward", 1.0, 0.0)))
+        if light and options[0].kind != "forward" and (mean := asset.mean(averaging)) is not None:
+            functional = Functional(scheme, (Average(asset.reader, averaging),), np.asarray)
+            controls.append(Control(functional, np.array([mean]), np.array([1e-15 * mean])))
+    return controls
+
+
+def gap_controls(
+    scheme: Scheme,
+    underlying: Underlying,
+    guide: Underlying,
+    averaging: Averaging,
+    option: Option,
+    accuracy: float,
+) -> list[Control]:
+    """The arithmetic average less the geometric, where the geometric is above the strike.
+
+    That is nearly all by which the two options differ (Curran 1994). The step at the strike is
+    smoothed over about the size of the gap. `accuracy` is epsilon in the units of the reader.
+    """
+    law, guide_law = (each.law(averaging, geometric=True) for each in (underlying, guide))
+    if not (isinstance(law, LogLaw) and isinstance(guide_law, LogLaw)):
+        return []
+    gap, dates = guide_law.deviation**2, len(averaging.weights or range(_CONTINUOUS_DATES))
+    worthwhile = gap > 1e-6 and dates <= _MOST_DATES and gap**2 > 5000 * (dates + 14) * accuracy**2
+    sound = option.kind in ("call", "put") and option.strike > 0 and not averaging.is_single_date
+    if not (worthwhile and sound and guide.tail(averaging.schedule.horizon) is Tail.LIGHT):
+        return []
+    step = option.log_strike - 0.4 * gap, 0.9 * gap
+    averages = tuple(
+        Average(underlying.reader, averaging, geometric) for geometric in (False, True)
+    )
+    mean, error = law.gap_above(*step)
+    return [
+        Control(Functional(scheme, averages, _gap_above, step), np.array([mean]), np.array([error]))
+    ]
+
+
+def _gap_above(arithmetic: Floats, geometric: Floats, log_strike: float, width: float) -> Floats:
+    low, high = math.exp(log_strike - width), math.exp(log_strike + width)
+    ramp = geometric.clip(low, high)
+    ramp -= low
+    ramp *= arithmetic - geometric
+    ramp *= 1 / (high - low)
+    return ramp
+
+
+def option_control(scheme: Scheme, statistic: Average, law: Law, option: Option) -> Control:
+    mean, error = law.expect(option)
+    return Control(
+        Functional(scheme, (statistic,), payout, (option,)), np.array([mean]), np.array([error])
+    )

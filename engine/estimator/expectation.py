@@ -1,0 +1,58 @@
+"""What a payoff asks the sampler to simulate, and what it knows without simulating."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from engine.analytic.options import Option, payout
+from engine.core.arrays import Floats
+from engine.core.grid import Averaging, Schedule
+from engine.models.base import Coordinate
+from engine.paths.averages import Average
+from engine.paths.walker import Statistic
+from engine.schemes.base import Scheme, Still
+
+
+class Functional(NamedTuple):
+    """function(*a path's statistics, *arguments). Equal terms are evaluated once."""
+
+    scheme: Scheme
+    statistics: tuple[Statistic, ...]
+    function: Callable[..., Floats]
+    arguments: tuple[Hashable, ...] = ()
+
+
+class Control(NamedTuple):
+    """A functional with one row or several, whose means in continuous time are known."""
+
+    functional: Functional
+    means: Floats
+    errors: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expectation:
+    """The price is offset + weight·E[functional]. Sums of money are discounted."""
+
+    schedule: Schedule
+    functional: Functional
+    weight: float
+    unit: float  # the order of magnitude of a sample; moments are kept in this unit
+    spread: float  # what an event too rare to have been sampled might pay; 0 if there is none
+    offset: float = 0.0
+    offset_error: float = 0.0
+    controls: tuple[Control, ...] = ()
+    order: float = 2.0  # the payoff's own limit on the weak order
+    lowest_level: int = 0  # the coarsest grid on which the functional is defined
+    resolving_level: int = 0  # the bias cannot be judged from coarser grids
+    jumps: bool = False  # whether the functional is a discontinuous function of the path
+    infinite_variance: bool = False
+
+
+def known_expectation(option: Option, maturity: float, weight: float, unit: float) -> Expectation:
+    """For a payoff that no longer depends on the path: `option`, applied to 0."""
+    end = Averaging.at(maturity)
+    functional = Functional(Still(), (Average(Coordinate(), end),), payout, (option,))
+    return Expectation(
+        schedule=end.schedule, functional=functional, weight=weight, unit=unit, spread=0.0
+    )

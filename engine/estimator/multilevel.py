@@ -1,0 +1,134 @@
+"""Estimands that share their paths, with fitted controls and all that the driver needs to know."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from engine.core.arrays import Floats
+from engine.core.grid import Schedule
+from engine.core.interrupt import checkpoint
+from engine.driver.driver import PILOT
+from engine.driver.hierarchy import Hierarchy
+from engine.estimator.estimand import Estimand, fit_controls
+from engine.estimator.expectation import Expectation
+from engine.estimator.sampler import Sampler
+from engine.settings import Settings
+
+T = TypeVar("T")
+
+UNBOUNDED = 1e100  # the target of an estimand that asks for no samples
+_ROUNDING = 1e-14  # in units of the expectation
+_FIT_STEPS = 2**17  # the fit takes more than a pilot's paths only within this many steps
+
+
+class Valuation(NamedTuple, Generic[T]):
+    """One thing to estimate. `expectation` is its payoff's under the model as given."""
+
+    item: T
+    expectation: Expectation
+    estimands: Sequence[Estimand]
+
+
+@dataclass(frozen=True)
+class Estimator(Generic[T]):
+    """Arrays have one entry for each estimand, in the order of the items."""
+
+    items: tuple[T, ...]
+    sampler: Sampler
+    hierarchy: Hierarchy
+    offsets: Floats
+    units: Floats
+    resolved: bool  # whether the finest grid is fine enough for the model
+    cost: int
+
+    def estimands_of(self, items: Sequence[int]) -> list[int]:
+        width = len(self.units) // len(self.items)
+        return [item * width + offset for item in items for offset in range(width)]
+
+    def part(self, items: Sequence[int]) -> "Estimator[T]":
+        estimands, whole = self.estimands_of(items), self.hierarchy
+        sampler = self.sampler.part(
+            [2 * estimand + raw for estimand in estimands for raw in (0, 1)]
+        )
+        hierarchy = replace(
+            whole,
+            work=sampler.work,
+            spread=whole.spread[estimands],
+            floor=whole.floor[estimands],
+        )
+        kept = tuple(self.items[item] for item in items)
+        offsets, units = self.offsets[estimands], self.units[estimands]
+        return Estimator(kept, sampler, hierarchy, offsets, units, self.resolved, self.cost)
+
+    def targets(self, errors: Floats | float) -> Floats:
+        """In each estimand's own unit."""
+        return np.clip(errors / self.units, 1e-30, UNBOUNDED)
+
+
+def grouped(valuations: Iterable[Valuation[T]], settings: Settings) -> list[Estimator[T]]:
+    shared: dict[Hashable, list[Valuation[T]]] = {}
+    for valuation in valuations:
+        checkpoint()
+        expectation = valuation.expectation
+        key = expectation.schedule, expectation.functional.scheme, expectation.lowest_level
+        shared.setdefault(key, []).append(valuation)
+    return [_estimator(together, settings) for together in shared.values()]
+
+
+def _estimator(valuations: Sequence[Valuation[T]], settings: Settings) -> Estimator[T]:
+    expectations = [valuation.expectation for valuation in valuations]
+    estimands = [estimand for valuation in valuations for estimand in valuation.estimands]
+    schedule, scheme = expectations[0].schedule, expectations[0].functional.scheme
+    start = _starting_level(expectations)
+    level, paths = _fit_size(
+        schedule, start, max(o.spread * o.unit / o.accuracy for o in estimands)
+    )
+    estimands, cost = fit_controls(estimands, schedule, level, paths, settings.seed)
+
+    sampler = Sampler(
+        schedule,
+        [portfolio for estimand in estimands for portfolio in (estimand.portfolio, estimand.raw)],
+        antithetic=settings.estimator != "standard",
+        quasi=settings.sampling == "sobol",
+    )
+    spread = np.array([estimand.spread for estimand in estimands])
+    hierarchy = Hierarchy(
+        strategy=settings.strategy,
+        work=sampler.work,
+        lowest=expectations[0].lowest_level,
+        start=start,
+        highest=schedule.max_level,
+        order=min(scheme.order, *(expectation.order for expectation in expectations)),
+        quasi=sampler.quasi,
+        spread=spread,
+        floor=np.array([estimand.error + _ROUNDING for estimand in estimands]),
+    )
+    return Estimator(
+        tuple(valuation.item for valuation in valuations),
+        sampler,
+        hierarchy,
+        offsets=np.array([estimand.offset for estimand in estimands]),
+        units=np.array([estimand.unit for estimand in estimands]),
+        resolved=schedule.steps(schedule.max_level) >= scheme.resolution(schedule.horizon),
+        cost=cost,
+    )
+
+
+def _fit_size(schedule: Schedule, start: int, spread_over_accuracy: float) -> tuple[int, int]:
+    """The level and paths of the controls' fit: more where the run itself will be long."""
+    pilots = spread_over_accuracy / (4 * PILOT)
+    level = start - (pilots < 2 or schedule.steps(start) > 32)
+    pilots = min(pilots, 8, _FIT_STEPS / (PILOT * schedule.steps(level)))
+    return level, PILOT * 2 ** int(np.log2(max(pilots, 1)))
+
+
+def _starting_level(expectations: Sequence[Expectation]) -> int:
+    """The coarsest level at which a run on these expectations' shared grid may stop."""
+    schedule, scheme = expectations[0].schedule, expectations[0].functional.scheme
+    least = max(
+        max(expectation.resolving_level, expectation.lowest_level + 2)
+        for expectation in expectations
+    )
+    return max(least, schedule.level_with(scheme.resolution(schedule.horizon)))

@@ -1,0 +1,205 @@
+"""Blocks of paths in, moments out."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+from operator import add, iadd
+
+import numpy as np
+
+from engine.core.arrays import Floats
+from engine.core.errors import NumericalError
+from engine.core.grid import Schedule
+from engine.core.interrupt import checkpoint
+from engine.driver.hierarchy import LevelTerm
+from engine.driver.moments import Moments
+from engine.estimator.antithetic import Path, correction, coupled_paths, simulate
+from engine.estimator.expectation import Functional
+from engine.paths.bridge import Bridge
+from engine.paths.normals import SCRAMBLINGS, Draw, pseudo_normals, sobol_normals
+from engine.paths.walker import Statistic
+from engine.schemes.base import Scheme
+
+# A weighted sum of functionals: one weight for each row of each.
+Portfolio = Mapping[Functional, Floats]
+
+_BLOCK = 8192  # paths whose working arrays stay in the processor's cache
+_SMALLEST_BLOCK = 1024  # below this, NumPy's overhead for each call dominates
+_BLOCK_WORK = 5e7
+_TASK_WORK = 1e7
+_BROAD_POINTS = 4  # of the bridge: those that `Draw.stretch` widens
+_LARGEST_SAMPLE = 1e40  # in units of the expectation; keeps fourth powers finite
+
+
+class Sampler:
+    """Simulates several portfolios on shared paths. It is pure, and can be pickled."""
+
+    def __init__(
+        self, schedule: Schedule, portfolios: Sequence[Portfolio], *, antithetic: bool, quasi: bool
+    ) -> None:
+        self.schedule, self.antithetic, self.quasi = schedule, antithetic, quasi
+        self._given = portfolios
+        uses = Counter(functional for portfolio in portfolios for functional in portfolio)
+        watched: dict[Scheme, dict[Statistic, int]] = {}
+        for functional in uses:
+            statistics = watched.setdefault(functional.scheme, {})
+            for statistic in functional.statistics:
+                statistics.setdefault(statistic, len(statistics))
+        rows = {scheme: row for row, scheme in enumerate(watched)}
+        places = {functional: place for place, functional in enumerate(uses)}
+
+        self._watchlist = {scheme: list(statistics) for scheme, statistics in watched.items()}
+        self._functionals = [
+            (rows[t.scheme], [watched[t.scheme][s] for s in t.statistics], t.function, t.arguments)
+            for t in uses
+        ]
+        self._uses = list(uses.values())
+        self._portfolios = [
+            [(places[functional], w) for functional, w in portfolio.items()]
+            for portfolio in portfolios
+        ]
+
+        every = [statistic for statistics in watched.values() for statistic in statistics]
+        self._scheme = next(iter(watched))
+        self.factors = self._scheme.factors + max(s.extra_factors for s in every)
+        self._step_work = sum(s.work for s in watched) + sum(s.work for s in every)
+        widths = {
+            functional: len(weights)
+            for portfolio in portfolios
+            for functional, weights in portfolio.items()
+        }
+        self._end_work = 12.0 * sum(widths.values()) + 4.0 * len(portfolios)
+
+    def part(self, portfolios: Sequence[int]) -> "Sampler":
+        """A sampler of these portfolios alone."""
+        kept = [self._given[index] for index in portfolios]
+        return Sampler(self.schedule, kept, antithetic=self.antithetic, quasi=self.quasi)
+
+    def coupled(self, term: LevelTerm) -> tuple[Path, ...]:
+        return coupled_paths(correction=term.correction, antithetic=self.antithetic)
+
+    def _steps(self, term: LevelTerm) -> int:
+        return sum(self.schedule.steps(term.level - (p is Path.COARSE)) for p in self.coupled(term))
+
+    def cost(self, term: LevelTerm) -> int:
+        """Time steps in one sample."""
+        return self._steps(term) * len(self._watchlist)
+
+    def random_numbers(self, term: LevelTerm) -> int:
+        return self.schedule.steps(term.level) * self.factors
+
+    def work(self, term: LevelTerm) -> float:
+        """Rough nanoseconds for one sample."""
+        noise = self.random_numbers(term) * (6.0 if self.quasi else 11.0)
+        ends = len(self.coupled(term)) * self._end_work
+        return noise + self._steps(term) * self._step_work + ends
+
+    def sample(self, term: LevelTerm, draw: Draw) -> Iterator[Floats]:
+        """For each portfolio in turn, its values, with a row for each of the `coupled` paths."""
+        _keep_freed_memory()
+        bridge = Bridge(self.schedule, term.level)
+        source = sobol_normals if self.quasi else pseudo_normals
+        normals = (self._scheme.correlate(z) for z in source(draw, bridge.ranks, self.factors))
+        if draw.stretch != 1:
+            normals = (
+                z * draw.stretch if rank < _BROAD_POINTS else z
+                for rank, z in zip(bridge.ranks, normals, strict=True)
+            )
+        coupled = self.coupled(term)
+        intervals = bridge.intervals(normals)
+        statistics = simulate(
+            self._watchlist,
+            self.schedule,
+            term.level,
+            intervals,
+            coupled=coupled,
+            paths=draw.paths,
+        )
+        kept: dict[int, Floats] = {}
+        uses_left = self._uses.copy()
+
+        def evaluate(place: int) -> Floats:
+            if place not in kept:
+                row, columns, function, arguments = self._functionals[place]
+                kept[place] = function(*(statistics[row][c] for c in columns), *arguments)
+            uses_left[place] -= 1
+            return kept[place] if uses_left[place] else kept.pop(place)
+
+        for portfolio in self._portfolios:
+            checkpoint()
+            total = reduce(iadd, (_weigh(weights, evaluate(place)) for place, weights in portfolio))
+            yield _bounded(total).reshape(len(coupled), -1)
+
+    def tasks(self, seed: int, term: LevelTerm, start: int, stop: int) -> Iterator["Sampling"]:
+        """Work for the samples from `start` to `stop`, cut the same way on any machine."""
+        work, block = self.work(term), _BLOCK
+        while block > _SMALLEST_BLOCK and block * work > _BLOCK_WORK:
+            block //= 2
+        size = block * max(1, int(_TASK_WORK / (block * work)))
+        for first, last in _cut(start, stop, size):
+            yield Sampling(self, seed, term, first, last, block)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """A task. The sampler's portfolios come in pairs: with controls, and then without."""
+
+    sampler: Sampler
+    seed: int
+    term: LevelTerm
+    start: int
+    stop: int
+    block: int
+    with_standard: bool = False
+
+    @property
+    def work(self) -> float:
+        return (self.stop - self.start) * self.sampler.work(self.term)
+
+    def __call__(self) -> Moments:
+        """Moments by `Row` and estimand."""
+        blocks = _cut(self.start, self.stop, self.block)
+        return reduce(add, (self._block(first, last) for first, last in blocks))
+
+    def _block(self, start: int, stop: int) -> Moments:
+        draw = Draw((self.seed, self.term.level, int(self.term.correction)), start, stop - start)
+        portfolios = self.sampler.sample(self.term, draw)
+        estimands = []
+        with np.errstate(all="ignore"):
+            for values, raw in zip(portfolios, portfolios, strict=True):
+                rows = [correction(values), values[0], raw[0]]
+                if self.with_standard:
+                    rows.append(correction(values[::2]))
+                estimands.append(Moments.of(np.array(rows), SCRAMBLINGS * self.sampler.quasi))
+        return Moments.stack(estimands)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Freeing one large block raises glibc's thresholds for handing memory back to the system.
+
+    Otherwise each step's temporaries are mapped afresh, and page faults take a tenth of the time.
+    """
+    np.empty(2**21)
+
+
+def _weigh(weights: Floats, values: Floats) -> Floats:
+    # einsum and not BLAS, whose rounding can depend on its number of threads.
+    return np.asarray(
+        weights[0] * values if values.ndim == 1 else np.einsum("k,kn->n", weights, values)
+    )
+
+
+def _bounded(values: Floats) -> Floats:
+    largest = max(values.max(), -values.min())
+    if math.isnan(largest):
+        raise NumericalError("the simulation gave values that are not numbers")
+    return values if largest <= _LARGEST_SAMPLE else values.clip(-_LARGEST_SAMPLE, _LARGEST_SAMPLE)
+
+
+def _cut(start: int, stop: int, size: int) -> Iterator[tuple[int, int]]:
+    """Pieces that end on multiples of `size`."""
+    for edge in range(start - start % size, stop, size):
+        yield max(edge, start), min(edge + size, stop)

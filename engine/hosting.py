@@ -1,0 +1,34 @@
+"""The door for a program that hosts the engine's jobs, as `app` does. Not a public interface."""
+
+from engine.core.interrupt import stopping
+from engine.jobs.base import Job, Submission, Task, run
+from engine.jobs.pricing import Pricing, only_result
+from engine.jobs.study import DEFAULT_SAMPLES, Convergence, StudyLevel
+from engine.models.base import Model
+from engine.models.multi_heston import MAX_ASSETS
+from engine.paths.normals import warm_up
+from engine.payoffs.base import Payoff
+from engine.payoffs.dates import count_of
+from engine.settings import LEAST_GREEK_TOLERANCE, MAX_SEED, Settings, checked_seed
+
+__all__ = [
+    "DEFAULT_SAMPLES",
+    "LEAST_GREEK_TOLERANCE",
+    "MAX_ASSETS",
+    "MAX_SEED",
+    "Convergence",
+    "Job",
+    "Model",
+    "Payoff",
+    "Pricing",
+    "Settings",
+    "StudyLevel",
+    "Submission",
+    "Task",
+    "checked_seed",
+    "count_of",
+    "only_result",
+    "run",
+    "stopping",
+    "warm_up",
+]

@@ -1,0 +1,60 @@
+"""The seam between the mathematics and whatever runs it: this process, a pool or a cluster."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from engine.core.errors import OutOfTime, check_positive
+from engine.core.interrupt import stopping
+from engine.paths.normals import warm_up
+
+R_co = TypeVar("R_co", covariant=True)
+
+
+class Task(Protocol):
+    """Pure and picklable, so it can be run anywhere, and run again."""
+
+    @property
+    def work(self) -> float:
+        """Rough nanoseconds on one core."""
+
+    def __call__(self) -> Any: ...
+
+
+class Submission(NamedTuple):
+    task: Task
+    deliver: Callable[[Any], None]
+
+
+class Job(Protocol[R_co]):
+    """Does no heavy work itself. Deliver each round's outcomes in order, then ask for the next."""
+
+    def next_round(self) -> Iterator[Submission] | None:
+        """None when the job is finished."""
+
+    def fraction_done(self) -> float: ...
+
+    def result(self, elapsed_seconds: float) -> R_co:
+        """What is known so far. Raises `OutOfTime` if that is nothing."""
+
+
+def run(
+    job: Job[R_co],
+    time_limit: float | None = None,
+    report: Callable[[], None] = lambda: None,
+) -> R_co:
+    """Run a job in this process. `report` is called a few times a second."""
+    if time_limit is not None:
+        check_positive("time_limit", time_limit)
+        warm_up()
+    started = reported = time.monotonic()
+    with stopping(time_limit or math.inf), suppress(OutOfTime):
+        while (submissions := job.next_round()) is not None:
+            for task, deliver in submissions:
+                deliver(task())
+                if time.monotonic() > reported + 0.2:
+                    report()
+                    reported = time.monotonic()
+    return job.result(time.monotonic() - started)

@@ -1,0 +1,89 @@
+"""The task that turns Greeks into differences of expectations, on shared paths."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from engine.estimator.estimand import Estimand
+from engine.estimator.expectation import Expectation
+from engine.estimator.multilevel import Estimator, Valuation, grouped
+from engine.jobs.greeks.parameters import FLOOR, parameter, payoff_size, typical_size
+from engine.jobs.greeks.stencils import stencil
+from engine.models.heston import Heston
+from engine.payoffs.base import Method, Payoff
+from engine.settings import GREEKS, Settings
+
+_WIDEST = 0.25  # bump, over the parameter's scale
+
+
+class Attempt(NamedTuple):
+    """One Greek of one payoff. Each later attempt has a narrower bump."""
+
+    payoff: int
+    name: str
+    number: int = 0
+    narrowing: float = 1.0
+
+
+class Sensitivity(NamedTuple):
+    """A Greek to estimate. It has two estimands: the difference, then the bump's error."""
+
+    attempt: Attempt
+    floor: float  # a smaller Greek is held to the tolerance of one of this size
+    share: float  # the bump, over the parameter's scale
+    at_kink: bool
+
+
+@dataclass(frozen=True)
+class GreekPreparation:
+    """The attempts are all for one parameter."""
+
+    model: Heston
+    payoffs: dict[int, Payoff]
+    attempts: tuple[Attempt, ...]
+    settings: Settings
+
+    @property
+    def work(self) -> float:
+        return 2e7 * len(self.attempts)
+
+    def __call__(self) -> list[Estimator[Sensitivity]]:
+        return grouped(self._valuations(), self.settings)
+
+    def _valuations(self) -> Iterator[Valuation[Sensitivity]]:
+        model, settings, tolerance = self.model, self.settings, self.settings.greek_tolerance
+        known: dict[tuple[int, float], Expectation] = {}
+        highest_order = max(GREEKS[attempt.name][1] for attempt in self.attempts)
+        for attempt in self.attempts:
+            payoff, (name, order) = self.payoffs[attempt.payoff], GREEKS[attempt.name]
+            varied = parameter(name, model, payoff)
+            size, typical = payoff_size(model, payoff), typical_size(attempt.name, model, payoff)
+            # The bump's relative error is a fraction of its square, so is within the tolerance.
+            share = min(math.sqrt(tolerance), _WIDEST) * attempt.narrowing
+            points, derivative, error = stencil(varied, order, share * varied.scale)
+
+            epsilon = tolerance * size * share**highest_order / 4  # the tolerance, as a price's
+            method = Method(settings.scheme, settings.variance_reduction, model, epsilon)
+            for point in points:
+                if (attempt.payoff, point) not in known:
+                    known[attempt.payoff, point] = payoff.expectation(
+                        varied.model_at(point), method
+                    )
+            expectations = [known[attempt.payoff, point] for point in points]
+
+            # On an unseen path, a bump moves a continuous payoff only a little.
+            spread = expectations[0].spread * (1.0 if expectations[0].jumps else share)
+            estimands = [
+                Estimand.of(
+                    expectations,
+                    weights,
+                    spread=spread * max(map(abs, weights)),
+                    accuracy=tolerance * typical / 3,
+                )
+                for weights in (derivative, error)
+            ]
+            at_kink = name == "s0" and varied.value in (varied.low, varied.high)
+            yield Valuation(
+                Sensitivity(attempt, FLOOR * typical, share, at_kink), expectations[0], estimands
+            )

@@ -1,0 +1,100 @@
+"""Drives Greeks to a relative tolerance that covers their bump's error too."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.core.arrays import Floats
+from engine.core.results import Greek
+from engine.driver.assessment import Assessment
+from engine.estimator.multilevel import Estimator
+from engine.jobs.greeks.preparation import Attempt, Sensitivity
+from engine.jobs.rounds import Simulation
+from engine.settings import Settings
+
+_ATTEMPTS = 4
+_WIDE = 0.5  # of the target: a bump whose error is proven to be larger is given up
+_AIM = 0.3  # of the target: the error that the next bump is sized for
+_LEAST_BUMP = 0.03  # the least relative error of a bump, over the square of its share
+_LEAST_ROOM = 0.25  # of the target: sampling this far either meets it or proves the bump too wide
+
+
+class GreekEstimate(NamedTuple):
+    """A Greek as it stands."""
+
+    item: Sensitivity
+    greek: Greek
+    target: float
+    met: bool
+
+
+class _Difference(NamedTuple):
+    """A finite difference, the errors of its estimate, and the error that its bump causes."""
+
+    value: float
+    rmse: float
+    guarded: float
+    bump: float
+    proven_bump: float
+
+    @classmethod
+    def of(cls, estimator: Estimator[Sensitivity], place: int, now: Assessment) -> "_Difference":
+        pair = slice(2 * place, 2 * place + 2)
+        value, bump = (estimator.offsets + estimator.units * now.value)[pair].tolist()
+        rmse, guarded, noise = (
+            (estimator.units * errors)[pair].tolist()
+            for errors in (now.rmse, now.guarded_rmse, now.standard_error)
+        )
+        # Its measure can vanish by chance, and the terms of higher order do not.
+        least = _LEAST_BUMP * estimator.items[place].share ** 2 * abs(value)
+        return cls(value, rmse[0], guarded[0], max(abs(bump), least), abs(bump) - 2 * noise[1])
+
+
+class GreekSimulation(Simulation[Sensitivity]):
+    """Where a bump proves too wide, it stops on that Greek and asks for a retry."""
+
+    def __init__(self, estimator: Estimator[Sensitivity], settings: Settings) -> None:
+        super().__init__(estimator, settings)
+        self._retries: list[Attempt] = []
+        self._too_wide: set[Attempt] = set()
+
+    def take_retries(self) -> list[Attempt]:
+        retries, self._retries = self._retries, []
+        return retries
+
+    def _goal(self, item: Sensitivity, value: float) -> float:
+        return self.settings.greek_tolerance * max(abs(value), item.floor)
+
+    def targets(self, now: Assessment) -> Floats:
+        targets = np.full(len(self.estimator.units), math.inf)
+        for place, item in enumerate(self.estimator.items):
+            targets[2 * place] = self._target(item, _Difference.of(self.estimator, place, now))
+        return self.estimator.targets(targets)
+
+    def _target(self, item: Sensitivity, now: _Difference) -> float:
+        attempt, goal = item.attempt, self._goal(item, now.value)
+        generous = self._goal(item, abs(now.value) + 2 * now.guarded)
+        missed = math.hypot(now.guarded, now.bump) > goal
+        if missed and now.proven_bump > _WIDE * generous and attempt not in self._too_wide:
+            self._too_wide.add(attempt)
+            if attempt.number + 1 < _ATTEMPTS:
+                factor = min(max(math.sqrt(_AIM * generous / now.bump), 0.15), 0.7)
+                retry = attempt._replace(
+                    number=attempt.number + 1, narrowing=attempt.narrowing * factor
+                )
+                self._retries.append(retry)
+        if attempt in self._too_wide:
+            return math.inf if attempt.number + 1 < _ATTEMPTS else max(goal, now.bump)
+        return math.sqrt(max(goal**2 - now.bump**2, (_LEAST_ROOM * goal) ** 2))
+
+    def sensitivities(self) -> Iterator[GreekEstimate]:
+        for snapshot in self.snapshots():
+            item, now = (
+                snapshot.item,
+                _Difference.of(snapshot.estimator, snapshot.place, snapshot.now),
+            )
+            rmse, goal = math.hypot(now.rmse, now.bump), self._goal(item, now.value)
+            met = snapshot.finished and rmse <= goal and snapshot.estimator.resolved
+            yield GreekEstimate(item, Greek(now.value, rmse), goal, met)

@@ -1,0 +1,59 @@
+"""A job's first tasks: estimators that are ready to sample, and reference prices."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from engine.core.interrupt import checkpoint
+from engine.core.results import Reference
+from engine.estimator.estimand import Estimand
+from engine.estimator.multilevel import Estimator, Valuation, grouped
+from engine.models.base import Model
+from engine.payoffs.base import Method, Payoff
+from engine.settings import Settings
+
+
+class Trade(NamedTuple):
+    """A payoff in an estimator, where it has one estimand."""
+
+    payoff: int
+    infinite_variance: bool
+
+
+@dataclass(frozen=True)
+class Preparation:
+    model: Model
+    payoffs: dict[int, Payoff]
+    settings: Settings
+
+    @property
+    def work(self) -> float:
+        return 1e7 * len(self.payoffs)
+
+    def __call__(self) -> list[Estimator[Trade]]:
+        return grouped(map(self._valuation, self.payoffs), self.settings)
+
+    def _valuation(self, index: int) -> Valuation[Trade]:
+        settings = self.settings
+        method = Method(settings.scheme, settings.variance_reduction, self.model, settings.epsilon)
+        expectation = self.payoffs[index].expectation(self.model, method)
+        estimand = Estimand.of(
+            [expectation], [1.0], spread=expectation.spread, accuracy=settings.epsilon
+        )
+        return Valuation(Trade(index, expectation.infinite_variance), expectation, [estimand])
+
+
+@dataclass(frozen=True)
+class References:
+    model: Model
+    payoffs: dict[int, Payoff]
+
+    @property
+    def work(self) -> float:
+        return 3e6 * len(self.payoffs)
+
+    def __call__(self) -> dict[int, Reference | None]:
+        references = {}
+        for index, payoff in self.payoffs.items():
+            checkpoint()
+            references[index] = payoff.reference(self.model)
+        return references

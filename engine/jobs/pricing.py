@@ -1,0 +1,197 @@
+"""The job of pricing payoffs under one model: preparation, then rounds of sampling."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from itertools import chain
+from typing import Any, TypeVar
+
+from engine.core.errors import InvalidInput, OutOfTime
+from engine.core.results import BatchResult, Estimate, Progress, Reference, Result
+from engine.estimator.multilevel import Estimator
+from engine.jobs.base import Submission
+from engine.jobs.greeks.parameters import with_greeks
+from engine.jobs.greeks.preparation import Attempt, GreekPreparation, Sensitivity
+from engine.jobs.greeks.report import add_greeks
+from engine.jobs.greeks.rounds import GreekEstimate, GreekSimulation
+from engine.jobs.preparation import Preparation, References, Trade
+from engine.jobs.report import report
+from engine.jobs.rounds import Simulation, interleave
+from engine.models.base import Model
+from engine.payoffs.base import Payoff
+from engine.settings import GREEKS, Settings
+
+T = TypeVar("T")
+
+_GROUP_SIZE = 128  # bounds a block's memory; by this size the paths cost little beside the payoffs
+_GREEK_GROUP_SIZE = 32
+_ROUND_SIZE = 32  # simulations, so that planning between rounds stays brief
+_SMALL_WORK = 1e8  # rounds smaller than this are not worth ranking
+_PROJECTED = 16  # simulations that stand for all in a projection
+
+
+class Pricing:
+    """A `Job`. `field` names a payoff in errors, given its index.
+
+    Greeks have simulations of their own, on the price's random numbers. So asking for them does not
+    change a price, and each is sampled only as far as it needs.
+    """
+
+    def __init__(
+        self, model: Model, payoffs: Sequence[Payoff], settings: Settings, field: str = "payoffs.{}"
+    ) -> None:
+        self.settings = settings.resolved(model)
+        if not payoffs:
+            raise InvalidInput("payoffs", "needs at least one payoff")
+        for index, payoff in enumerate(payoffs):
+            try:
+                payoff.check(model)
+            except InvalidInput as error:
+                raise error.within(field.format(index)) from None
+        if settings.greeks:
+            with_greeks(model)
+        self._model, self._payoffs = model, payoffs
+        self._prices: list[Simulation[Trade]] = []
+        self._greeks: list[GreekSimulation] = []
+        self._references: dict[int, Reference | None] = {}
+        self._rounds = self._script()
+        self._finished = False
+        self._fraction = 0.0
+
+    def next_round(self) -> Iterator[Submission] | None:
+        return next(self._rounds, None)
+
+    def _script(self) -> Iterator[Iterator[Submission]]:
+        names, indices = self.settings.greeks, range(len(self._payoffs))
+        waiting = self._together(Attempt(index, name) for index in indices for name in names)
+        # One estimator of Greeks keeps a second worker busy. The rest wait for the prices' pilots.
+        yield chain(self._prepare_prices(), map(self._prepare_greeks, waiting[:1]))
+        waiting = waiting[1:]
+        while (due := self._due()) or waiting:
+            room = _ROUND_SIZE // 4 if self.has_estimate else 0
+            starting, waiting = waiting[:room], waiting[room:]
+            sampling = interleave([term for each in due for term in each.submissions()])
+            yield chain(map(self._prepare_greeks, starting), sampling)
+            for each in due:
+                each.plan()
+            waiting += self._together(chain.from_iterable(g.take_retries() for g in self._greeks))
+        self._finished = True
+
+    def _due(self) -> list[Simulation[Any]]:
+        """Short rounds go first, so that one hard target does not starve the rest.
+
+        The prices together get about as much time as the Greeks together.
+        """
+        kinds: list[Sequence[Simulation[Any]]] = [self._prices, self._greeks]
+        if not self.has_estimate:
+            return [each for kind in kinds for each in kind if not each.has_estimate][:_ROUND_SIZE]
+        live = [[each for each in kind if not each.finished] for kind in kinds]
+        queue = [(each.planned_work * len(kind), each) for kind in live for each in kind]
+        queue.sort(key=lambda entry: entry[0])
+        return [each for work, each in queue[:_ROUND_SIZE] if work <= 2 * queue[0][0] + _SMALL_WORK]
+
+    def _prepare_prices(self) -> Iterator[Submission]:
+        def adopt(estimators: list[Estimator[Trade]]) -> None:
+            self._prices += [Simulation(estimator, self.settings) for estimator in estimators]
+
+        indices = range(len(self._payoffs))
+        for batch in _batches(indices, lambda index: self._payoffs[index].maturity, _GROUP_SIZE):
+            payoffs = {index: self._payoffs[index] for index in batch}
+            yield Submission(Preparation(self._model, payoffs, self.settings), adopt)
+            yield Submission(References(self._model, payoffs), self._references.update)
+
+    def _together(self, attempts: Iterable[Attempt]) -> list[list[Attempt]]:
+        def key(attempt: Attempt) -> Hashable:
+            return self._payoffs[attempt.payoff].maturity, GREEKS[attempt.name][0]
+
+        return _batches(attempts, key, _GREEK_GROUP_SIZE)
+
+    def _prepare_greeks(self, attempts: list[Attempt]) -> Submission:
+        def adopt(estimators: list[Estimator[Sensitivity]]) -> None:
+            self._greeks += [GreekSimulation(estimator, self.settings) for estimator in estimators]
+
+        payoffs = {attempt.payoff: self._payoffs[attempt.payoff] for attempt in attempts}
+        model = with_greeks(self._model)
+        return Submission(GreekPreparation(model, payoffs, tuple(attempts), self.settings), adopt)
+
+    @property
+    def has_estimate(self) -> bool:
+        """Of every price. Greeks may come later."""
+        prepared = len(self._references) == len(self._payoffs)
+        return prepared and all(each.has_estimate for each in self._prices)
+
+    @property
+    def spent(self) -> float:
+        """The work done on prices so far, in the unit of `Task.work`."""
+        return sum(each.driver.spent for each in self._prices)
+
+    def projected_work(self, epsilon: float) -> float:
+        """Roughly all the work that prices to this epsilon would take. Needs `has_estimate`."""
+        ranked = sorted(self._prices, key=lambda each: each.driver.spent + each.planned_work)
+        count = min(len(ranked), _PROJECTED)
+        sample = (ranked[(2 * part + 1) * len(ranked) // (2 * count)] for part in range(count))
+        work = sum(
+            s.driver.projected_work(s.assess(), s.estimator.targets(epsilon)) for s in sample
+        )
+        return work * len(ranked) / count
+
+    def fraction_done(self) -> float:
+        if self.has_estimate:
+            done = self.spent + sum(each.driver.spent for each in self._greeks)
+            # A Greek's planned round is seldom its last.
+            greeks = sum(each.driver.spent + 2 * each.planned_work for each in self._greeks)
+            share = done / (self.projected_work(self.settings.epsilon) + greeks)
+            self._fraction = min(0.99, max(self._fraction, share))
+        return self._fraction
+
+    def progress(self) -> Progress | None:
+        """That of one payoff: in a batch, any that is still being sampled."""
+        if not self.has_estimate:
+            return None
+        estimator, now = self._prices[0].estimator, self._prices[0].assess()
+        price = estimator.offsets[0] + estimator.units[0] * now.value[0]
+        return Progress(float(price), float(estimator.units[0] * now.rmse[0]))
+
+    def result(self, elapsed_seconds: float) -> BatchResult:
+        if not self.has_estimate:
+            raise OutOfTime
+        epsilon, notices = self.settings.epsilon, self._model.notices(self.settings.scheme)
+        estimates = {
+            each.item.payoff: report(each, epsilon, self._references[each.item.payoff], notices)
+            for simulation in self._prices
+            for each in simulation.snapshots()
+        }
+        return BatchResult(
+            results=tuple(self._with_greeks([estimates[i] for i in range(len(estimates))])),
+            seed=self.settings.seed,
+            cost=sum(each.cost for each in self._prices) + sum(each.cost for each in self._greeks),
+            elapsed_seconds=elapsed_seconds,
+        )
+
+    def _with_greeks(self, estimates: list[Estimate]) -> list[Estimate]:
+        if not self.settings.greeks:
+            return estimates
+        sensitivities: defaultdict[int, list[GreekEstimate]] = defaultdict(list)
+        for each in self._greeks:
+            for sensitivity in each.sensitivities() if each.has_estimate else ():
+                sensitivities[sensitivity.item.attempt.payoff].append(sensitivity)
+        return [
+            add_greeks(
+                estimate, self.settings.greeks, sensitivities[index], finished=self._finished
+            )
+            for index, estimate in enumerate(estimates)
+        ]
+
+
+def _batches(items: Iterable[T], key: Callable[[T], Hashable], size: int) -> list[list[T]]:
+    """Items with the same key, at most `size` at a time."""
+    alike: defaultdict[Hashable, list[T]] = defaultdict(list)
+    for item in items:
+        alike[key(item)].append(item)
+    return [run[i : i + size] for run in alike.values() for i in range(0, len(run), size)]
+
+
+def only_result(batch: BatchResult) -> Result:
+    (estimate,) = batch.results
+    return Result(
+        **vars(estimate), seed=batch.seed, cost=batch.cost, elapsed_seconds=batch.elapsed_seconds
+    )

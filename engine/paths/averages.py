@@ -1,0 +1,68 @@
+"""Running sums along a path."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.analytic.options import Gaussian
+from engine.core.arrays import Floats, capped_exp
+from engine.core.grid import Averaging
+from engine.models.base import Reader
+from engine.paths.walker import Noise, Statistic, Tracker
+from engine.schemes.base import State
+
+
+@dataclass(frozen=True)
+class Average(Statistic):
+    """The weighted sum of what `reader` reads or, if `geometric`, the weighted product."""
+
+    reader: Reader
+    averaging: Averaging
+    geometric: bool = False
+
+    @property
+    def work(self) -> float:
+        return 0.0 if self.averaging.is_single_date else 1.0 if self.geometric else self.reader.work
+
+    def tracker(self, times: Floats, start: State) -> Tracker:
+        return _AverageTracker(self, self.averaging.node_weights(times).tolist(), start)
+
+
+class _AverageTracker:
+    def __init__(self, average: Average, weights: list[float], start: State) -> None:
+        self._geometric = average.geometric
+        self._read = average.reader.log if average.geometric else average.reader
+        self._weights = weights
+        self._sum = weights[0] * self._read(start.x)
+
+    def observe(self, point: int, state: State, noise: Noise) -> None:
+        if weight := self._weights[point]:
+            self._sum += weight * self._read(state.x)
+
+    def value(self) -> Floats:
+        return capped_exp(self._sum) if self._geometric else self._sum
+
+
+@dataclass(frozen=True)
+class ConditionalSum(Statistic):
+    """The mean and variance of a weighted sum of x, given the path of the volatility."""
+
+    averaging: Averaging
+
+    def tracker(self, times: Floats, start: State) -> Tracker:
+        weights, exposures = self.averaging.node_weights(times), self.averaging.exposures(times)
+        return _ConditionalTracker(weights.tolist(), (exposures**2).tolist(), start)
+
+
+class _ConditionalTracker:
+    def __init__(self, weights: list[float], squared_exposures: list[float], start: State) -> None:
+        self._weights, self._squared_exposures = weights, squared_exposures
+        self._mean, self._variance = np.zeros_like(start.x), np.zeros_like(start.x)
+
+    def observe(self, point: int, state: State, noise: Noise) -> None:
+        if weight := self._weights[point]:
+            self._mean += weight * state.x
+        self._variance += self._squared_exposures[point - 1] * state.hidden_variance
+
+    def value(self) -> Gaussian:
+        return self._mean, self._variance
