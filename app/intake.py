@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from app.problems import Problem, printable
-from app.schemas.base import MAX_ERRORS, Schema, fold_name
+from app.schemas.base import MAX_ERRORS, Schema
 
 S = TypeVar("S", bound=Schema)
 
@@ -85,6 +85,9 @@ def _hint(text: str, position: int) -> str:
         return " (use straight double quotes)"
     if not text.strip():
         return " (the request is empty)"
+    if after == "/" and re.search(r"\d *$", before) and re.match(r"/ *\d", text[position:]):
+        key = re.search(r'"(\w+)"\s*:\s*[\d.]+ *$', before)
+        return f" (a fraction{f' in {key[1]}' if key else ''}? write a decimal: 0.25, not 1/4)"
     if after in ("/", "#", "`"):
         return " (JSON has no comments or code fences; remove it)"
     if after in ("}", "]") and before.rstrip().endswith(","):
@@ -93,7 +96,7 @@ def _hint(text: str, position: int) -> str:
 
 
 def _fold(value: object, path: tuple[str | int, ...]) -> object:
-    """Fold the letter case of keys and of `type`, and refuse repeated keys."""
+    """Fold the letter case of keys, and refuse repeated keys."""
     if not isinstance(value, _Pairs | list):
         return value
     if len(path) >= _MAX_DEPTH:
@@ -109,7 +112,7 @@ def _fold(value: object, path: tuple[str | int, ...]) -> object:
             raise Problem.invalid([(_dotted((*path, key)), "is repeated; give it once")])
         if isinstance(item, str):
             item = item.encode(errors="replace").decode()  # pydantic cannot take a lone surrogate
-        folded[key] = fold_name(item) if key == "type" else _fold(item, (*path, key))
+        folded[key] = _fold(item, (*path, key))
     return folded
 
 
@@ -123,10 +126,6 @@ def _explain(error: ErrorDetails) -> Iterator[tuple[str, str]]:
     match error["type"]:
         case "unknown_keys":
             yield from ((_dotted((*path, key)), mend) for key, mend in context["mends"].items())
-        case "union_tag_invalid":
-            yield _dotted((*path, "type")), f"must be one of {context['expected_tags']}"
-        case "union_tag_not_found":
-            yield _dotted((*path, "type")), "is required"
         case "missing":
             yield _dotted(path), "is required"
         case "model_type" | "model_attributes_type":

@@ -66,7 +66,7 @@ def products() -> Iterator[list[object]]:
             rates.append(fit_rates(steps, [level[Row.SAMPLE] for level in levels], steps))
         expectation = payoff.expectation(model, Method(scheme, True, model))
         figures = (
-            min(expectation.order, expectation.functional.scheme.order),
+            min(expectation.order, expectation.functional.scheme.order(1)),
             rates[1].alpha,
             *(r.beta for r in rates),
         )

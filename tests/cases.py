@@ -2,12 +2,17 @@
 
 import json
 import math
+import os
 from pathlib import Path
 
 import numpy as np
+from hypothesis import settings
 
 import engine
 
+SEEDED = settings(
+    max_examples=int(os.environ.get("EXAMPLES", 50)), derandomize=True, deadline=None, database=None
+)
 CASES = {
     case["id"]: case
     for case in json.loads((Path(__file__).parent / "data/reference-prices.json").read_text())

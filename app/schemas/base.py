@@ -1,12 +1,22 @@
 """Field types that accept harmless variations and refuse ambiguous ones, naming the mend."""
 
-import difflib
 import math
 import re
-from typing import Annotated, Any
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Annotated, Any, ClassVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
-from pydantic_core import PydanticCustomError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    model_validator,
+)
+from pydantic_core import CoreSchema, PydanticCustomError, core_schema
+
+from app.schemas.spelling import key_meant, name_meant, nearest, respelled
 
 MAX_YEARS = 100
 MAX_MONEY = 1e15
@@ -17,9 +27,24 @@ _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}|[A-Za-z]{3,9}\.? \d{1,2},
 _AS_YEARS = "give a time as a year fraction from today, such as 0.5"
 
 
-def fold_name(value: object) -> object:
-    """`Clark–Cameron` and `clark_cameron` are the same name."""
-    return re.sub(r"[\s\-‐-―−]+", "_", value.strip().lower()) if isinstance(value, str) else value
+def chosen(value: object, choices: Sequence[str]) -> str:
+    """`Up-and-Out` and `up_out` are the same choice."""
+    if isinstance(value, str):
+        if meant := value if value in choices else name_meant(value, choices):
+            return meant
+        if near := nearest(value, choices):
+            raise ValueError(f"is not a known name; did you mean '{near}'?")
+    raise ValueError(f"must be one of {', '.join(map(repr, choices))}")
+
+
+class _Named:
+    """Marks a `Literal` whose names may be spelled in other ways."""
+
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        choose = partial(chosen, choices=get_args(source))
+        return core_schema.no_info_before_validator_function(choose, handler(source))
 
 
 def _number(value: object) -> float:
@@ -40,6 +65,8 @@ def _number(value: object) -> float:
 def _why_not_a_number(text: str) -> str:
     if _DATE.match(text):
         return f"looks like a date; {_AS_YEARS}"
+    if re.fullmatch(r"[\d.]+ */ *[\d.]+", text):
+        return "is a fraction; write it as a decimal, such as 0.25 for 1/4"
     if "," in text:
         return "has a comma; use a decimal point and no thousands separator, as in 1234.5"
     if "%" in text:
@@ -69,7 +96,7 @@ def _years(value: object) -> float:
 
 def _flag(value: object) -> bool:
     value = (
-        {"true": True, "false": False}.get(str(fold_name(value)))
+        {"true": True, "false": False}.get(value.strip().lower())
         if isinstance(value, str)
         else value
     )
@@ -79,7 +106,7 @@ def _flag(value: object) -> bool:
 
 
 # Bounds go before these in an annotation, or they are lost from the JSON schema.
-Named = BeforeValidator(fold_name)
+Named = _Named()
 Numeric = BeforeValidator(_number)
 Whole = BeforeValidator(_count)
 
@@ -97,19 +124,72 @@ class Schema(BaseModel):
     """An object in a request. Null means the default, and an unknown key is refused."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
+    home: ClassVar[str] = ""  # where in a request it stands, to direct a key that has strayed
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        if unknown := [key for key in data if key not in cls.model_fields][:MAX_ERRORS]:
-            mends = {key: cls._mend(key) for key in unknown}
-            raise PydanticCustomError("unknown_keys", "has unknown keys", {"mends": mends})
-        return {key: value for key, value in data.items() if value is not None}
+        fields, known, unknown = cls.model_fields, {}, []
+        for spelling, value in data.items():
+            key = spelling if spelling in fields else respelled(spelling, fields)
+            if key is None:
+                unknown.append(spelling)
+            elif key in known:
+                raise _faults({key: "is repeated; give it once"})
+            else:
+                known[key] = value
+        if unknown:
+            raise _faults(cls._mends(unknown[:MAX_ERRORS], known))
+        return {key: value for key, value in known.items() if value is not None}
+
+    @classmethod
+    def _mends(cls, unknown: list[str], known: dict[str, Any]) -> dict[str, str]:
+        return {key: cls._mend(key) for key in unknown}
 
     @classmethod
     def _mend(cls, key: str) -> str:
-        if nearest := difflib.get_close_matches(key[:64], cls.model_fields, n=1, cutoff=0.55):
-            return f"is not a known key; did you mean '{nearest[0]}'?"
+        meant = key_meant(key, cls.model_fields)
+        if not meant and (found := place_of(key, besides=cls.home)):
+            return f"is not a key here; put it {found[0]}, as '{found[1]}'"
+        if meant := meant or nearest(key, cls.model_fields):
+            return f"is not a known key; did you mean '{meant}'?"
         return f"is not a known key here; the keys are {', '.join(cls.model_fields)}"
+
+
+def place_of(key: str, besides: str) -> tuple[str, str] | None:
+    """The other part of a request that has such a key, and its name there."""
+    others = [each for each in _subclasses(Schema) if each.home not in ("", besides)]
+    others.sort(key=lambda each: each.home, reverse=True)  # K is a strike sooner than a kappa
+    for find in (respelled, key_meant):
+        for schema in others:
+            if meant := find(key, schema.model_fields):
+                return schema.home, meant
+    return None
+
+
+def _subclasses(base: type[Schema]) -> Iterator[type[Schema]]:
+    for each in base.__subclasses__():
+        yield each
+        yield from _subclasses(each)
+
+
+def _faults(mends: dict[str, str]) -> PydanticCustomError:
+    return PydanticCustomError("unknown_keys", "has unknown keys", {"mends": mends})
+
+
+def by_type(*schemas: type[Schema]) -> BeforeValidator:
+    """For a union: reads its `type` as a named value."""
+    names = [get_args(each.model_fields["type"].annotation)[0] for each in schemas]
+
+    def named(data: object) -> object:
+        if not isinstance(data, dict):
+            return data
+        try:
+            return data | {"type": chosen(data.get("type"), names)}
+        except ValueError as error:
+            required = "is required, and " * (data.get("type") is None)
+            raise _faults({"type": f"{required}{error}"}) from None
+
+    return BeforeValidator(named)

@@ -1,11 +1,11 @@
 """The models that a request can name."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
 import engine
-from app.schemas.base import Correlation, Money, Number, Price, Rate, Schema
+from app.schemas.base import Correlation, Money, Number, Price, Rate, Schema, by_type
 from engine.hosting import MAX_ASSETS
 
 InterestRate = Annotated[
@@ -16,6 +16,7 @@ InterestRate = Annotated[
 class Asset(Schema):
     """One asset with Heston's dynamics."""
 
+    home = "in 'model'"
     s0: Price = Field(description="Today's price, in any currency unit.")
     v0: Number = Field(
         ge=0, le=25, description="Today's variance a year: 0.04 is a volatility of 20%."
@@ -44,6 +45,7 @@ class Heston(Asset):
 class ClarkCameron(Schema):
     """dx1 = dw1, dx2 = x1 dw2. Payoffs read x2, and are not discounted."""
 
+    home = Asset.home
     type: Literal["clark_cameron"] = Field(description="Selects this model.")
     x1_0: Money = Field(0.0, description="Today's x1, without unit.")
     x2_0: Money = Field(0.0, description="Today's x2, without unit.")
@@ -55,6 +57,7 @@ class ClarkCameron(Schema):
 class MultiHeston(Schema):
     """Several correlated Heston assets. A payoff names its `underlying`."""
 
+    home = Asset.home
     type: Literal["multi_heston"] = Field(description="Selects this model.")
     r: InterestRate
     assets: list[Asset] = Field(min_length=2, max_length=MAX_ASSETS, description="The assets.")
@@ -70,7 +73,9 @@ class MultiHeston(Schema):
         return engine.MultiHeston(r=self.r, assets=assets, correlation=self.correlation)
 
 
+_Models = Heston | ClarkCameron | MultiHeston
 Model = Annotated[
-    Heston | ClarkCameron | MultiHeston,
+    _Models,
     Field(discriminator="type", description="The dynamics of the underlying."),
+    by_type(*get_args(_Models)),
 ]

@@ -1,11 +1,11 @@
 """The payoffs that a request can name."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self, get_args
 
 from pydantic import Discriminator, Field, Tag
 
 import engine
-from app.schemas.base import Maturity, Money, Named, Numeric, Price, Schema, Time, Whole
+from app.schemas.base import Maturity, Money, Named, Numeric, Price, Schema, Time, Whole, by_type
 from engine.hosting import MAX_ASSETS, Model, count_of
 from engine.hosting import Payoff as EnginePayoff
 
@@ -24,10 +24,11 @@ _DATES = (
 
 
 class Contract(Schema):
+    home = "in 'payoff'"
     builds: ClassVar[type[EnginePayoff]]
 
     type: str
-    option: Annotated[str, Named]
+    option: str
     maturity: Maturity = Field(description="Time of payment, in years from today.")
 
     def build(self) -> EnginePayoff:
@@ -145,7 +146,9 @@ class Lookback(Contract):
     monitoring: Dates | None = Field(None, description=f"When the price is observed. {_DATES}")
 
 
+_Payoffs = European | Asian | Digital | Barrier | Lookback
 Payoff = Annotated[
-    European | Asian | Digital | Barrier | Lookback,
+    _Payoffs,
     Field(discriminator="type", description="The contract."),
+    by_type(*get_args(_Payoffs)),
 ]

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from app.schemas.base import Flag, Named, Number, Numeric, Schema, Whole
+from app.schemas.base import Flag, Named, Number, Numeric, Schema, Whole, place_of
 from app.schemas.models import Model
 from app.schemas.payoffs import Contract, Payoff
 from engine import InvalidInput
@@ -35,10 +35,24 @@ GreekName = Literal[
 Epsilon = Annotated[float, Field(ge=1e-30, le=1e15), Numeric]
 
 
+_DESK_GREEKS = {
+    "vega": "for the price's change with today's variance, ask for 'd_v0'",
+    "theta": "for its change with the maturity, ask for 'd_maturity'",
+    "rho": "for its change with the interest rate, ask for 'd_r'",
+}
+
+
+def _not_offered(name: object) -> object:
+    if isinstance(name, str) and (advice := _DESK_GREEKS.get(name.strip().lower())):
+        raise ValueError(f"is not offered; {advice}")
+    return name
+
+
 _Prepared = tuple[Job[Any], dict[str, Any]]  # and the defaults that it took
 
 
 class JobRequest(Schema):
+    home = "at the top of the request"
     model: Model
     scheme: Annotated[Literal["auto", "milstein", "qe"], Named] = Field(
         "auto",
@@ -54,6 +68,25 @@ class JobRequest(Schema):
         "you get the best answer in that time. If absent, the server's default applies (10 unless "
         "set), and a hopeless epsilon is refused.",
     )
+
+    @classmethod
+    def _mends(cls, unknown: list[str], known: dict[str, Any]) -> dict[str, str]:
+        """A flat body is told which of its keys go where."""
+        mends = {}
+        for part in ("model", "payoff"):
+            if part in cls.model_fields and part not in known:
+                places = {key: place_of(key, besides=cls.home) for key in unknown}
+                own = {key: at[1] for key, at in places.items() if at and at[0] == f"in '{part}'"}
+                if keys := [
+                    k if k == name else f"{k} (as {name})"
+                    for k, name in own.items()
+                    if name != "type"
+                ]:
+                    mends[part] = (
+                        f"is required: an object with its own type, and your {', '.join(keys)}"
+                    )
+                    unknown = [key for key in unknown if key not in own and key != "type"]
+        return mends | super()._mends(unknown, known)
 
     @property
     def places(self) -> int:
@@ -99,7 +132,7 @@ class PricingRequest(JobRequest):
         "payoff is simulated as written.",
     )
 
-    greeks: list[Annotated[GreekName, Named]] = Field(
+    greeks: list[Annotated[GreekName, Named, BeforeValidator(_not_offered)]] = Field(
         [],
         max_length=20,
         description="Derivatives of the price, for `heston` only. `delta` and `gamma` are by `s0`. "

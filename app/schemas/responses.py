@@ -60,7 +60,7 @@ class Notice(Body):
     code: str = Field(
         description="Stable: `time_limit`, `level_limit`, `precision_limit`, `feller`, "
         "`high_kurtosis`, `inconsistent_levels`, `infinite_variance`, `rare_payoff`, "
-        "`greek_accuracy` or `greek_one_sided`."
+        "`cross_check`, `implausible_input`, `greek_accuracy` or `greek_one_sided`."
     )
     message: str = Field(description="What happened, and what to do.")
 
@@ -93,7 +93,8 @@ class Estimate(Body):
     )
     offset: float = Field(
         description="The part of the price that is known exactly and so not simulated, in the "
-        "price's unit. 0 without variance reduction."
+        "price's unit. Without variance reduction it is 0, unless it brings the price back "
+        "within its no-arbitrage bounds."
     )
     levels: list[Level] = Field(description="The terms of the multilevel sum, coarsest first.")
     rates: Rates = Field(description="Rates of convergence.")

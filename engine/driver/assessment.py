@@ -67,7 +67,11 @@ class Assessment:
         probes = [self.measured[term] for term in self.probes]
         means = np.array([probe.mean for probe in probes])
         errors = np.sqrt([probe.guarded for probe in probes]) + self.hierarchy.floor
-        return extrapolate(means, errors, self.hierarchy.order)
+        bias = extrapolate(means, errors, self.hierarchy.order)
+        hidden = self.hierarchy.hidden_bias[self.last]
+        return bias._replace(
+            size=np.maximum(bias.size, hidden), proven=np.maximum(bias.proven, hidden)
+        )
 
     @cached_property
     def unseen(self) -> Floats:

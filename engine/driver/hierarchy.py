@@ -24,6 +24,7 @@ class Row(IntEnum):
     PAYOFF = 1  # on the fine path
     RAW = 2  # the same before control variates, to tell whether it is a rare event
     STANDARD = 3  # the correction without the twin; only in a convergence study
+    WITNESS = -1  # a sample of something whose mean is known; only where there is one
 
 
 class Strategy(Enum):
@@ -45,6 +46,7 @@ class Hierarchy:
     quasi: bool
     spread: Floats  # what an event that no sample has shown might be worth
     floor: Floats  # error that no sampling removes
+    hidden_bias: Floats  # by level: bias that is known to be there, whatever the corrections show
 
     @property
     def blind_spot(self) -> Floats:

@@ -11,6 +11,7 @@ from engine.core.arrays import Floats
 from engine.core.grid import Schedule
 from engine.driver.hierarchy import LevelTerm
 from engine.estimator.antithetic import correction
+from engine.estimator.excursions import defeats_controls, hidden_bias
 from engine.estimator.expectation import Control, Expectation, Functional
 from engine.estimator.sampler import Portfolio, Sampler
 from engine.paths.normals import Draw
@@ -32,7 +33,7 @@ class ControlVariate(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimand:
-    """The quantity is offset + unit·E[portfolio]. `spread` and `error` are in units."""
+    """The quantity is offset + unit·E[portfolio]. `spread` and the errors are in units."""
 
     portfolio: Portfolio
     raw: Portfolio  # shows whether the payoff is a rare event
@@ -40,6 +41,7 @@ class Estimand:
     unit: float
     spread: float
     error: float
+    hidden_bias: Floats  # by level
     accuracy: float  # about the error that is wanted, and not in units
     variates: tuple[ControlVariate, ...]
 
@@ -58,10 +60,14 @@ class Estimand:
         ]
         base, total = expectations[0], sum(map(abs, weights))
         unit = base.unit * total
+        scheme, schedule = base.functional.scheme, base.schedule
+        # A bump changes the hidden bias by about its own share, and the spread has that share.
+        share = spread / base.spread if base.spread else 1.0
+        hidden = hidden_bias(base.kinks, scheme, schedule) * share / unit
         variates = []
-        for index, control in enumerate(
-            base.controls[: min(len(c.controls) for c in expectations)]
-        ):
+        shared = min(len(each.controls) for each in expectations)
+        usable = 0 if defeats_controls(scheme, schedule.horizon) else shared
+        for index, control in enumerate(base.controls[:usable]):
             for row in range(len(control.means)):
                 variate = _combine([(w / total, c.controls[index]) for w, c in pairs], row)
                 # A control that no bump moves has cancelled, and serves better as it stands.
@@ -75,6 +81,7 @@ class Estimand:
             unit=unit,
             spread=spread / unit,
             accuracy=accuracy,
+            hidden_bias=hidden,
             error=sum(abs(w) * expectation.offset_error for w, expectation in pairs) / unit,
             variates=tuple(c for c in variates if np.isfinite(c.error)),
         )

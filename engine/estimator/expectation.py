@@ -7,6 +7,7 @@ from typing import NamedTuple
 from engine.analytic.options import Option, payout
 from engine.core.arrays import Floats
 from engine.core.grid import Averaging, Schedule
+from engine.estimator.excursions import Kink
 from engine.models.base import Coordinate
 from engine.paths.averages import Average
 from engine.paths.walker import Statistic
@@ -39,6 +40,7 @@ class Expectation:
     weight: float
     unit: float  # the order of magnitude of a sample; moments are kept in this unit
     spread: float  # what an event too rare to have been sampled might pay; 0 if there is none
+    kinks: tuple[Kink, ...] = ()
     offset: float = 0.0
     offset_error: float = 0.0
     controls: tuple[Control, ...] = ()

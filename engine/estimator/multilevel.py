@@ -14,6 +14,8 @@ from engine.driver.hierarchy import Hierarchy
 from engine.estimator.estimand import Estimand, fit_controls
 from engine.estimator.expectation import Expectation
 from engine.estimator.sampler import Sampler
+from engine.estimator.witness import witness_of
+from engine.models.base import Model
 from engine.settings import Settings
 
 T = TypeVar("T")
@@ -57,6 +59,7 @@ class Estimator(Generic[T]):
             work=sampler.work,
             spread=whole.spread[estimands],
             floor=whole.floor[estimands],
+            hidden_bias=whole.hidden_bias[:, estimands],
         )
         kept = tuple(self.items[item] for item in items)
         offsets, units = self.offsets[estimands], self.units[estimands]
@@ -67,17 +70,22 @@ class Estimator(Generic[T]):
         return np.clip(errors / self.units, 1e-30, UNBOUNDED)
 
 
-def grouped(valuations: Iterable[Valuation[T]], settings: Settings) -> list[Estimator[T]]:
+def grouped(
+    valuations: Iterable[Valuation[T]], settings: Settings, model: Model | None = None
+) -> list[Estimator[T]]:
+    """Given the `model`, each estimator also samples a witness."""
     shared: dict[Hashable, list[Valuation[T]]] = {}
     for valuation in valuations:
         checkpoint()
         expectation = valuation.expectation
         key = expectation.schedule, expectation.functional.scheme, expectation.lowest_level
         shared.setdefault(key, []).append(valuation)
-    return [_estimator(together, settings) for together in shared.values()]
+    return [_estimator(together, settings, model) for together in shared.values()]
 
 
-def _estimator(valuations: Sequence[Valuation[T]], settings: Settings) -> Estimator[T]:
+def _estimator(
+    valuations: Sequence[Valuation[T]], settings: Settings, model: Model | None
+) -> Estimator[T]:
     expectations = [valuation.expectation for valuation in valuations]
     estimands = [estimand for valuation in valuations for estimand in valuation.estimands]
     schedule, scheme = expectations[0].schedule, expectations[0].functional.scheme
@@ -87,11 +95,13 @@ def _estimator(valuations: Sequence[Valuation[T]], settings: Settings) -> Estima
     )
     estimands, cost = fit_controls(estimands, schedule, level, paths, settings.seed)
 
+    witness = witness_of(model, scheme, schedule) if model else None
     sampler = Sampler(
         schedule,
         [portfolio for estimand in estimands for portfolio in (estimand.portfolio, estimand.raw)],
         antithetic=settings.estimator != "standard",
         quasi=settings.sampling == "sobol",
+        witness=witness,
     )
     spread = np.array([estimand.spread for estimand in estimands])
     hierarchy = Hierarchy(
@@ -100,9 +110,12 @@ def _estimator(valuations: Sequence[Valuation[T]], settings: Settings) -> Estima
         lowest=expectations[0].lowest_level,
         start=start,
         highest=schedule.max_level,
-        order=min(scheme.order, *(expectation.order for expectation in expectations)),
+        order=min(
+            scheme.order(schedule.horizon), *(expectation.order for expectation in expectations)
+        ),
         quasi=sampler.quasi,
         spread=spread,
+        hidden_bias=np.array([estimand.hidden_bias for estimand in estimands]).T,
         floor=np.array([estimand.error + _ROUNDING for estimand in estimands]),
     )
     return Estimator(

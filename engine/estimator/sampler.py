@@ -17,6 +17,7 @@ from engine.driver.hierarchy import LevelTerm
 from engine.driver.moments import Moments
 from engine.estimator.antithetic import Path, correction, coupled_paths, simulate
 from engine.estimator.expectation import Functional
+from engine.estimator.witness import Witness
 from engine.paths.bridge import Bridge
 from engine.paths.normals import SCRAMBLINGS, Draw, pseudo_normals, sobol_normals
 from engine.paths.walker import Statistic
@@ -37,10 +38,18 @@ class Sampler:
     """Simulates several portfolios on shared paths. It is pure, and can be pickled."""
 
     def __init__(
-        self, schedule: Schedule, portfolios: Sequence[Portfolio], *, antithetic: bool, quasi: bool
+        self,
+        schedule: Schedule,
+        portfolios: Sequence[Portfolio],
+        *,
+        antithetic: bool,
+        quasi: bool,
+        witness: Witness | None = None,
     ) -> None:
         self.schedule, self.antithetic, self.quasi = schedule, antithetic, quasi
-        self._given = portfolios
+        self._given, self.witness = portfolios, witness
+        if witness:
+            portfolios = [{witness.functional: np.ones(1)}, *portfolios]
         uses = Counter(functional for portfolio in portfolios for functional in portfolio)
         watched: dict[Scheme, dict[Statistic, int]] = {}
         for functional in uses:
@@ -75,7 +84,9 @@ class Sampler:
     def part(self, portfolios: Sequence[int]) -> "Sampler":
         """A sampler of these portfolios alone."""
         kept = [self._given[index] for index in portfolios]
-        return Sampler(self.schedule, kept, antithetic=self.antithetic, quasi=self.quasi)
+        return Sampler(
+            self.schedule, kept, antithetic=self.antithetic, quasi=self.quasi, witness=self.witness
+        )
 
     def coupled(self, term: LevelTerm) -> tuple[Path, ...]:
         return coupled_paths(correction=term.correction, antithetic=self.antithetic)
@@ -97,7 +108,7 @@ class Sampler:
         return noise + self._steps(term) * self._step_work + ends
 
     def sample(self, term: LevelTerm, draw: Draw) -> Iterator[Floats]:
-        """For each portfolio in turn, its values, with a row for each of the `coupled` paths."""
+        """The values of any witness and then of each portfolio, by `coupled` path (rows)."""
         _keep_freed_memory()
         bridge = Bridge(self.schedule, term.level)
         source = sobol_normals if self.quasi else pseudo_normals
@@ -168,11 +179,14 @@ class Sampling:
         portfolios = self.sampler.sample(self.term, draw)
         estimands = []
         with np.errstate(all="ignore"):
+            witness = [correction(next(portfolios))] if self.sampler.witness else []
             for values, raw in zip(portfolios, portfolios, strict=True):
                 rows = [correction(values), values[0], raw[0]]
                 if self.with_standard:
                     rows.append(correction(values[::2]))
-                estimands.append(Moments.of(np.array(rows), SCRAMBLINGS * self.sampler.quasi))
+                estimands.append(
+                    Moments.of(np.array(rows + witness), SCRAMBLINGS * self.sampler.quasi)
+                )
         return Moments.stack(estimands)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from engine.core.interrupt import checkpoint
 from engine.core.results import Reference
 from engine.estimator.estimand import Estimand
+from engine.estimator.excursions import Kink
 from engine.estimator.multilevel import Estimator, Valuation, grouped
 from engine.models.base import Model
 from engine.payoffs.base import Method, Payoff
@@ -17,6 +18,8 @@ class Trade(NamedTuple):
 
     payoff: int
     infinite_variance: bool
+    kinks: tuple[Kink, ...]
+    bounds: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Preparation:
         return 1e7 * len(self.payoffs)
 
     def __call__(self) -> list[Estimator[Trade]]:
-        return grouped(map(self._valuation, self.payoffs), self.settings)
+        return grouped(map(self._valuation, self.payoffs), self.settings, self.model)
 
     def _valuation(self, index: int) -> Valuation[Trade]:
         settings = self.settings
@@ -39,7 +42,13 @@ class Preparation:
         estimand = Estimand.of(
             [expectation], [1.0], spread=expectation.spread, accuracy=settings.epsilon
         )
-        return Valuation(Trade(index, expectation.infinite_variance), expectation, [estimand])
+        trade = Trade(
+            index,
+            expectation.infinite_variance,
+            expectation.kinks,
+            self.payoffs[index].bounds(self.model),
+        )
+        return Valuation(trade, expectation, [estimand])
 
 
 @dataclass(frozen=True)

@@ -156,7 +156,12 @@ class Pricing:
             raise OutOfTime
         epsilon, notices = self.settings.epsilon, self._model.notices(self.settings.scheme)
         estimates = {
-            each.item.payoff: report(each, epsilon, self._references[each.item.payoff], notices)
+            each.item.payoff: report(
+                each,
+                epsilon,
+                self._references[each.item.payoff],
+                [*self._payoffs[each.item.payoff].doubts(self._model), *notices],
+            )
             for simulation in self._prices
             for each in simulation.snapshots()
         }

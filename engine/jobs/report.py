@@ -9,6 +9,7 @@ from engine.driver.assessment import Assessment
 from engine.driver.hierarchy import LevelTerm, Row
 from engine.driver.moments import Moments
 from engine.estimator.multilevel import Estimator
+from engine.jobs.cross_checks import cross_checks, within_bounds
 from engine.jobs.diagnostics import describe, fit_rates, kurtosis, mismatch
 from engine.jobs.preparation import Trade
 from engine.jobs.rounds import Snapshot
@@ -21,6 +22,7 @@ _UNTRUSTED = (
     "precision_limit",
     "inconsistent_levels",
     "infinite_variance",
+    "cross_check",
 )
 TIME_LIMIT = Notice(
     "time_limit",
@@ -54,20 +56,23 @@ def report(
         [moments[term][Row.SAMPLE] for term in corrections],
         [sampler.cost(term) for term in corrections],
     )
-    price, target = offset + sum(level.mean for level in levels), epsilon / unit
+    simulated, target = sum(level.mean for level in levels), epsilon / unit
+    price = offset + simulated
     warnings = (
         *notices,
         *_limits(estimator, now, estimand, target, finished=snapshot.finished),
         *([INFINITE_VARIANCE] if snapshot.item.infinite_variance else []),
         *_doubts(now, estimand, moments, price / unit, target),
+        *cross_checks(snapshot, price, epsilon, reference),
     )
+    offset = within_bounds(offset, simulated, snapshot.item.bounds)
     standard_error, bias = (
         unit * float(now.standard_error[estimand]),
         unit * float(now.bias[estimand]),
     )
     rmse = math.hypot(standard_error, bias)
     return Estimate(
-        price=price,
+        price=offset + simulated,
         rmse=rmse,
         standard_error=standard_error,
         bias=bias,

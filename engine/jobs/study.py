@@ -215,7 +215,7 @@ class Convergence:
     def result(self, elapsed_seconds: float) -> Study:
         levels = self._levels()
         multilevel = self._multilevels["antithetic"]
-        warnings = self._model.notices(self._settings.scheme)
+        warnings = [*self._payoff.doubts(self._model), *self._model.notices(self._settings.scheme)]
         if multilevel.items[0].infinite_variance:
             warnings.append(INFINITE_VARIANCE)
         if any(level.count < self._samples for level in levels):

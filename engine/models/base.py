@@ -1,7 +1,8 @@
 """What every model provides."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -55,6 +56,11 @@ class Underlying(ABC):
         """The mean of an arithmetic average, if known."""
         return None
 
+    def most_mean(self, averaging: Averaging) -> float:
+        """An upper bound on that mean."""
+        mean = self.mean(averaging)
+        return math.inf if mean is None else mean
+
     def law(self, averaging: Averaging, *, geometric: bool) -> Law | None:
         """The law of an average, if it is Gaussian or lognormal given the volatility's path."""
         return None
@@ -87,11 +93,20 @@ class Model(ABC):
     ) -> Underlying:
         """What a payoff's `underlying` and `basket_weights` select."""
 
+    @property
+    def stocks(self) -> Sequence[Underlying]:
+        """The assets whose prices are lognormal given their variance's path."""
+        return ()
+
     def discount(self, maturity: float) -> float:
         return 1.0
 
     def notices(self, scheme: str) -> list[Notice]:
         return []
+
+    def doubts(self, maturity: float) -> Iterator[Notice]:
+        """About figures that are probably in the wrong unit."""
+        yield from ()
 
 
 def check_no_selection(name: str | None, weights: Sequence[float] | None) -> None:

@@ -1,7 +1,7 @@
 """Heston's stochastic volatility model."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,6 +12,7 @@ from engine.analytic.riccati import Affine
 from engine.core.arrays import Floats, capped_exp
 from engine.core.errors import check_number, check_positive
 from engine.core.grid import Averaging
+from engine.core.plausibility import doubt_rate, doubt_sigma, doubt_variance, doubt_years
 from engine.core.results import Notice
 from engine.models.base import Model, Reader, Underlying, check_no_selection
 from engine.schemes.heston import HestonScheme, decayed
@@ -65,6 +66,10 @@ class Heston(Model):
         check_no_selection(name, weights)
         return self.stock(Growth())
 
+    @property
+    def stocks(self) -> Sequence["Stock"]:
+        return (self.underlying(),)
+
     def stock(self, reader: Reader) -> "Stock":
         return Stock(model=self, reader=reader, today=self.s0, scale=self.s0, positive=True)
 
@@ -75,6 +80,17 @@ class Heston(Model):
         """E ∫v dt."""
         memory = min(decayed(self.kappa, horizon), horizon)
         return self.v0 * memory + self.theta * (horizon - memory)
+
+    def doubts(self, maturity: float) -> Iterator[Notice]:
+        yield from self.asset_doubts("model")
+        yield from doubt_rate("model.r", self.r)
+        yield from doubt_years("maturity", maturity)
+
+    def asset_doubts(self, field: str) -> Iterator[Notice]:
+        yield from doubt_variance(f"{field}.v0", self.v0)
+        yield from doubt_variance(f"{field}.theta", self.theta)
+        yield from doubt_sigma(f"{field}.sigma", self.sigma)
+        yield from doubt_rate(f"{field}.q", self.q)
 
     def notices(self, scheme: str) -> list[Notice]:
         feller = self.scheme(scheme).feller

@@ -1,7 +1,7 @@
 """Several correlated assets, each with Heston's dynamics."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -11,6 +11,7 @@ from engine.analytic.laws import Tail
 from engine.core.arrays import Floats, capped_exp
 from engine.core.errors import InvalidInput, check_choice, check_number
 from engine.core.grid import Averaging
+from engine.core.plausibility import doubt_rate, doubt_years
 from engine.core.results import Notice
 from engine.models.base import Model, Reader, Underlying
 from engine.models.heston import Growth, Heston, Stock
@@ -63,6 +64,10 @@ class MultiHeston(Model):
     def _models(self) -> list[Heston]:
         return [Heston(r=self.r, **vars(asset)) for asset in self.assets]
 
+    @property
+    def stocks(self) -> tuple[Stock, ...]:
+        return tuple(model.stock(Growth(row)) for row, model in enumerate(self._models))
+
     def scheme(self, name: str, *, conditional: bool = False) -> Joint:
         parts = tuple(model.scheme(name) for model in self._models)
         return Joint(parts, tuple(map(tuple, self.correlation)))
@@ -73,7 +78,7 @@ class MultiHeston(Model):
         if name is None:
             raise InvalidInput("underlying", "is required with several assets: min, max or basket")
         check_choice("underlying", name, ("min", "max", "basket"))
-        stocks = tuple(model.stock(Growth(row)) for row, model in enumerate(self._models))
+        stocks = self.stocks
         if name != "basket":
             if weights is not None:
                 raise InvalidInput("basket_weights", "applies only to the underlying 'basket'")
@@ -88,6 +93,12 @@ class MultiHeston(Model):
 
     def discount(self, maturity: float) -> float:
         return math.exp(-self.r * maturity)
+
+    def doubts(self, maturity: float) -> Iterator[Notice]:
+        for row, model in enumerate(self._models):
+            yield from model.asset_doubts(f"model.assets.{row}")
+        yield from doubt_rate("model.r", self.r)
+        yield from doubt_years("maturity", maturity)
 
     def notices(self, scheme: str) -> list[Notice]:
         return [
@@ -128,6 +139,10 @@ class _Ranked(Underlying):
 
     def spread(self, horizon: float, *, conditional: bool = False) -> float:
         return max(stock.spread(horizon) for stock in self.stocks)
+
+    def most_mean(self, averaging: Averaging) -> float:
+        means = [stock.today * stock.mean(averaging) for stock in self.stocks]
+        return (sum(means) if self.highest else min(means)) / self.scale
 
     def tail(self, horizon: float) -> Tail:
         return (max if self.highest else min)(stock.tail(horizon) for stock in self.stocks)

@@ -66,3 +66,28 @@ class _ConditionalTracker:
 
     def value(self) -> Gaussian:
         return self._mean, self._variance
+
+
+@dataclass(frozen=True)
+class FinalState(Statistic):
+    """The mean and variance of the final x, given the noise that was drawn."""
+
+    @property
+    def work(self) -> float:
+        return 0.0
+
+    def tracker(self, times: Floats, start: State) -> Tracker:
+        return _FinalTracker(start)
+
+
+class _FinalTracker:
+    def __init__(self, start: State) -> None:
+        self._x, self._variance = start.x, np.zeros(start.x.shape[-1])
+
+    def observe(self, point: int, state: State, noise: Noise) -> None:
+        self._x = state.x
+        if isinstance(state.hidden_variance, np.ndarray):
+            self._variance += state.hidden_variance
+
+    def value(self) -> Gaussian:
+        return self._x, self._variance

@@ -1,5 +1,6 @@
 """Options on one weighted average of the underlying: Europeans, Asians and digitals."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from engine.core.errors import InvalidInput, check_number
 from engine.core.grid import Averaging
 from engine.core.results import Reference
 from engine.estimator.controls import average_controls, gap_controls, moment_controls
+from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Expectation, Functional, known_expectation
 from engine.models.base import Model, Underlying
 from engine.paths.averages import Average, ConditionalSum
@@ -56,6 +58,36 @@ class Terms(NamedTuple):
         return (
             self.underlying.tail(self.averaging.schedule.horizon) if self.averaging else Tail.LIGHT
         )
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Of the mean payout."""
+        option, positive = self.option, self.underlying.positive
+        if option.is_digital or option.kind == "cosine":
+            return (0.0 if option.is_digital else -1.0), 1.0
+        if self.averaging is None or option.kind == "forward":
+            return -math.inf, math.inf
+        forward = self.forward
+        least = max(0.0, option.sign * forward.value - forward.error) if forward else 0.0
+        if not positive or option.strike < 0:
+            return least, math.inf
+        if option.kind == "put":
+            return least, option.strike
+        if self.geometric:
+            return least, forward.value + forward.error + option.strike if forward else math.inf
+        return least, option.scale * self.underlying.most_mean(self.averaging)
+
+    def kink(self, weight: float) -> Kink:
+        option, clearance = self.option, 0.0
+        if option.kind == "forward":
+            return Kink()
+        if option.kind != "cosine" and (forward := self.forward):
+            mean = forward.value + option.strike
+            if mean > 0:
+                clearance = abs(math.log(max(option.strike, 1e-300)) - math.log(mean))
+        if option.is_digital:
+            return Kink(jump=weight, clearance=clearance)
+        return Kink(slope=weight * max(option.scale, abs(option.strike)), clearance=clearance)
 
     @property
     def magnitude(self) -> float:
@@ -114,6 +146,12 @@ class AveragedPayoff(OptionPayoff):
     def bend(self, move: Callable[[float], float]) -> float:
         return min(move(self._open_time), 1.0 if self.option == "cosine" else np.inf)
 
+    def bounds(self, model: Model) -> tuple[float, float]:
+        terms = self.terms(model)
+        weight = terms.notional * model.discount(self.maturity)
+        low, high = sorted(weight * bound for bound in terms.bounds)
+        return low, high
+
     def reference(self, model: Model) -> Reference | None:
         terms = self.terms(model)
         weight = terms.notional * model.discount(self.maturity)
@@ -170,6 +208,7 @@ class AveragedPayoff(OptionPayoff):
             weight=weight,
             unit=unit,
             spread=abs(weight) * unseen,
+            kinks=(terms.kink(abs(weight)),),
             offset=weight * parity.value,
             offset_error=abs(weight) * parity.error,
             controls=tuple(controls),

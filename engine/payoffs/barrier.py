@@ -12,6 +12,7 @@ from engine.core.errors import check_choice, check_number, check_positive
 from engine.core.grid import Averaging
 from engine.core.results import Reference
 from engine.estimator.controls import average_controls
+from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Expectation, Functional, known_expectation
 from engine.models.base import Model
 from engine.models.heston import Heston
@@ -72,6 +73,22 @@ class Barrier(MonitoredPayoff):
         above = self._is_beyond(spot) == (self._side > 0)
         return (self.barrier, math.inf) if above else (0.0, self.barrier)
 
+    def bounds(self, model: Model) -> tuple[float, float]:
+        most = self._european.bounds(model)[1]
+        if self._pays_towards_barrier and not self._knocks_in and self._watch.sees(self.maturity):
+            reach = max(0.0, self._side * (self.barrier - self.strike))
+            most = min(most, model.discount(self.maturity) * reach)
+        return 0.0, most
+
+    def _kinks(self, model: Heston) -> tuple[Kink, Kink]:
+        """The strike's and the barrier's."""
+        weight, level = model.discount(self.maturity), math.log(self.barrier) - math.log(model.s0)
+        drift = (model.r - model.q) * self.maturity
+        clearance = max(0.0, self._side * level - max(0.0, self._side * drift))
+        at_strike = self._european.terms(model).kink(weight)
+        jump = weight * min(abs(self.barrier - self.strike), max(model.s0, self.strike))
+        return at_strike, Kink(at_strike.slope, jump, clearance)
+
     def reference(self, model: Model) -> Reference | None:
         if not self._is_decided(self._heston(model)):
             return None
@@ -102,6 +119,7 @@ class Barrier(MonitoredPayoff):
             weight=weight,
             unit=unit,
             spread=weight * (min(spread, abs(self.barrier - self.strike)) if capped else spread),
+            kinks=self._kinks(model),
             order=BRIDGE_ORDER,
             jumps=watch.times is not None,
             resolving_level=self._resolving_level(model, abs(level), min(model.v0, variance)),

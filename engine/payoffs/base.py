@@ -2,12 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from engine.core.errors import check_choice, check_positive
-from engine.core.results import Reference
+from engine.core.results import Notice, Reference
 from engine.estimator.expectation import Expectation
 from engine.models.base import Model
 
@@ -42,6 +42,14 @@ class Payoff(ABC):
     def reference(self, model: Model) -> Reference | None:
         """The semi-analytic price, where there is one that can be trusted."""
         return None
+
+    def doubts(self, model: Model) -> Iterator[Notice]:
+        """About figures, its own or the model's, that are probably in the wrong unit."""
+        return model.doubts(self.maturity)
+
+    def bounds(self, model: Model) -> tuple[float, float]:
+        """Prices outside these would allow arbitrage, whatever the volatility."""
+        return -math.inf, math.inf
 
     def bend(self, move: Callable[[float], float]) -> float:
         """The change of spot over which the price bends, given its typical `move` by any time."""

@@ -11,6 +11,7 @@ from engine.core.arrays import Floats
 from engine.core.errors import check_number
 from engine.core.grid import Averaging
 from engine.estimator.controls import average_controls
+from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Expectation, Functional
 from engine.models.base import Model
 from engine.paths.averages import Average
@@ -41,6 +42,14 @@ class Lookback(MonitoredPayoff):
         above = spot > self.strike or (spot == self.strike and self.option == "put")
         return (self.strike, math.inf) if above else (0.0, self.strike)
 
+    def bounds(self, model: Model) -> tuple[float, float]:
+        if self.strike is None:
+            return 0.0, math.inf
+        weight, gain = model.discount(self.maturity), self._heston(model).s0 - self.strike
+        if self.option == "call":
+            return weight * max(gain, 0.0), math.inf
+        return weight * max(-gain, 0.0), weight * self.strike
+
     def expectation(self, model: Model, method: Method) -> Expectation:
         model, guide = self._heston(model), self._heston(method.guide).underlying()
         stock, scheme, watch = model.underlying(), model.scheme(method.scheme), self._watch
@@ -62,6 +71,8 @@ class Lookback(MonitoredPayoff):
             weight=weight,
             unit=weight * max(model.s0, forward, option.strike),
             spread=weight * spread,
+            # An excursion adds to the extreme about twice what it adds to a European.
+            kinks=(Kink(slope=2 * weight * max(model.s0, forward)),),
             order=BRIDGE_ORDER,
             resolving_level=self._resolving_level(model, 0.0, 2 * variance),
             infinite_variance=unbounded and stock.tail(self.maturity) is Tail.INFINITE,

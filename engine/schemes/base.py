@@ -1,6 +1,7 @@
 """What every scheme provides: one time step from given Brownian increments."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,18 @@ class State(NamedTuple):
     hidden_variance: Floats | float = 0.0  # the part of that which was integrated out
 
 
+class Excursions(NamedTuple):
+    """A variance that sticks at zero moves the log-price only on its excursions from there.
+
+    They come in all sizes from `least` to `most`. One of size d or more has a chance of about
+    least/d, and lasts for d/most of the horizon. So each halving of the step reveals as much value
+    as the one before, until the steps are as short as the excursions that matter.
+    """
+
+    least: float
+    most: float
+
+
 class Scheme(ABC):
     """Subclasses are frozen dataclasses: equal schemes share their paths."""
 
@@ -26,8 +39,7 @@ class Scheme(ABC):
     def factors(self) -> int:
         """The number of Brownian motions."""
 
-    @property
-    def order(self) -> float:
+    def order(self, horizon: float) -> float:
         """The weak order, which caps the rate at which the bias is assumed to fall."""
         return 1.0
 
@@ -39,6 +51,10 @@ class Scheme(ABC):
     def resolution(self, horizon: float) -> float:
         """The fewest steps at which corrections say something about the remaining bias."""
         return 8
+
+    def excursions(self, horizon: float) -> Sequence[Excursions]:
+        """For each variance that can stick at zero."""
+        return ()
 
     def correlate(self, normals: Floats) -> Floats:
         """Turn independent normals, one row for each factor, into those that `step` expects."""

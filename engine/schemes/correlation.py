@@ -9,11 +9,13 @@ from engine.core.errors import InvalidInput, check_number
 
 Matrix = tuple[tuple[float, ...], ...]
 
-_ROUNDING = 1e-8
+_EXACT = 1e-8
+_ROUNDING = 5.1e-5  # of a figure given to four decimals, perhaps in single precision too
+_PROJECTIONS = 2000
 
 
 def checked_correlation(rows: Sequence[Sequence[float]], size: int, each: str) -> Matrix:
-    """`each` names what one row stands for."""
+    """The matrix, or a valid one within its rounding. `each` names what one row stands for."""
     if len(rows) != size or any(np.shape(row) != (size,) for row in rows):
         raise InvalidInput("correlation", f"must be {size} rows of {size}: one for each {each}")
     for i, j in np.ndindex(size, size):
@@ -23,19 +25,40 @@ def checked_correlation(rows: Sequence[Sequence[float]], size: int, each: str) -
         if i == j and abs(matrix[i, i] - 1) > _ROUNDING:
             message = f"must have 1 on its diagonal, but [{i}][{i}] is {matrix[i, i]:.10g}"
             raise InvalidInput("correlation", message)
-        if abs(matrix[i, j] - matrix[j, i]) > _ROUNDING:
+        if abs(matrix[i, j] - matrix[j, i]) > 2 * _ROUNDING:
             raise InvalidInput(
                 "correlation",
                 f"is not symmetric: [{i}][{j}] is {matrix[i, j]:.10g} but [{j}][{i}] is "
                 f"{matrix[j, i]:.10g}",
             )
-    if (least := np.linalg.eigvalsh(matrix)[0]) < -_ROUNDING:
+    least = np.linalg.eigvalsh(matrix)[0]
+    flaws = -least, np.abs(matrix - matrix.T).max(), np.abs(np.diag(matrix) - 1).max()
+    valid = matrix if max(flaws) <= _EXACT else _within_rounding((matrix + matrix.T) / 2)
+    if valid is None:
         raise InvalidInput(
             "correlation",
             f"is not positive semi-definite: its smallest eigenvalue is {least:.3g}, so these "
             "correlations cannot all hold at once",
         )
-    return tuple(map(tuple, matrix.tolist()))
+    return tuple(map(tuple, valid.tolist()))
+
+
+def _within_rounding(given: Floats) -> Floats | None:
+    """By alternating projections on the semi-definite matrices and on the box of roundings."""
+    matrix = given.copy()
+    for _ in range(_PROJECTIONS):
+        np.fill_diagonal(matrix, 1.0)
+        values, vectors = np.linalg.eigh(matrix)
+        if values[0] < -len(given) * _ROUNDING:  # no rounding moves an eigenvalue so far
+            break
+        matrix = (vectors * np.maximum(values, 0.0)) @ vectors.T
+        scales = np.sqrt(np.diag(matrix))
+        valid = (matrix + matrix.T) / 2 / np.outer(scales, scales)
+        if np.abs(valid - given).max() <= _ROUNDING:
+            np.fill_diagonal(valid, 1.0)
+            return np.asarray(valid.clip(-1, 1))
+        matrix = matrix.clip(given - 0.98 * _ROUNDING, given + 0.98 * _ROUNDING)
+    return None
 
 
 def principal_factor(correlation: Sequence[Sequence[float]]) -> Floats:

@@ -1,12 +1,13 @@
 """What the schemes for Heston's model share."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.schemes.base import FactorScheme
+from engine.schemes.base import Excursions, FactorScheme
 
 
 def decayed(rate: float, time: float) -> float:
@@ -38,3 +39,14 @@ class HestonScheme(FactorScheme):
 
     def resolution(self, horizon: float) -> float:
         return max(8, self.kappa * horizon, 2 * self.sigma * horizon)
+
+    def reaches_zero(self, horizon: float) -> bool:
+        """Whether it has a chance above about exp(-12), were there no inflow."""
+        reach = self.sigma**2 * decayed(self.kappa, horizon)
+        return self.feller < 1 and self.factor0 * math.exp(-self.kappa * horizon) < 6 * reach
+
+    def excursions(self, horizon: float) -> Sequence[Excursions]:
+        if not self.reaches_zero(horizon):
+            return ()
+        supply = self.factor0 + self.kappa * self.theta * horizon
+        return (Excursions(supply / self.sigma, self.sigma * horizon),)

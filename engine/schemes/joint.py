@@ -1,12 +1,13 @@
 """Several Heston assets, stepped side by side."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.schemes.base import Scheme, State
+from engine.schemes.base import Excursions, Scheme, State
 from engine.schemes.correlation import Matrix, mix, principal_factor
 from engine.schemes.heston import HestonScheme
 
@@ -22,12 +23,11 @@ class Joint(Scheme):
     def factors(self) -> int:
         return 2 * len(self.parts)
 
-    @property
-    def order(self) -> float:
+    def order(self, horizon: float) -> float:
         # A step gets the assets' covariance, ρ√(v1 v2), only to O(h). It is wrong outright while a
         # variance is below σ²h, where √v is about √h and a path spends h^feller of its time.
         # That makes min(1, ½ + feller) in the limit. These lower orders are seen up to 512 steps.
-        return min(0.8, *(min(part.order, 0.3 + 0.7 * part.feller) for part in self.parts))
+        return min(0.8, *(min(part.order(horizon), 0.3 + 0.7 * part.feller) for part in self.parts))
 
     @property
     def work(self) -> float:
@@ -36,6 +36,9 @@ class Joint(Scheme):
     def resolution(self, horizon: float) -> float:
         # On coarser grids the covariance's error can still be growing.
         return 2 * max(part.resolution(horizon) for part in self.parts)
+
+    def excursions(self, horizon: float) -> Sequence[Excursions]:
+        return [each for part in self.parts for each in part.excursions(horizon)]
 
     @cached_property
     def _factor(self) -> Floats:

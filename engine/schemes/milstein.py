@@ -33,10 +33,11 @@ class HestonMilstein(HestonScheme):
     Here Δw1 = ρ Δw2 + √(1 - ρ²) Δw⊥. Below a Feller ratio of ½, v' is clipped at zero.
     """
 
-    @property
-    def order(self) -> float:
-        # Clipping leaves an error of order about h^feller.
-        return min(1.0, max(0.25, 2 * self.feller))
+    def order(self, horizon: float) -> float:
+        # Each clip adds about σ²h of variance, and a path spends h^feller of its time within
+        # reach of one. So the error falls as h^feller, which near 0 is hardly at all.
+        clips = self.feller < 0.5 and self.reaches_zero(horizon)
+        return max(self.feller, 1e-3) if clips else 1.0
 
     def move(self, factor: Floats, dw: Floats, h: float) -> Move:
         quarter = self.sigma / 4

@@ -26,8 +26,7 @@ class QuadraticExponential(HestonScheme):
     Nothing is divided by a small σ or κ.
     """
 
-    @property
-    def order(self) -> float:
+    def order(self, horizon: float) -> float:
         # Nearly second order while the variance stays off zero, but only once the grid is fine.
         # First order where it sticks at zero.
         return min(1.5, 1 + self.feller)

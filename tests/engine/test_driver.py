@@ -22,6 +22,7 @@ def solve(bias, variance, epsilon, *, seed=0, noise=normal, spread=0.0, **option
         work=lambda term: 2.0**term.level * (2.5 if term.correction else 1),
         quasi=False,
         spread=np.array([spread]),
+        hidden_bias=np.zeros((15, 1)),
         floor=np.array([1e-14]),
     )
     driver, rng = Driver(hierarchy), np.random.default_rng(seed)

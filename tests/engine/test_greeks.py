@@ -130,7 +130,7 @@ def test_a_spot_on_the_barrier_is_flagged():
 
 
 def test_a_greek_out_of_reach_does_not_starve_the_price(counted_time):
-    options = {"greeks": ["d_rho"], "greek_tolerance": 1e-6, "time_limit": 4}
+    options = {"greeks": ["d_rho"], "greek_tolerance": 1e-6, "time_limit": 1.5}
     result = price(NAG, CALL, epsilon=0.002, seed=0, **options)
     assert codes(result) == {"greek_accuracy", "time_limit"}
     assert result.rmse <= 0.002 and not result.converged

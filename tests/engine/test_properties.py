@@ -3,10 +3,9 @@
 import dataclasses
 import json
 import math
-import os
 from contextlib import suppress
 
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from engine import (
@@ -23,10 +22,7 @@ from engine import (
     price,
 )
 from engine.settings import GREEKS
-
-SEEDED = settings(
-    max_examples=int(os.environ.get("EXAMPLES", 50)), derandomize=True, deadline=None, database=None
-)
+from tests.cases import SEEDED
 
 
 def wide(low, high, *edges):

@@ -1,0 +1,92 @@
+"""What a caller meant by a key or a name. A mere spelling is accepted, and the rest suggested."""
+
+import difflib
+import re
+from collections.abc import Collection
+
+_SYMBOLS = str.maketrans(
+    {"κ": "kappa", "θ": "theta", "σ": "sigma", "ρ": "rho", "ε": "epsilon", "₀": "0"}
+)
+
+
+def _table(synonyms: dict[str, str]) -> dict[str, list[str]]:
+    table: dict[str, list[str]] = {}
+    for name, words in synonyms.items():
+        for word in words.split():
+            table.setdefault(word, []).append(name)
+    return table
+
+
+# Other libraries' and authors' words. They are only suggested: η is σ to one and θ to another.
+_KEYS = _table(
+    {
+        "s0": "s spot spotprice underlyingprice stockprice initialprice price",
+        "v0": "v var0 variance initialvariance spotvariance nu0 vol volatility",
+        "r": "rate riskfreerate riskfree interestrate rf rd discountrate",
+        "q": "dividendyield dividend divyield div yield d",
+        "kappa": "k meanreversion reversion speed lambda mr",
+        "theta": "vbar vinf longrunvariance longtermvariance longvar meanvariance",
+        "sigma": "eta xi η ξ nu vov volofvol volvol volofvariance volatilityofvolatility epsilon",
+        "rho": "correlation corr",
+        "correlation": "corr correlations correlationmatrix corrmatrix rho",
+        "strike": "k x strikeprice exerciseprice",
+        "maturity": "t expiry expiration expirydate texp tau ttm tenor timetomaturity",
+        "option": "optiontype callput putcall cp right side",
+        "barrier": "b h level barrierlevel",
+        "kind": "barriertype knock direction",
+        "monitoring": "observations fixings dates",
+        "fixings": "observations monitoring dates fixingdates nfixings",
+        "basket_weights": "weights",
+        "cash": "payout amount notional",
+        "epsilon": "eps tol tolerance rmse accuracy targetrmse precision",
+        "time_limit": "timeout",
+        "payoff": "product instrument contract trade payoffs",
+        "payoffs": "payoff products trades",
+    }
+)
+# Each of these can mean only one thing among a field's choices, so it is accepted.
+_NAMES = _table(
+    {
+        "call": "c",
+        "put": "p",
+        "up_out": "upandout uo",
+        "up_in": "upandin ui",
+        "down_out": "downandout do",
+        "down_in": "downandin di",
+        "min": "worstof worst minimum lowest",
+        "max": "bestof best maximum highest",
+        "arithmetic": "arith",
+        "geometric": "geo geom",
+        "european": "vanilla",
+        "digital": "binary cashornothing",
+        "pseudo": "pseudorandom",
+        "qe": "quadraticexponential",
+    }
+)
+
+
+def _letters(word: str) -> str:
+    return re.sub(r"[\s_\-‐-―−]+", "", word[:64].lower().translate(_SYMBOLS))
+
+
+def _first(names: Collection[str], known: Collection[str]) -> str | None:
+    return next((name for name in names if name in known), None)
+
+
+def respelled(word: str, known: Collection[str]) -> str | None:
+    """The known word that differs only in case, hyphens, spaces or a Greek letter."""
+    letters = _letters(word)
+    return next((name for name in known if name.replace("_", "") == letters), None)
+
+
+def key_meant(key: str, known: Collection[str]) -> str | None:
+    """By a synonym. For a slip of the fingers, see `nearest`."""
+    return respelled(key, known) or _first(_KEYS.get(_letters(key), ()), known)
+
+
+def name_meant(name: str, known: Collection[str]) -> str | None:
+    return respelled(name, known) or _first(_NAMES.get(_letters(name), ()), known)
+
+
+def nearest(word: str, known: Collection[str]) -> str | None:
+    return next(iter(difflib.get_close_matches(word[:64].lower(), known, n=1, cutoff=0.6)), None)

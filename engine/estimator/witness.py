@@ -1,0 +1,54 @@
+"""An option of known value, priced on a trade's own paths to test the driver's error bars.
+
+It pays the cosine of the final log-price, on the scale of a typical move: a smooth straddle. It is
+bounded, so its standard error can be trusted in any model, and its mean needs no inversion.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.analytic.laws import LogLaw
+from engine.analytic.options import Gaussian
+from engine.core.arrays import Floats
+from engine.core.grid import Averaging, Schedule
+from engine.estimator.excursions import Kink, hidden_bias
+from engine.estimator.expectation import Functional
+from engine.models.base import Model
+from engine.paths.averages import FinalState
+from engine.schemes.base import Scheme
+
+
+class Witness(NamedTuple):
+    functional: Functional
+    mean: float
+    move: float  # in log-price
+    hidden_bias: Floats  # by level
+
+
+def witness_of(model: Model, scheme: Scheme, schedule: Schedule) -> Witness | None:
+    """With several assets, it is the mean of their cosines."""
+    horizon = schedule.horizon
+    laws = [stock.law(Averaging.at(horizon), geometric=True) for stock in model.stocks]
+    centres, moves, means = [], [], []
+    for law in laws:
+        assert isinstance(law, LogLaw)
+        move = min(max(law.deviation, 1e-6), 2.0)
+        centre = law.dynamics.carry * horizon
+        with np.errstate(all="ignore"):
+            (exponent,) = law.log_mgf(np.array([1j / move]))
+        centres.append(centre)
+        moves.append(move)
+        means.append(np.exp(exponent - 1j * centre / move).real)
+    if not (laws and scheme.factors and np.isfinite(means).all()):
+        return None
+    functional = Functional(scheme, (FinalState(),), _cosine, (tuple(centres), tuple(moves)))
+    hidden = hidden_bias([Kink(slope=1 / min(moves))], scheme, schedule)
+    return Witness(functional, float(np.mean(means)), max(moves), hidden)
+
+
+def _cosine(x: Gaussian, centres: tuple[float, ...], moves: tuple[float, ...]) -> Floats:
+    centre, move = np.array(centres)[:, None], np.array(moves)[:, None]
+    # Single precision is ample for a check, and several times faster.
+    phase = ((x[0] - centre) / move).clip(-1e6, 1e6).astype(np.float32)
+    return np.asarray((np.cos(phase) * np.exp(x[1] * (-0.5 / move**2))).mean(axis=0))

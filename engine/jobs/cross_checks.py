@@ -1,0 +1,75 @@
+"""Tests of a price against known values, which rest on none of the driver's assumptions."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from engine.core.results import Notice, Reference
+from engine.driver.assessment import Assessment, LevelMean
+from engine.driver.hierarchy import Row
+from engine.jobs.preparation import Trade
+from engine.jobs.rounds import Snapshot
+
+_ERROR_BARS = 5.0
+_MOST_EPSILONS = 4.0
+_LEAST_EPSILONS = 0.5  # a smaller gap is within what was asked for, whatever its cause
+_ADVICE = (
+    "The error estimate cannot be trusted in this model. Lower epsilon, or use the default scheme "
+    "and variance reduction."
+)
+
+
+def cross_checks(
+    snapshot: Snapshot[Trade], price: float, epsilon: float, reference: Reference | None
+) -> Iterator[Notice]:
+    """At most one warning."""
+    unit = float(snapshot.estimator.units[snapshot.place])
+    error = unit * float(snapshot.now.guarded_rmse[snapshot.place])
+    # The closed forms are good to 1e-7 of the unit.
+    allowed = max(_ERROR_BARS * error, _LEAST_EPSILONS * epsilon, 2e-7 * unit)
+    if error <= epsilon:
+        allowed = min(allowed, max(_MOST_EPSILONS * epsilon, 2e-7 * unit))
+    low, high = snapshot.item.bounds
+    if reference and abs(price - reference.price) > allowed:
+        fault = f"The estimate, {price:.6g}, is too far from the reference, {reference.price:.6g}."
+    elif not low - allowed <= price <= high + allowed:
+        fault = f"The estimate, {price:.6g}, was far outside the payoff's no-arbitrage bounds."
+    elif _witness_error(snapshot) > epsilon:
+        fault = "An option of known value, priced on the same paths, came out wrong."
+    else:
+        return
+    yield Notice("cross_check", f"{fault} {_ADVICE}")
+
+
+def _witness_error(snapshot: Snapshot[Trade]) -> float:
+    """What the witness misses beyond its own error bars, scaled to the size of the trade."""
+    witness, now = snapshot.estimator.sampler.witness, snapshot.now
+    if witness is None:
+        return 0.0
+    place = [snapshot.place]
+    measured = {t: LevelMean.of(snapshot.moments[t][:, place], Row.WITNESS) for t in now.measured}
+    hierarchy = replace(
+        now.hierarchy,
+        spread=np.zeros(1),
+        floor=np.array([2 / min(measured[term].count for term in now.summed) + 1e-5]),
+        hidden_bias=witness.hidden_bias[:, None],
+    )
+    own = Assessment(hierarchy, measured, now.first, now.last)
+    excess = abs(own.value[0] - witness.mean) - _ERROR_BARS * own.noise[0] - 2 * own.bias[0]
+    size = max((kink.slope * witness.move + kink.jump for kink in snapshot.item.kinks), default=0)
+    return float(excess) * size
+
+
+def within_bounds(offset: float, simulated: float, bounds: tuple[float, float]) -> float:
+    """The offset that puts offset + simulated within the bounds. That can only lessen its error."""
+    low, high = bounds
+    if offset + simulated < low:
+        offset = low - simulated
+        while offset + simulated < low:
+            offset = float(np.nextafter(offset, np.inf))
+    elif offset + simulated > high:
+        offset = high - simulated
+        while offset + simulated > high:
+            offset = float(np.nextafter(offset, -np.inf))
+    return offset
