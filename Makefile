@@ -32,7 +32,10 @@ lock:
 	$(COMPILE) -c requirements/dev.txt --group peers -o requirements/peers.txt
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+		echo "mlmc-pricer needs Python 3.11 or later, and $(PYTHON) is not that." \
+			"Name another, as in: make PYTHON=python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
 .venv/runtime .venv/dev .venv/peers: .venv/%: requirements/%.txt pyproject.toml | $(BIN)/python
 	$(INSTALL) --require-hashes -r $<

@@ -56,10 +56,11 @@ class AccessMiddleware:
         prefix, path = scope.get("root_path", ""), scope["path"]
         route = path if path in self._routes else path.removeprefix(prefix)
         scope["path"] = prefix + route
-        status, crash = _CLIENT_LEFT, None
+        status, crash, complete = _CLIENT_LEFT, None, False
 
         async def stamped(message: Message) -> None:
-            nonlocal status
+            nonlocal status, complete
+            complete = message["type"] == "http.response.body" and not message.get("more_body")
             if message["type"] == "http.response.start":
                 status = message["status"]
                 headers = MutableHeaders(scope=message)
@@ -71,9 +72,9 @@ class AccessMiddleware:
         except Exception as error:
             crash = error
             if status == _CLIENT_LEFT:
-                problem = Problem(500, f"Internal error. Its log line has the id {request_id}.")
-                await problem_response(problem)(scope, receive, stamped)
+                await problem_response(Problem.internal(request_id))(scope, receive, stamped)
         finally:
+            status = 500 if crash else status if complete else _CLIENT_LEFT
             seconds = time.monotonic() - arrival
             label = route if route in self._routes else "other"
             self._metrics.requests.labels(label, status).inc()

@@ -22,7 +22,11 @@ _SETTINGS = {
         "SECONDS",
         "replace a worker that makes no progress for this long (default 3)",
     ),
-    "drain-seconds": ("SECONDS", "time that running requests get after SIGTERM (default 8)"),
+    "shutdown-delay-seconds": (
+        "SECONDS",
+        "after SIGTERM, fail /readyz but go on serving for this long (default 0)",
+    ),
+    "drain-seconds": ("SECONDS", "time that running requests get after that (default 8)"),
     "keep-alive-seconds": ("SECONDS", "keep idle connections this long (default 75)"),
     "cors-origins": ("LIST", "origins allowed by CORS, separated by commas (default none)"),
     "api-key-header": ("NAME", "header of the gateway's key, for Swagger UI and the page to send"),
@@ -30,10 +34,25 @@ _SETTINGS = {
 }
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(parser.prog, version("mlmc-pricer"))
+        parser.exit()
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="mlmc-pricer",
         description="Option prices to a stated accuracy, by multilevel Monte Carlo.",
+    )
+    parser.add_argument(
+        "--version",
+        action=_Version,
+        nargs=0,
+        default=argparse.SUPPRESS,
+        help="print the version and exit",
     )
     commands = parser.add_subparsers(dest="command", required=True)
     serve = commands.add_parser(

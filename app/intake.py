@@ -17,6 +17,7 @@ S = TypeVar("S", bound=Schema)
 MAX_BODY = 2**20
 _MAX_DEPTH = 6
 _MAX_KEYS = 64
+_MAX_ENTRIES = 50_000  # above the limit of any list
 _UNIONS = ("model", "payoff", "fixings", "monitoring")  # pydantic adds the member's tag after these
 
 
@@ -102,6 +103,10 @@ def _fold(value: object, path: tuple[str | int, ...]) -> object:
     if len(path) >= _MAX_DEPTH:
         raise Problem.invalid([(_dotted(path), "is nested too deeply")])
     if isinstance(value, list):
+        if len(value) > _MAX_ENTRIES:
+            raise Problem.invalid(
+                [(_dotted(path), "has far too many entries; see its limit in /docs")]
+            )
         return [_fold(item, (*path, index)) for index, item in enumerate(value)]
     if len(value) > _MAX_KEYS:
         raise Problem.invalid([(_dotted(path), f"has more than {_MAX_KEYS} keys")])

@@ -46,6 +46,10 @@ class Problem(Exception):
         detail = "; ".join(f"{error.field}: {error.message}" for error in errors[:3])
         return cls(422, detail, headers=None, errors=errors, **more)
 
+    @classmethod
+    def internal(cls, request_id: str) -> "Problem":
+        return cls(500, f"Internal error. Its log line has the id {request_id}.")
+
     def json(self) -> str:
         return self.details.model_dump_json(exclude_none=True)
 

@@ -20,9 +20,16 @@ class _DrainingServer(uvicorn.Server):
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         # uvicorn's own handler raises the signal again after a clean drain, and so exits non-zero.
+        loop, service = asyncio.get_running_loop(), self._service
         self.force_exit = self.should_exit and sig == signal.SIGINT
+        first = sig == signal.SIGTERM and not service.leaving
+        service.leaving = True
+        delay = service.settings.shutdown_delay_seconds if first else 0
+        loop.call_soon_threadsafe(loop.call_later, delay, self._drain)
+
+    def _drain(self) -> None:
         self.should_exit = True
-        asyncio.get_running_loop().call_soon_threadsafe(self._service.drain)
+        self._service.drain()
 
 
 def serve(settings: ServerSettings) -> None:

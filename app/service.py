@@ -25,6 +25,7 @@ class Service:
         self.metrics = Metrics()
         self.backend = self._backend()
         self._queue = FairQueue(self.backend)
+        self.leaving = False  # told to stop, though it may still be serving
         self._places = 0
         self._timeouts: set[asyncio.Timeout] = set()
         self._closing_time: float | None = None
@@ -40,9 +41,11 @@ class Service:
 
         return DaskCluster(settings.dask_scheduler)
 
-    @property
-    def ready(self) -> bool:
-        return self.backend.ready and self._closing_time is None
+    def check_ready(self) -> None:
+        if self.leaving:
+            raise Problem(503, "The server is shutting down.")
+        if not self.backend.ready:
+            raise Problem(503, self.backend.fault)
 
     @property
     def _capacity(self) -> int:
@@ -52,7 +55,7 @@ class Service:
         if self._closing_time is not None:
             raise self._refusal("draining", "The server is shutting down.")
         if not self.backend.workers:
-            raise self._refusal("no_workers", "No worker is available.")
+            raise self._refusal("no_workers", self.backend.fault)
         if self._places + places > self._capacity:
             raise self._refusal("busy", "The server is at capacity. Try again shortly.")
 

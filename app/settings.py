@@ -1,29 +1,15 @@
 """The server's settings, from flags or `MLMC_*` variables."""
 
-import math
 import os
-from contextlib import suppress
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-DEFAULT_TIME_LIMIT = 10.0  # seconds: under every common gateway's timeout
-_CGROUP = Path("/sys/fs/cgroup")
+from app.cpus import available_cpus
+from app.limits import DEFAULT_TIME_LIMIT
 
-
-def available_cpus(cgroup: Path = _CGROUP) -> int:
-    """The cores that this process may use, cut to a container's CPU quota."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):  # v2, v1
-        with suppress(OSError, ValueError):
-            quota, period = map(int, " ".join((cgroup / f).read_text() for f in files).split())
-            if quota > 0:
-                return min(cores, math.ceil(quota / period))
-    return cores
+_PORT = 8000
 
 
 class ServerSettings(BaseSettings):
@@ -32,7 +18,7 @@ class ServerSettings(BaseSettings):
     )
 
     host: str = Field("127.0.0.1", min_length=1)
-    port: int = Field(8000, ge=0, le=65535)
+    port: int = Field(_PORT, ge=0, le=65535)
     workers: int = Field(default_factory=available_cpus, ge=1, le=1024)
     root_path: str = Field("", pattern=r"^(/[\w.~-]+)*$")
     dask_scheduler: str | None = Field(None, pattern=r"^((tcp|tls)://)?[\w.\-\[\]:]+:\d+$")
@@ -40,11 +26,19 @@ class ServerSettings(BaseSettings):
     default_time_limit: float = Field(DEFAULT_TIME_LIMIT, gt=0)
     max_time_limit: float = Field(300, gt=0)
     hang_seconds: float = Field(3, ge=0.5)
+    shutdown_delay_seconds: float = Field(0, ge=0)
     drain_seconds: float = Field(8, ge=0)
     keep_alive_seconds: int = Field(75, ge=1)
     cors_origins: Annotated[list[str], NoDecode] = []
     api_key_header: str | None = Field(None, pattern=r"^[A-Za-z0-9-]+$")
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_service_link(cls, value: object) -> object:
+        # Beside a Service named mlmc, Kubernetes sets MLMC_PORT to that Service's address.
+        linked = value == os.environ.get("MLMC_PORT") and str(value).startswith("tcp://")
+        return _PORT if linked else value
 
     @field_validator("root_path", mode="before")
     @classmethod

@@ -36,6 +36,7 @@ services:
       PRICER_API_KEY: ${PRICER_API_KEY:?set PRICER_API_KEY to a long random string}
       PRICER_LISTEN: "8080"
       PRICER_UPSTREAM: pricer:8000
+      PRICER_BEHIND_PROXY: ${PRICER_BEHIND_PROXY:-false}
       PRICER_RATE: ${PRICER_RATE:-20}
       PRICER_BURST: ${PRICER_BURST:-40}
     depends_on:
@@ -49,6 +50,7 @@ services:
     environment:
       MLMC_ROOT_PATH: /pricer
       MLMC_API_KEY_HEADER: X-API-Key
+      MLMC_CORS_ORIGINS: ${MLMC_CORS_ORIGINS:-}
       MLMC_WORKERS: ${MLMC_WORKERS:-}
       MLMC_DASK_SCHEDULER: ${MLMC_DASK_SCHEDULER:-}
 

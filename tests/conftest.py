@@ -1,6 +1,7 @@
 import itertools
 import os
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,6 +10,8 @@ import pytest
 import yaml
 
 from tests.server import API_KEY, free_port, running, serving, wait_for
+
+DEPLOY = Path(__file__).parents[1] / "deploy"
 
 
 @pytest.fixture(scope="session")
@@ -25,26 +28,38 @@ def program(name):
     return path
 
 
+@contextmanager
+def nginx_before(server, folder, **settings):
+    """The URL of the server behind a real nginx, set up as in deploy/."""
+    nginx, port = program("nginx"), free_port()
+    site = (DEPLOY / "nginx.conf.template").read_text()
+    values = {"LISTEN": f"127.0.0.1:{port}", "UPSTREAM": f"127.0.0.1:{server.port}"}
+    for name, value in (values | {"API_KEY": API_KEY, "RATE": 20, "BURST": 40} | settings).items():
+        site = site.replace(f"${{PRICER_{name}}}", str(value))
+    kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    paths = "".join(f"{kind}_temp_path {folder}/{kind};" for kind in kinds)
+    main = f"daemon off; master_process off; pid {folder}/pid; events {{}}"
+    (folder / "conf").write_text(f"{main} http {{ access_log off; {paths}\n{site} }}")
+    with running([nginx, "-e", folder / "errors", "-c", folder / "conf"]) as process:
+        url = f"http://127.0.0.1:{port}/pricer"
+        wait_for(lambda: process.poll() or httpx.get(url, trust_env=False).is_redirect)
+        assert process.poll() is None, (folder / "errors").read_text()
+        yield url
+
+
 @pytest.fixture(scope="session")
-def gateway(tmp_path_factory):
-    """The URL of a pricer behind a real nginx, both set up as in deploy/."""
-    nginx, folder, port = program("nginx"), tmp_path_factory.mktemp("nginx"), free_port()
-    deploy = Path(__file__).parents[1] / "deploy"
-    pricer = yaml.safe_load((deploy / "compose.yaml").read_text())["services"]["pricer"]
+def prefixed():
+    """A server with the settings of the Compose file."""
+    pricer = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]["pricer"]
     env = {name: value for name, value in pricer["environment"].items() if "$" not in value}
-    with serving("--workers", "1", env=env) as server:
-        site = (deploy / "nginx.conf.template").read_text()
-        values = {"LISTEN": f"127.0.0.1:{port}", "UPSTREAM": f"127.0.0.1:{server.port}"}
-        for name, value in (values | {"API_KEY": API_KEY, "RATE": 20, "BURST": 40}).items():
-            site = site.replace(f"${{PRICER_{name}}}", str(value))
-        kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-        paths = "".join(f"{kind}_temp_path {folder}/{kind};" for kind in kinds)
-        main = f"daemon off; master_process off; pid {folder}/pid; events {{}}"
-        (folder / "conf").write_text(f"{main} http {{ access_log off; {paths}\n{site} }}")
-        with running([nginx, "-e", folder / "errors", "-c", folder / "conf"]):
-            url = f"http://127.0.0.1:{port}/pricer"
-            wait_for(lambda: httpx.get(f"{url}/readyz", trust_env=False).is_success)
-            yield url
+    with serving("--workers", "1", "--cors-origins", "https://a.example", env=env) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def gateway(prefixed, tmp_path_factory):
+    with nginx_before(prefixed, tmp_path_factory.mktemp("nginx")) as url:
+        yield url
 
 
 @pytest.fixture

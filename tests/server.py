@@ -15,7 +15,7 @@ import psutil
 
 BIN = Path(sys.executable).parent
 COMMAND = str(BIN / "mlmc-pricer")
-API_KEY = "Key-For-Tests"
+API_KEY = "Key$For-${Tests}"
 PATIENCE = 240  # seconds. It ends a test that has failed, and no test that passes comes near it.
 
 
@@ -100,10 +100,11 @@ class Server:
             seconds *= 2
 
     @contextmanager
-    def holding(self, request, route="/price"):
+    def holding(self, request, route="/price", request_id="held"):
         """A request that stays open until the block is left."""
         body = json.dumps(request | {"time_limit": 300})
         head = f"POST {route} HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\n"
+        head += f"X-Request-ID: {request_id}\r\n"
         with socket.create_connection(("127.0.0.1", self.port)) as connection:
             connection.sendall(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
             yield

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.cases import CASES, request_for
+from tests.conftest import program
 from tests.server import serving
 
 ROOT = Path(__file__).parents[1]
@@ -30,9 +31,34 @@ def test_help_needs_no_heavy_import():
     assert not loaded_by("import app.cli") & {"numpy", "pydantic", "fastapi", "matplotlib"}
 
 
+def test_pricing_a_file_imports_only_what_it_needs():
+    example = ROOT / "openapi/examples/market-asian.json"
+    script = f"import sys, app.cli; app.cli.main(['price', {str(example)!r}]); print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "engine" in loaded
+    spared = {"scipy.stats", "scipy.optimize", "fastapi", "rich", "matplotlib", "pydantic_settings"}
+    assert not loaded & (spared | {"app.pool"})
+
+
+@pytest.mark.parametrize("fault", ["too old", "cannot make a venv"])
+def test_make_leaves_no_broken_venv(tmp_path, fault):
+    shutil.copy(ROOT / "Makefile", tmp_path)
+    python = tmp_path / "python"
+    old = "import sys; sys.version_info = (3, 10); exec(sys.argv[2])"
+    broken = "import os, sys; sys.argv[1] == '-c' or (os.mkdir('.venv'), sys.exit(1))"
+    python.write_text(f"#!{sys.executable}\n{old if fault == 'too old' else broken}")
+    python.chmod(0o755)
+    command = [program("make"), ".venv/bin/python", f"PYTHON={python}"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode != 0 and not (tmp_path / ".venv").exists()
+    assert ("needs Python 3.11" in done.stderr) == (fault == "too old")
+
+
 def test_a_built_wheel_serves_and_prices(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "node_modules")
+    )
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel"], cwd=source, check=True
     )
@@ -66,4 +92,4 @@ def test_links_between_the_docs_lead_somewhere():
             assert target.exists(), (page.name, file)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-                assert anchor in [h.lower().replace("'", "").replace(" ", "-") for h in headings]
+                assert anchor in [re.sub("[',]", "", h.lower()).replace(" ", "-") for h in headings]

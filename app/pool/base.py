@@ -34,6 +34,7 @@ class Bundle:
 class Backend(Protocol):
     grain: float  # the work in one bundle, in the unit of `Task.work`
     depth: int  # bundles in flight for each worker
+    fault: str  # why there are no workers, when there are none
 
     @property
     def workers(self) -> int:

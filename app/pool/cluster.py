@@ -8,13 +8,16 @@ from typing import Any
 from distributed import Client, KilledWorker
 from distributed.client import FutureCancelledError
 
+from app.pool import cluster_tasks
 from app.pool.base import Bundle, Outcome, Unavailable
 
 log = logging.getLogger(__name__)
 
-_TIMEOUT = 2.0
+_CONNECT_SECONDS = 2.0
+_SILENT_SECONDS = 15.0  # a scheduler that is merely busy answers within this
 _POLL = 0.5
 _NO_WORKERS = "The Dask cluster is unreachable or has no workers."
+_NO_PACKAGE = "The Dask {} cannot load mlmc-pricer. Install the same version there, and restart it."
 
 
 class DaskCluster:
@@ -24,10 +27,17 @@ class DaskCluster:
     depth = 2
 
     def __init__(self, address: str) -> None:
-        self.workers = 0
+        self.fault = _NO_WORKERS
         self._address = address
         self._client: Any = None
+        self._usable = False  # whether the scheduler has the package
+        self._warming: dict[str, asyncio.Task[bool]] = {}  # by address
+        self._threads: dict[str, int] = {}  # of the workers that are warm
         self._watcher: asyncio.Task[None] | None = None
+
+    @property
+    def workers(self) -> int:
+        return sum(self._threads.values())
 
     @property
     def ready(self) -> bool:
@@ -46,14 +56,15 @@ class DaskCluster:
     async def execute(self, bundle: Bundle) -> Outcome:
         client = self._client
         if not self.ready or client.status != "running":
-            raise Unavailable(_NO_WORKERS)
+            raise Unavailable(self.fault)
+        warm = list(self._threads)
         # Not `pure`: equal requests would share a task, and one leaving would cancel the other's.
-        future = client.submit(bundle.__call__, pure=False)
+        future = client.submit(cluster_tasks.run, bundle, pure=False, workers=warm)
         answer = asyncio.ensure_future(future.result())
         try:
             while not (await asyncio.wait([answer], timeout=_POLL))[0]:
-                if not self.ready or self._client is not client:
-                    raise Unavailable(_NO_WORKERS)
+                if self._threads.keys().isdisjoint(warm) or self._client is not client:
+                    raise Unavailable(self.fault)
             outcome: Outcome = answer.result()
         except (KilledWorker, OSError, FutureCancelledError) as error:
             raise Unavailable("The Dask cluster lost this request's work.") from error
@@ -70,22 +81,64 @@ class DaskCluster:
     async def _look(self) -> None:
         before = self.workers
         try:
-            async with asyncio.timeout(_TIMEOUT):
+            async with asyncio.timeout(_SILENT_SECONDS):
                 if self._client is None or self._client.status != "running":
-                    await self._disconnect()
-                    self._client = Client(
-                        self._address, asynchronous=True, set_as_default=False, timeout=_TIMEOUT
-                    )
-                    await self._client
-                self.workers = sum((await self._client.nthreads()).values())
+                    await self._connect()
+                threads = await self._client.nthreads()
+                if self._usable:
+                    self._adopt(threads)
         except Exception:  # whatever the cause, the cluster cannot be used just now
-            self.workers = 0
             await self._disconnect()
         if self.workers != before:
             log.warning("The Dask cluster now has %d worker threads.", self.workers)
 
+    async def _connect(self) -> None:
+        await self._disconnect()
+        self._client = Client(
+            self._address, asynchronous=True, set_as_default=False, timeout=_CONNECT_SECONDS
+        )
+        await self._client
+        try:
+            self._usable = await self._client.run_on_scheduler(cluster_tasks.is_installed)
+        except (ImportError, AttributeError):
+            self._complain(_NO_PACKAGE.format("scheduler"))
+
+    def _adopt(self, threads: dict[str, int]) -> None:
+        """A worker counts once it is warm, so that no request's time limit pays for that."""
+        for at in self._warming.keys() - threads.keys():
+            self._warming.pop(at).cancel()
+        for at in threads.keys() - self._warming.keys():
+            self._warming[at] = asyncio.create_task(self._warm(at))
+        done = {at: task.result() for at, task in self._warming.items() if task.done()}
+        self._threads = {at: threads[at] for at, warm in done.items() if warm}
+        if all(done.values()):
+            self.fault = _NO_WORKERS
+        else:
+            self._complain(_NO_PACKAGE.format("worker"))
+
+    async def _warm(self, address: str) -> bool:
+        """Whether it has the package. A task that a worker cannot unpickle would end it."""
+        while True:
+            try:
+                await self._client.run(cluster_tasks.is_installed, workers=[address])
+                await self._client.submit(cluster_tasks.warm_up, workers=[address], pure=False)
+            except (ImportError, AttributeError):
+                return False
+            except Exception:  # it is busy, or is leaving and this is about to be cancelled
+                await asyncio.sleep(_POLL)
+            else:
+                return True
+
+    def _complain(self, fault: str) -> None:
+        if fault != self.fault:
+            log.error(fault)
+        self.fault = fault
+
     async def _disconnect(self) -> None:
-        client, self._client, self.workers = self._client, None, 0
+        client, self._client, self.fault = self._client, None, _NO_WORKERS
+        for warming in self._warming.values():
+            warming.cancel()
+        self._usable, self._warming, self._threads = False, {}, {}
         if client is not None:
             with suppress(Exception):
-                await asyncio.wait_for(client.close(), _TIMEOUT)
+                await asyncio.wait_for(client.close(), _CONNECT_SECONDS)

@@ -63,6 +63,7 @@ class LocalPool:
 
     grain = 4e7
     depth = 1
+    fault = "No worker is available."
 
     def __init__(self, workers: int, hang_seconds: float, on_restart: Callable[[], None]) -> None:
         self.workers = workers

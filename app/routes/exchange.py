@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
@@ -23,7 +24,10 @@ from engine.hosting import Pricing
 T = TypeVar("T")
 
 _UPLOAD_SECONDS = 10
-_SMALL = 2**12  # bytes: a larger request is read, and its answer written, off the event loop
+_SMALL = 2**12  # bytes
+# Requests are read, and answers written, off the event loop. Large ones take turns: that bounds
+# their memory, and each busy thread lengthens the loop's wait for the interpreter.
+_SMALL_LANE, _LARGE_LANE = ThreadPoolExecutor(2), ThreadPoolExecutor(1)
 
 
 async def exchange(request: Request, operation: Operation, *, stream: bool = False) -> Response:
@@ -79,6 +83,10 @@ class _Exchange:
             if self._emit:
                 return await self._emit("error", problem.json())
             return await problem_response(problem)(scope, receive, send)
+        except Exception:
+            if self._emit:
+                await self._emit("error", Problem.internal(self._log["request_id"]).json())
+            raise
         if self._emit:
             return await self._emit("result", text)
         return await Response(text, media_type="application/json")(scope, receive, send)
@@ -86,7 +94,7 @@ class _Exchange:
     async def _work(self, admission: ExitStack, send: Send) -> str:
         service = self._service
         with service.admitted():
-            await self._by_size(self._parse)
+            await self._off_loop(self._parse)
         admission.enter_context(service.admitted(self._request.places))
         self._log["seed"] = self._request.seed
         if self._stream:
@@ -94,11 +102,12 @@ class _Exchange:
 
         seconds = max(self._seconds - self._request.closing_seconds, self._seconds / 2)
         return await service.run(
-            self._job, self._arrival, seconds, self._report, lambda: self._by_size(self._write)
+            self._job, self._arrival, seconds, self._report, lambda: self._off_loop(self._write)
         )
 
-    async def _by_size(self, action: Callable[[], T]) -> T:
-        return await asyncio.to_thread(action) if len(self._body) > _SMALL else action()
+    async def _off_loop(self, action: Callable[[], T]) -> T:
+        lane = _LARGE_LANE if len(self._body) > _SMALL else _SMALL_LANE
+        return await asyncio.get_running_loop().run_in_executor(lane, action)
 
     def _write(self) -> str:
         operation, result = self._operation, self._job.result(time.monotonic() - self._arrival)

@@ -1,11 +1,10 @@
 """Pages and their files. Every URL in them is relative, so they work under any path prefix."""
 
-import mimetypes
 from importlib.util import find_spec
 from pathlib import Path
 
-from fastapi import APIRouter
-from fastapi.responses import FileResponse
+from fastapi import APIRouter, Request, Response
+from fastapi.staticfiles import StaticFiles
 
 from app.problems import Problem
 
@@ -28,21 +27,24 @@ _BORROWED = (
     _package_folder("plotly") / "package_data" / "plotly.min.js",
 )
 _FILES = {path.name: path for path in (*_STATIC.iterdir(), *_BORROWED)}
+_READ = ["GET", "HEAD"]
+_CONDITIONAL = StaticFiles()  # answers 304 to a request whose validators match
 
 
-@router.get("/static/{name}")
-async def static(name: str) -> FileResponse:
+@router.api_route("/static/{name}", methods=_READ)
+async def static(request: Request, name: str) -> Response:
     if name not in _FILES:
         raise Problem(404, "There is no such file.")
-    headers = {"Content-Security-Policy": _POLICY, "Cache-Control": "no-cache"}
-    return FileResponse(_FILES[name], headers=headers, media_type=mimetypes.guess_type(name)[0])
+    response = _CONDITIONAL.file_response(_FILES[name], _FILES[name].stat(), request.scope)
+    response.headers.update({"Content-Security-Policy": _POLICY, "Cache-Control": "no-cache"})
+    return response
 
 
-@router.get("/")
-async def page() -> FileResponse:
-    return await static("index.html")
+@router.api_route("/", methods=_READ)
+async def page(request: Request) -> Response:
+    return await static(request, "index.html")
 
 
-@router.get("/docs")
-async def docs() -> FileResponse:
-    return await static("docs.html")
+@router.api_route("/docs", methods=_READ)
+async def docs(request: Request) -> Response:
+    return await static(request, "docs.html")

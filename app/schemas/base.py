@@ -1,10 +1,11 @@
 """Field types that accept harmless variations and refuse ambiguous ones, naming the mend."""
 
+import json
 import math
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Annotated, Any, ClassVar, get_args
+from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -17,6 +18,8 @@ from pydantic import (
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
 from app.schemas.spelling import key_meant, name_meant, nearest, respelled
+
+T = TypeVar("T")
 
 MAX_YEARS = 100
 MAX_MONEY = 1e15
@@ -110,6 +113,10 @@ Named = _Named()
 Numeric = BeforeValidator(_number)
 Whole = BeforeValidator(_count)
 
+# A list stops at its first fault. Pydantic would otherwise build an error for every entry.
+Many = Annotated[list[T], Field(fail_fast=True)]
+# Without this, generated clients in Java and the like take an integer to have 32 bits.
+Int64 = Annotated[int, Field(json_schema_extra={"format": "int64"})]
 Number = Annotated[float, Numeric]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Rate = Annotated[float, Field(ge=-1, le=1), BeforeValidator(_rate)]
@@ -120,10 +127,18 @@ Time = Annotated[float, Field(ge=0, le=MAX_YEARS), BeforeValidator(_years)]
 Maturity = Annotated[float, Field(ge=1e-8, le=MAX_YEARS), BeforeValidator(_years)]
 
 
+def defaults_in_words(schema: dict[str, Any]) -> None:
+    """Some client generators make a field required if it has a `default`, so it gets none."""
+    for field in schema["properties"].values():
+        if (default := field.pop("default", None)) not in (None, []):
+            field["x-default"] = default
+            field["description"] += f" Default: {json.dumps(default)}."
+
+
 class Schema(BaseModel):
     """An object in a request. Null means the default, and an unknown key is refused."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, json_schema_extra=defaults_in_words)
     home: ClassVar[str] = ""  # where in a request it stands, to direct a key that has strayed
 
     @model_validator(mode="before")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 import engine
-from app.schemas.base import Correlation, Money, Number, Price, Rate, Schema, by_type
+from app.schemas.base import Correlation, Many, Money, Number, Price, Rate, Schema, by_type
 from engine.hosting import MAX_ASSETS
 
 InterestRate = Annotated[
@@ -60,8 +60,8 @@ class MultiHeston(Schema):
     home = Asset.home
     type: Literal["multi_heston"] = Field(description="Selects this model.")
     r: InterestRate
-    assets: list[Asset] = Field(min_length=2, max_length=MAX_ASSETS, description="The assets.")
-    correlation: list[Annotated[list[Number], Field(max_length=MAX_ASSETS)]] = Field(
+    assets: Many[Asset] = Field(min_length=2, max_length=MAX_ASSETS, description="The assets.")
+    correlation: Many[Annotated[Many[Number], Field(max_length=MAX_ASSETS)]] = Field(
         max_length=MAX_ASSETS,
         description="Between the assets' price drivers: one row for each asset, symmetric and "
         "positive semi-definite. Each variance driver is `rho` times its asset's driver, plus "

@@ -5,7 +5,18 @@ from typing import Annotated, ClassVar, Literal, Self, get_args
 from pydantic import Discriminator, Field, Tag
 
 import engine
-from app.schemas.base import Maturity, Money, Named, Numeric, Price, Schema, Time, Whole, by_type
+from app.schemas.base import (
+    Many,
+    Maturity,
+    Money,
+    Named,
+    Numeric,
+    Price,
+    Schema,
+    Time,
+    Whole,
+    by_type,
+)
 from engine.hosting import MAX_ASSETS, Model, count_of
 from engine.hosting import Payoff as EnginePayoff
 
@@ -13,7 +24,7 @@ MAX_DATES = 10_000
 
 Dates = Annotated[
     Annotated[int, Field(ge=1, le=MAX_DATES), Whole, Tag("count")]
-    | Annotated[list[Time], Field(max_length=MAX_DATES), Tag("times")],
+    | Annotated[Many[Time], Field(max_length=MAX_DATES), Tag("times")],
     Discriminator(lambda value: "times" if isinstance(value, list) else "count"),
 ]
 CallOrPut = Annotated[Literal["call", "put"], Named]
@@ -52,7 +63,7 @@ class _OnUnderlying(Contract):
         description="With `multi_heston` only, and then required: the lowest price, the highest, "
         "or a weighted sum. An Asian takes it at each time, and then averages.",
     )
-    basket_weights: list[Money] | None = Field(
+    basket_weights: Many[Money] | None = Field(
         None,
         max_length=MAX_ASSETS,
         description="Units held of each asset in a `basket`, used as given. They may be negative, "
@@ -93,12 +104,12 @@ class Asian(_Vanilla):
         "arithmetic", description="The kind of average."
     )
     fixings: Dates | None = Field(None, description=f"When the underlying is fixed. {_DATES}")
-    past_fixings: list[Money] | None = Field(
+    past_fixings: Many[Money] | None = Field(
         None,
         max_length=MAX_DATES,
         description="Prices already fixed, in the underlying's unit. They count beside `fixings`.",
     )
-    weights: list[Annotated[float, Field(ge=0, le=1e15), Numeric]] | None = Field(
+    weights: Many[Annotated[float, Field(ge=0, le=1e15), Numeric]] | None = Field(
         None,
         max_length=2 * MAX_DATES,
         description="One for each fixing, past ones first; scaled to sum to 1. Equal if absent.",

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field
 
-from app.schemas.base import Flag, Named, Number, Numeric, Schema, Whole, place_of
+from app.schemas.base import Flag, Int64, Many, Named, Number, Numeric, Schema, Whole, place_of
 from app.schemas.models import Model
 from app.schemas.payoffs import Contract, Payoff
 from engine import InvalidInput
@@ -59,7 +59,7 @@ class JobRequest(Schema):
         description="`milstein` is the paper's scheme. `qe` is Andersen's, for Heston models only, "
         "and is what `auto` picks for them.",
     )
-    seed: Annotated[int, Field(ge=0, le=MAX_SEED), Whole] | None = Field(
+    seed: Annotated[Int64, Field(ge=0, le=MAX_SEED), Whole] | None = Field(
         None, description="Fixes the random numbers. Drawn if absent, and returned."
     )
     time_limit: Annotated[float, Field(gt=0), Numeric] | None = Field(
@@ -132,7 +132,7 @@ class PricingRequest(JobRequest):
         "payoff is simulated as written.",
     )
 
-    greeks: list[Annotated[GreekName, Named, BeforeValidator(_not_offered)]] = Field(
+    greeks: Many[Annotated[GreekName, Named, BeforeValidator(_not_offered)]] = Field(
         [],
         max_length=20,
         description="Derivatives of the price, for `heston` only. `delta` and `gamma` are by `s0`. "
@@ -170,7 +170,7 @@ class PriceRequest(PricingRequest):
 class BatchRequest(PricingRequest):
     """Many payoffs under one model, each to the same target accuracy."""
 
-    payoffs: list[Payoff] = Field(
+    payoffs: Many[Payoff] = Field(
         min_length=1,
         max_length=MAX_PAYOFFS,
         description="The contracts. Those with the same maturity and dates share their paths. "
@@ -214,7 +214,7 @@ class StudyRequest(JobRequest):
     samples: Annotated[int, Field(ge=100, le=10**8), Whole] = Field(
         DEFAULT_SAMPLES, description="Number of samples on each level."
     )
-    epsilons: list[Epsilon] | None = Field(
+    epsilons: Many[Epsilon] | None = Field(
         None,
         min_length=1,
         max_length=12,

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.panels import Panel, panels
+from app.schemas.base import Int64
 from app.schemas.requests import BatchRequest, PriceRequest, StudyRequest
 from engine import BatchResult, Study
 from engine.hosting import only_result
@@ -18,7 +19,7 @@ class Body(BaseModel):
 class _Grid(Body):
     level: int = Field(description="Index of the grid. Each has about twice the steps of the last.")
     steps: int = Field(description="Time steps on the fine path.")
-    samples: int = Field(description="Number of samples.")
+    samples: Int64 = Field(description="Number of samples.")
     payoff_mean: float = Field(
         description="Mean payoff on this grid less `offset`, in the price's unit."
     )
@@ -40,7 +41,7 @@ class Level(_Grid):
         "scramblings."
     )
     kurtosis: float | None = Field(description="Of one sample: 3 if normal, null if constant.")
-    cost_per_sample: int = Field(description="Time steps in one sample: fine, twin and coarse.")
+    cost_per_sample: Int64 = Field(description="Time steps in one sample: fine, twin and coarse.")
 
 
 class Rates(Body):
@@ -101,11 +102,11 @@ class Estimate(Body):
 
 
 class Totals(Body):
-    cost: int = Field(
+    cost: Int64 = Field(
         description="Time steps over all paths (fine, twin and coarse), pilots included."
     )
     elapsed_seconds: float = Field(description="Wall time from arrival, in seconds.")
-    seed: int = Field(description="The seed used.")
+    seed: Int64 = Field(description="The seed used.")
 
 
 _ECHO = "The request with every default filled in. Post it again for the same numbers."
@@ -152,11 +153,13 @@ class StudyRun(Body):
     epsilon: float = Field(description="Target RMSE, in the price's unit.")
     estimator: str = Field(description="`antithetic`, `standard` or `single_level`.")
     first_level: int = Field(description="The level of the first entry of `samples`.")
-    samples: list[int] = Field(
+    samples: list[Int64] = Field(
         description="Number of samples, by level. `single_level` has one entry."
     )
-    cost: int = Field(description="Time steps over all the paths of those samples.")
-    random_numbers: int = Field(description="Normals drawn for them: the paper's measure of cost.")
+    cost: Int64 = Field(description="Time steps over all the paths of those samples.")
+    random_numbers: Int64 = Field(
+        description="Normals drawn for them: the paper's measure of cost."
+    )
     projected: bool = Field(
         description="True if worked out from the measured variances, and not run."
     )

@@ -33,7 +33,7 @@ export function buildForm(schemas, name, value) {
 
   function union(schema, path, given) {
     const { propertyName: tag, mapping } = schema.discriminator;
-    const chooser = select({ ...schema, default: Object.keys(mapping)[0] }, Object.keys(mapping), [...path, tag], given?.[tag]);
+    const chooser = select({ ...schema, "x-default": Object.keys(mapping)[0] }, Object.keys(mapping), [...path, tag], given?.[tag]);
     const member = (kept) => object(resolve({ $ref: mapping[chooser.read()] }), path, kept, [chooser.node]);
     let body = member(given);
     const node = group(path, body.node);
@@ -86,7 +86,7 @@ function field(schema, path, control, wide = false) {
 function select(schema, choices, path, given) {
   const all = schema.anyOf ? [undefined, ...choices] : choices;
   const control = element("select", {}, ...all.map((choice) => element("option", {}, String(choice ?? ""))));
-  control.selectedIndex = Math.max(0, all.indexOf(given ?? schema.default));
+  control.selectedIndex = Math.max(0, all.indexOf(given ?? schema["x-default"]));
   return { node: field(schema, path, control), read: () => all[control.selectedIndex] };
 }
 
@@ -104,7 +104,7 @@ function text(schema, forms, path, given) {
   const list = forms.some((form) => form.type === "array");
   const control = element("input", { autocomplete: "off", spellcheck: "false" });
   control.value = Array.isArray(given) ? JSON.stringify(given).replaceAll(",", ", ") : given ?? "";
-  control.placeholder = schema.default ?? "";
+  control.placeholder = schema["x-default"] ?? "";
   const read = () => {
     const typed = control.value.trim();
     if (!typed) return undefined;

@@ -5,16 +5,14 @@ import time
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
 from app import intake, operations
 from app.exit_codes import BAD_INPUT, UNCONVERGED
 from app.feasibility import refuse_if_hopeless
+from app.limits import DEFAULT_TIME_LIMIT
 from app.problems import Problem, printable
 from app.schemas.requests import JobRequest
-from app.settings import DEFAULT_TIME_LIMIT
-from app.terminal.tables import render, with_error
+from app.terminal.figures import with_error
+from app.terminal.progress import progress_bar
 from engine import OutOfTime
 from engine.hosting import Pricing, run, warm_up
 
@@ -35,7 +33,9 @@ def execute(command: str, file: str, json: bool, plot: str | None = None) -> int
         if json or not sys.stdout.isatty():
             print(response.model_dump_json(indent=2, ensure_ascii=True))
         else:
-            Console(highlight=False).print(*render(response), sep="\n")
+            from app.terminal.tables import show
+
+            show(response)
         if plot:
             from app.terminal.plot import draw
 
@@ -68,26 +68,17 @@ def _run(given: JobRequest) -> tuple[JobRequest, Any]:
     seconds = given.time_limit or DEFAULT_TIME_LIMIT
     request, job = given.prepared(seconds)
     warm_up()  # as a server's workers do, off the request's clock
-    columns = (
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}"),
-    )
-    shown = sys.stderr.isatty()
-    with Progress(*columns, console=Console(stderr=True), transient=True, disable=not shown) as bar:
-        row, started = bar.add_task("", total=1), time.monotonic()
+    with progress_bar() as show:
+        started = time.monotonic()
 
         def report() -> None:
             elapsed = time.monotonic() - started
             if given.time_limit is None and isinstance(job, Pricing):
                 refuse_if_hopeless(job, job.spent / elapsed, elapsed, seconds)
-            if shown:
+            if show:
                 now = job.progress() if isinstance(job, Pricing) else None
                 text = with_error(now.price, now.rmse) if now else ""
-                bar.update(
-                    row, completed=max(job.fraction_done(), elapsed / seconds), description=text
-                )
+                show(max(job.fraction_done(), elapsed / seconds), text)
 
         return request, run(job, seconds, report)
 

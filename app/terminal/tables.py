@@ -1,11 +1,10 @@
 """Responses as tables for a person to read."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import singledispatch
 
 from rich.box import SIMPLE_HEAD
-from rich.console import RenderableType
+from rich.console import Console, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
@@ -18,16 +17,11 @@ from app.schemas.responses import (
     StudyResponse,
     Totals,
 )
+from app.terminal.figures import with_error
 
 
-def with_error(value: float, error: float) -> str:
-    """To the error's second digit."""
-    if error == 0:
-        return f"{value:.12g}"
-    places = 1 - math.floor(math.log10(error))
-    if places > 10:
-        return f"{value:.12g} ± {error:.1e}"
-    return f"{value:.{max(places, 0)}f} ± {error:.{max(places, 0)}f}"
+def show(response: Body) -> None:
+    Console(highlight=False).print(*render(response), sep="\n")
 
 
 @singledispatch

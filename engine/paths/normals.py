@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from importlib.resources import files
 
 import numpy as np
 from numpy.typing import NDArray
@@ -127,15 +128,9 @@ def _cell_means() -> Floats:
 @cache
 def _point_tables() -> tuple[Digits, Digits]:
     """The XOR of the direction numbers for each low byte and each high byte of an index."""
-    from scipy.stats import qmc  # half a second to import, and only Sobol runs need it
-
-    sequence = qmc.Sobol(_DIMENSIONS, scramble=False)
-    sequence.random(1)
-    directions = []
-    for bit in range(_BITS):
-        # In SciPy's Gray-code order, point 2^(k+1) - 1 is direction number k.
-        sequence.fast_forward(2**bit - 1)
-        directions.append(_reversal()[(sequence.random(1)[0] * _CELLS).astype(int)])
+    lines = (files("engine.paths") / "sobol_directions.txt").read_text().splitlines()
+    digits = bytes.fromhex("".join(line for line in lines if not line.startswith("#")))
+    directions = list(_reversal()[np.frombuffer(digits, ">u2").reshape(-1, _BITS).T])
 
     def span(basis: list[Digits]) -> Digits:
         table = np.zeros((_DIMENSIONS, 1), np.uint16)

@@ -109,3 +109,8 @@ def test_the_readmes_example(server):
     promised = float(re.search(r'"price": ([\d.]+)', readme)[1])
     assert answer["converged"]
     assert abs(answer["price"] - promised) < 4 * answer["request"]["epsilon"]
+
+
+def test_the_version(server):
+    served = server.client.get("/openapi.json").json()["info"]["version"]
+    assert run("--version", request=b"").stdout.decode() == f"mlmc-pricer {served}\n"

@@ -1,14 +1,51 @@
-"""A real Dask scheduler and two workers, on loopback."""
+"""A real Dask scheduler and workers, on loopback."""
 
+import signal
 import subprocess
+import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
+import psutil
+import pytest
+
 from tests.cases import PAPERS_METHOD, request_for
-from tests.server import BIN, free_port, running, serving, wait_for
+from tests.server import events, free_port, running, serving, wait_for, wait_until_busy
 
 SMALL = request_for("ballestra-arith", epsilon=0.002, seed=0)
-LONG = request_for("paper-heston-call", epsilon=2.5e-4, seed=0, **PAPERS_METHOD)
+LONG = request_for("paper-heston-call", epsilon=4e-4, seed=0, **PAPERS_METHOD)
+ENDLESS = LONG | {"epsilon": 1e-6, "time_limit": 300}
+WITHOUT_THE_PACKAGE = "sys.modules['app'] = None"
+
+
+class Cluster:
+    def __init__(self, stack, folder):
+        self._stack, self._folder, self._port = stack, folder, free_port()
+        self.address = f"tcp://127.0.0.1:{self._port}"
+        self.background = stack.enter_context(ThreadPoolExecutor()).submit
+
+    def _dask(self, prelude, *arguments):
+        script = f"import sys, dask.__main__\n{prelude}\ndask.__main__.main()"
+        loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-c", script, *arguments, *loopback]
+        started = running(command, stderr=subprocess.DEVNULL, cwd=self._folder)
+        return self._stack.enter_context(started)
+
+    def scheduler(self, prelude=""):
+        return self._dask(prelude, "scheduler", "--port", str(self._port))
+
+    def worker(self, prelude=""):
+        return self._dask(prelude, "worker", self.address, "--nthreads", "1", "--no-nanny")
+
+    def service(self):
+        return self._stack.enter_context(serving("--dask-scheduler", self.address))
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with ExitStack() as stack:
+        yield Cluster(stack, tmp_path)
 
 
 def assert_unavailable(server):
@@ -18,44 +55,61 @@ def assert_unavailable(server):
     assert server.client.get("/healthz").is_success
 
 
-def test_a_cluster_from_absent_to_healthy_to_gone(server, tmp_path):
-    port = free_port()
-    address = f"tcp://127.0.0.1:{port}"
-    with ExitStack() as stack:
+def test_a_cluster_from_absent_to_healthy_to_gone(server, cluster):
+    remote = cluster.service()
+    assert_unavailable(remote)
+    scheduler, workers = cluster.scheduler(), [cluster.worker(), cluster.worker()]
+    wait_for(lambda: remote.metric("mlmc_workers") == 2)
+    assert remote.price(SMALL)["price"] == server.price(SMALL)["price"]
 
-        def dask(*arguments):
-            loopback = [
-                "--host",
-                "127.0.0.1",
-                "--no-dashboard",
-                "--dashboard-address",
-                "127.0.0.1:0",
-            ]
-            command = [BIN / "dask", *arguments, *loopback]
-            return stack.enter_context(running(command, stderr=subprocess.DEVNULL, cwd=tmp_path))
+    expected = server.price(LONG)["price"]
+    answer = cluster.background(remote.price, LONG)
+    wait_for(lambda: answer.done() or remote.metric("mlmc_queue_depth") > 0)
+    workers[0].kill()
+    assert answer.result()["price"] == expected
 
-        remote = stack.enter_context(serving("--dask-scheduler", address))
-        background = stack.enter_context(ThreadPoolExecutor()).submit
+    for victim in (workers[1], scheduler):
+        wait_for(lambda: remote.metric("mlmc_workers") == 1)
+        answer = cluster.background(remote.post, ENDLESS, "/price/stream")
+        wait_for(lambda: remote.metric("mlmc_queue_depth") > 0)
+        victim.kill()
+        *_, (name, error) = events(answer.result().iter_lines())
+        assert (name, error["status"]) == ("error", 503)
         assert_unavailable(remote)
-        scheduler = dask("scheduler", "--port", str(port))
-        workers = [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        wait_for(lambda: remote.metric("mlmc_workers") == 2)
-        assert remote.price(SMALL)["price"] == server.price(SMALL)["price"]
+        if victim is not scheduler:
+            cluster.worker()
 
-        expected = server.price(LONG)["price"]
-        answer = background(remote.price, LONG)
-        wait_for(lambda: answer.done() or remote.metric("mlmc_queue_depth") > 0)
-        workers[0].kill()
-        assert answer.result()["price"] == expected
 
-        for victim in (workers[1], scheduler):
-            wait_for(lambda: remote.client.get("/readyz").is_success)
-            answer = background(remote.post, LONG | {"epsilon": 1e-6, "time_limit": 300})
-            wait_for(
-                lambda: remote.metric("mlmc_queue_depth") > 0 and remote.metric("mlmc_workers") == 1
-            )
-            victim.kill()
-            assert answer.result().status_code == 503
-            assert_unavailable(remote)
-            if victim is not scheduler:
-                dask("worker", address, "--nthreads", "1", "--no-nanny")
+def test_a_running_task_stops_when_its_client_leaves_and_outlasts_a_pause(cluster):
+    # On this worker, a task with one seed runs until it is told to stop.
+    endless = """
+import app.pool.worker
+from engine.core.interrupt import checkpoint
+from engine.jobs.preparation import Preparation
+prepare = Preparation.__call__
+def stall(task):
+    while task.settings.seed == 13:
+        checkpoint()
+    return prepare(task)
+Preparation.__call__ = stall
+"""
+    scheduler, worker, remote = cluster.scheduler(), cluster.worker(endless), cluster.service()
+    wait_for(lambda: remote.client.get("/readyz").is_success)
+    with remote.holding(SMALL | {"seed": 13}):
+        wait_until_busy([psutil.Process(worker.pid)])
+        scheduler.send_signal(signal.SIGSTOP)
+        time.sleep(3)
+        scheduler.send_signal(signal.SIGCONT)
+        wait_until_busy([psutil.Process(worker.pid)])
+        assert remote.metric("mlmc_requests_in_flight") == 1
+    assert remote.price(SMALL)["converged"]  # which needs the worker's only thread
+
+
+@pytest.mark.parametrize("lacking", ["scheduler", "worker"])
+def test_a_cluster_without_the_package_is_named(cluster, lacking):
+    cluster.scheduler(WITHOUT_THE_PACKAGE * (lacking == "scheduler"))
+    cluster.worker(WITHOUT_THE_PACKAGE * (lacking == "worker"))
+    remote, said = cluster.service(), f"{lacking} cannot load mlmc-pricer"
+    wait_for(lambda: any(said in n["message"] and n["level"] == "error" for n in remote.log()))
+    assert_unavailable(remote)
+    assert said in remote.client.get("/readyz").json()["detail"]

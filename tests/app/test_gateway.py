@@ -1,13 +1,13 @@
 """deploy/nginx.conf.template on a real nginx."""
 
 import socket
-import time
 from contextlib import ExitStack
 
 import httpx
 import pytest
 
 from tests.cases import CASES, request_for
+from tests.conftest import nginx_before
 from tests.server import API_KEY, PATIENCE
 
 REQUEST = request_for("lewis-call-100", epsilon=0.01, seed=0)
@@ -49,18 +49,52 @@ def test_the_schema_names_the_prefix_and_the_key(client):
     assert schema["components"]["securitySchemes"]["gateway"]["name"] == "X-API-Key"
 
 
-def test_the_limits_on_size_and_rate(client):
+def test_the_limit_on_size(client):
     assert client.post("/price", content=b" " * (2**20 + 1)).json()["status"] == 413
-    request = b"POST /pricer/price HTTP/1.1\r\nHost: x\r\nX-API-Key: %s\r\n\r\n" % API_KEY.encode()
-    assert {415, 429} == statuses_of_a_burst(client.base_url.port, request)
-    time.sleep(2)  # lets the burst allowance fill again for other tests
 
 
-def statuses_of_a_burst(port, request):
+def statuses(url, heads):
+    """Of requests that are sent all at once."""
     with ExitStack() as stack:
-        connections = [
-            stack.enter_context(socket.create_connection(("127.0.0.1", port))) for _ in range(150)
-        ]
-        for connection in connections:
-            connection.sendall(request)
+        address = "127.0.0.1", httpx.URL(url).port
+        connections = [stack.enter_context(socket.create_connection(address)) for _ in heads]
+        for connection, head in zip(connections, heads, strict=True):
+            connection.sendall(f"{head}\r\n\r\n".encode())
         return {int(connection.recv(64).split()[1]) for connection in connections}
+
+
+def test_a_probe_with_no_host(gateway):
+    for method in ("GET", "HEAD"):
+        assert statuses(gateway, [f"{method} /pricer/healthz HTTP/1.0"]) == {200}
+
+
+def test_a_preflight_needs_no_key_and_opens_nothing_else(client):
+    asking = {"X-API-Key": "", "Origin": "https://a.example"}
+    preflight = asking | {"Access-Control-Request-Method": "POST"}
+    answer = client.options(
+        "/price", headers=preflight | {"Access-Control-Request-Headers": "x-api-key"}
+    )
+    assert answer.status_code == 200
+    assert answer.headers["access-control-allow-origin"] == "https://a.example"
+    assert client.options("/price", headers=asking).status_code == 401
+    assert client.post("/price", json=REQUEST, headers=preflight).status_code == 401
+
+
+@pytest.mark.parametrize(
+    ("head", "status"),
+    [
+        (f"POST /pricer/price HTTP/1.0\r\nX-API-Key: {API_KEY}", 415),
+        ("POST /pricer/price HTTP/1.0\r\nX-API-Key: guess", 401),
+        ("GET /pricer/docs HTTP/1.0", 200),
+    ],
+    ids=["with the key", "guessing it", "needing none"],
+)
+@pytest.mark.parametrize("settings", [{}, {"BEHIND_PROXY": "false"}, {"BEHIND_PROXY": "true"}])
+def test_each_caller_has_a_rate_limit(prefixed, tmp_path, head, status, settings):
+    def from_(chain):
+        return [f"{head}\r\nX-Forwarded-For: {chain.format(n)}" for n in range(100)]
+
+    with nginx_before(prefixed, tmp_path, RATE=1, BURST=3, **settings) as url:
+        assert statuses(url, from_("192.0.2.{}, 2001:db8::1")) == {status, 429}
+        apart = settings.get("BEHIND_PROXY") == "true"
+        assert (429 not in statuses(url, from_("192.0.2.{}"))) == apart

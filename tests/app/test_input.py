@@ -1,12 +1,16 @@
 """Requests as people really send them."""
 
 import json
+import tracemalloc
 
 import pytest
 import schemathesis
 from hypothesis import HealthCheck, given, settings
 
+from app import intake, operations
 from app.examples import BATCH, PRICE
+from app.problems import Problem
+from app.schemas.requests import BatchRequest
 from tests.cases import CASES
 
 CLEAN = json.dumps(
@@ -18,6 +22,7 @@ CLEAN = json.dumps(
     },
     indent=1,
 )
+ASIAN = json.loads(CLEAN)["payoff"]
 
 
 def send(server, body, content_type="application/json", route="/price"):
@@ -261,3 +266,42 @@ def test_schemathesis_finds_no_crash_and_nothing_off_the_schema(server):
 
             check()
     assert {200, 422} <= seen
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"payoffs": [ASIAN | {"fixings": [-1] * 300}] * 1000},
+        {"payoffs": [ASIAN | {"past_fixings": ["x"] * 10_000, "weights": [-1] * 20_000}] * 9},
+        {"payoffs": [dict.fromkeys(map(str, range(60)), 0)] * 1000},
+        {"greeks": [0] * 300_000},
+        {"model": {"type": "multi_heston", "assets": [{}] * 10**5, "correlation": [["x"]] * 10**5}},
+    ],
+    ids=["fixings", "past fixings", "keys", "greeks", "assets"],
+)
+def test_a_request_full_of_faults_is_cheap_to_refuse(change):
+    body = json.dumps(BATCH["batch-ladder"]["value"] | change, separators=(",", ":")).encode()
+    tracemalloc.start()
+    try:
+        with pytest.raises(Problem) as raised:
+            intake.validate(intake.read(body), BatchRequest)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert raised.value.details.status == 422 and len(raised.value.details.errors) <= 20
+    assert peak < 30e6
+
+
+def test_every_list_in_a_request_stops_at_its_first_fault():
+    def lists(node):
+        if isinstance(node, dict) and node.get("type") == "list":
+            yield node
+        if isinstance(node, dict | list):
+            for part in node.values() if isinstance(node, dict) else node:
+                yield from lists(part)
+
+    schemas = [
+        each.schema for each in vars(operations).values() if type(each) is operations.Operation
+    ]
+    found = [each for schema in schemas for each in lists(schema.__pydantic_core_schema__)]
+    assert found and all(each.get("fail_fast") for each in found)

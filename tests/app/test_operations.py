@@ -3,13 +3,15 @@
 import os
 import signal
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import psutil
 import pytest
 
-from app.settings import available_cpus
+from app.cpus import available_cpus
+from app.settings import ServerSettings
 from tests.cases import CASES, PAPERS_METHOD, request_for
 from tests.server import (
     COMMAND,
@@ -79,8 +81,10 @@ def test_a_hopeless_epsilon_is_refused_with_one_within_reach(strict, options):
 
 @pytest.mark.parametrize("route", ["/price", "/price/stream"])
 def test_work_stops_when_the_client_leaves(server, route):
-    with server.holding(ENDLESS, route):
+    with server.holding(ENDLESS, route, request_id=f"leaves{route}"):
         wait_until_busy(server.workers())
+    (line,) = wait_for(lambda: [n for n in server.log() if n.get("request_id") == f"leaves{route}"])
+    assert line["status"] == 499
     wait_for(lambda: server.metric("mlmc_requests_in_flight") == 0)
     wait_until_idle(server.workers())
 
@@ -157,6 +161,53 @@ def test_sigterm_drains_and_exits(drain, body, converged):
         wait_for(lambda: all(map(is_gone, children)))
 
 
+def test_after_sigterm_it_is_unready_but_serves_until_told_again():
+    with serving("--workers", "1", "--shutdown-delay-seconds", "3600") as server:
+        server.process.terminate()
+        wait_for(lambda: server.client.get("/readyz").status_code == 503)
+        assert server.price(SMALL)["converged"] and server.client.get("/healthz").is_success
+        server.process.terminate()
+        assert server.process.wait() == 0
+
+
+def test_head_works_wherever_get_does(server):
+    for route in (
+        "/",
+        "/docs",
+        "/openapi.json",
+        "/healthz",
+        "/readyz",
+        "/metrics",
+        "/static/page.js",
+    ):
+        head, get = server.client.head(route), server.client.get(route)
+        assert (head.status_code, head.content) == (200, b"")
+        assert head.headers["content-type"] == get.headers["content-type"]
+
+
+def test_the_plotting_script_is_sent_once(server):
+    first = server.client.head("/static/plotly.min.js").headers
+    for asked, given in [("If-None-Match", "etag"), ("If-Modified-Since", "last-modified")]:
+        again = server.client.get("/static/plotly.min.js", headers={asked: first[given]})
+        assert (again.status_code, again.content) == (304, b"")
+    stale = server.client.head("/static/plotly.min.js", headers={"If-None-Match": '"old"'})
+    assert stale.status_code == 200
+
+
+def test_a_crash_ends_a_stream_with_an_error_event():
+    script = "import app.cli, app.service; app.service.Service.run = None; app.cli.main()"
+    with serving("--workers", "1", command=[sys.executable, "-c", script, "serve"]) as server:
+        ((name, error),) = events(server.post(SMALL, "/price/stream").iter_lines())
+        assert (name, error["status"]) == ("error", 500)
+        (line,) = wait_for(lambda: [line for line in server.log() if "exception" in line])
+        assert line["status"] == 500 and line["request_id"] in error["detail"]
+
+
+def test_kubernetes_link_to_a_service_named_mlmc_is_not_a_port(monkeypatch):
+    monkeypatch.setenv("MLMC_PORT", "tcp://10.0.0.11:80")
+    assert (ServerSettings().port, ServerSettings(port=9000).port) == (8000, 9000)
+
+
 def test_no_orphan_outlives_sigkill(background):
     with serving("--workers", "2") as server:
         children = psutil.Process(server.process.pid).children()
@@ -225,11 +276,16 @@ def test_settings_are_checked_at_start(flags, env, named):
         ({"cpu.max": "max 100000\n"}, 8),
         ({"cpu/cpu.cfs_quota_us": "50000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 1),
         ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, 8),
+        ({"pod/cpu.max": "200000 100000", "pod/box/cpu.max": "max 100000"}, 2),
+        ({"pod/cpu.max": "400000 100000", "pod/box/cpu.max": "300000 100000"}, 3),
+        ({"other/cpu.max": "100000 100000"}, 8),
+        ({"cpu/old/cpu.cfs_quota_us": "200000", "cpu/old/cpu.cfs_period_us": "100000"}, 2),
     ],
 )
 def test_the_pool_respects_a_cpu_quota(tmp_path, monkeypatch, files, expected):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    (tmp_path / "cpu").mkdir()
+    (tmp_path / "membership").write_text("4:cpu,cpuacct:/old/box\n0::/pod/box\n")
     for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert available_cpus(tmp_path) == expected
+    assert available_cpus(tmp_path, tmp_path / "membership") == expected

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.stats import qmc
 
 from engine.core.grid import Schedule
+from engine.paths import normals as sources
 from engine.paths.bridge import Bridge
 from engine.paths.normals import SCRAMBLINGS, Draw, sobol_normals
 
@@ -73,3 +75,10 @@ def test_the_tails_are_not_cut():
 def test_points_beyond_one_net_are_fresh():
     first, later = normals(2, 0, 8192), normals(2, SCRAMBLINGS * 2**16, 8192)
     assert np.mean(first == later) < 0.01
+
+
+def test_the_direction_numbers_give_scipys_points():
+    ours = sources._reversal()[sources._points(256, 0, 2**16)[:, 0]]
+    index = np.arange(2**16)
+    theirs = qmc.Sobol(256, scramble=False).random(2**16) * 2**16
+    assert (theirs == ours[:, index ^ (index >> 1)].T).all()  # SciPy's are in Gray-code order
