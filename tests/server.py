@@ -16,7 +16,8 @@ import psutil
 BIN = Path(sys.executable).parent
 COMMAND = str(BIN / "mlmc-pricer")
 API_KEY = "Key$For-${Tests}"
-PATIENCE = 240  # seconds. It ends a test that has failed, and no test that passes comes near it.
+# Seconds. It ends a test that has failed, and no test that passes comes near it.
+PATIENCE = int(os.environ.get("PATIENCE", 240))
 
 
 def free_port():

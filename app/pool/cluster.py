@@ -16,8 +16,14 @@ log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 2.0
 _SILENT_SECONDS = 15.0  # a scheduler that is merely busy answers within this
 _POLL = 0.5
+_IMPORT_ERRORS = ("ModuleNotFoundError", "ImportError", "AttributeError")
 _NO_WORKERS = "The Dask cluster is unreachable or has no workers."
 _NO_PACKAGE = "The Dask {} cannot load mlmc-pricer. Install the same version there, and restart it."
+
+
+def _lacks_package(error: Exception) -> bool:
+    # Dask hands some remote errors back as a plain Exception that quotes them.
+    return repr(error).removeprefix("Exception(").lstrip("\"'").startswith(_IMPORT_ERRORS)
 
 
 class DaskCluster:
@@ -100,7 +106,9 @@ class DaskCluster:
         await self._client
         try:
             self._usable = await self._client.run_on_scheduler(cluster_tasks.is_installed)
-        except (ImportError, AttributeError):
+        except Exception as error:
+            if not _lacks_package(error):
+                raise
             self._complain(_NO_PACKAGE.format("scheduler"))
 
     def _adopt(self, threads: dict[str, int]) -> None:
@@ -122,10 +130,10 @@ class DaskCluster:
             try:
                 await self._client.run(cluster_tasks.is_installed, workers=[address])
                 await self._client.submit(cluster_tasks.warm_up, workers=[address], pure=False)
-            except (ImportError, AttributeError):
-                return False
-            except Exception:  # it is busy, or is leaving and this is about to be cancelled
-                await asyncio.sleep(_POLL)
+            except Exception as error:
+                if _lacks_package(error):
+                    return False
+                await asyncio.sleep(_POLL)  # it is busy, or is leaving and this will be cancelled
             else:
                 return True
 
