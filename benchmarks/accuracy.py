@@ -19,7 +19,7 @@ import engine
 from benchmarks.common import table
 from engine.jobs.greeks.parameters import FLOOR, typical_size
 from engine.settings import GREEKS
-from tests.cases import CASES, PAPERS_METHOD, draw_case, load
+from tests.cases import CASES, HARD, PAPERS_METHOD, draw_case, load
 from tests.truths import independent_pair, symmetric_barrier, symmetric_lookback, true_greek
 
 # Each epsilon is small enough that a run goes beyond its pilot.
@@ -160,6 +160,11 @@ def _correlated_pair(epsilon: float) -> Setup:
     return Setup(model, payoff, long_run.price, epsilon, {})
 
 
+def _hard(name: str) -> Setup:
+    """The independent price is too rough for this, so a long run that agrees with it stands in."""
+    return Setup(*load(name), HARD[name]["long_run"], 0.01, {})
+
+
 class Row(NamedTuple):
     name: str
     epsilon: object
@@ -177,6 +182,8 @@ def _rows(seeds: int, models: int) -> Iterator[Row]:
         yield Row(name, epsilon, [partial(known, case, epsilon, options)], seeds)
     for name, derive, epsilon in _DERIVED:
         yield Row(name, epsilon, [partial(_derived, derive, epsilon)], seeds)
+    for name in HARD:
+        yield Row(f"`{name}`, against a long run", 0.01, [partial(_hard, name)], seeds // 8)
     pair = partial(_correlated_pair, 0.04)
     yield Row("lower of two correlated assets, against a long run", 0.04, [pair], seeds)
     yield Row("Clark-Cameron call as a user's SDE", 1e-3, [_own_sde], seeds)

@@ -14,6 +14,9 @@ _NUDGES = itertools.count(1)
 def fresh(request: dict[str, Any]) -> dict[str, Any]:
     """With v0 moved in its last digits, so that no worker has the closed forms cached."""
     model = request["model"]
+    if "assets" in model:
+        assets = [fresh({"model": asset})["model"] for asset in model["assets"]]
+        return request | {"model": model | {"assets": assets}}
     return request | {"model": model | {"v0": model["v0"] * (1 + 1e-14 * next(_NUDGES))}}
 
 

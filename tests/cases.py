@@ -13,10 +13,16 @@ import engine
 SEEDED = settings(
     max_examples=int(os.environ.get("EXAMPLES", 50)), derandomize=True, deadline=None, database=None
 )
-CASES = {
-    case["id"]: case
-    for case in json.loads((Path(__file__).parent / "data/reference-prices.json").read_text())
-}
+
+
+def _cases(name):
+    return {
+        case["id"]: case for case in json.loads((Path(__file__).parent / "data" / name).read_text())
+    }
+
+
+CASES = _cases("reference-prices.json")
+HARD = _cases("hard-trades.json")  # `steps` is the grid that a plain loop would use
 
 
 def build(fields):
@@ -29,7 +35,7 @@ def build(fields):
 
 
 def load(case_id):
-    request = CASES[case_id]["request"]
+    request = (CASES | HARD)[case_id]["request"]
     return build(request["model"]), build(request["payoff"])
 
 

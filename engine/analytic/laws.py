@@ -66,16 +66,23 @@ class Law(ABC):
             table = [fine + (fine - coarse) / (4**column - 1) for coarse, fine in pairwise(table)]
         return table[0]
 
-    def log_moment(self, power: float) -> float:
-        """log E exp(power·X), which may be infinite."""
-        if not 0 <= power <= 1 and not self.dynamics.has_moment(power, *self._intervals(64)):
-            return math.inf
-        value = float(self.log_mgf(np.array([complex(power)]))[0].real)
-        return math.inf if math.isnan(value) else value
+    def log_moments(self, *powers: float) -> list[float]:
+        """log E exp(power·X) for each, which may be infinite."""
+        intervals = self._intervals(64)
+        values = self.log_mgf(np.array(powers, complex)).real.tolist()
+        finite = [
+            0 <= power <= 1 or self.dynamics.has_moment(power, *intervals) for power in powers
+        ]
+        return [
+            x if ok and not math.isnan(x) else math.inf
+            for x, ok in zip(values, finite, strict=True)
+        ]
 
     def _intervals(self, count: int) -> tuple[Floats, Floats]:
-        schedule = self.averaging.schedule
-        if self.averaging.weights is None:
+        schedule, weights = self.averaging.schedule, self.averaging.weights
+        if weights and len(weights) == 1:
+            return np.array([schedule.horizon]), np.array(weights)
+        if weights is None:
             times = np.linspace(0, schedule.horizon, count + 1)
         else:
             times = np.array((0.0, *schedule.dates))
@@ -193,7 +200,7 @@ def _is_certain(law: Law) -> bool:
 def _tail(law: LogLaw) -> Tail:
     if _is_certain(law):
         return Tail.LIGHT
-    first, second, fourth = (law.log_moment(power) for power in (1, 2, 4))
+    first, second, fourth = law.log_moments(1, 2, 4)
     if second - 2 * first > math.log(_WILD):
         return Tail.INFINITE
     return Tail.HEAVY if fourth - 2 * second > math.log(_HEAVY) else Tail.LIGHT

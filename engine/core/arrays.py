@@ -1,13 +1,19 @@
-"""Array types. Paths always run along the last axis."""
+"""Array types. Paths always run along the last axis.
+
+While a block of paths is being stepped, its `Floats` may be in single precision.
+"""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Precision = type[Any]  # float, or np.float32
 Complexes = NDArray[np.complex128]
 
 
 def capped_exp(x: Floats) -> Floats:
     """exp(x), kept finite on a path that a very coarse step has blown up."""
-    capped = np.minimum(x, 500.0)
+    capped = np.minimum(x, 500.0 if x.itemsize == 8 else 70.0)
     return np.exp(capped, out=capped)

@@ -23,15 +23,20 @@ class Schedule:
     dates: tuple[float, ...]
 
     def __hash__(self) -> int:
-        return hash((len(self.dates), self.dates[0], self.horizon))  # not thousands of dates
+        dates = self.dates
+        return hash((len(dates), dates[0], dates[-1]))  # not thousands of dates
 
     @property
     def horizon(self) -> float:
         return self.dates[-1]
 
     @cached_property
+    def _anchor_steps(self) -> int:
+        return len(_anchor(self)) - 1
+
+    @cached_property
     def anchor_level(self) -> int:
-        return (len(_anchor(self)) - 2).bit_length()
+        return (self._anchor_steps - 1).bit_length()
 
     @property
     def max_level(self) -> int:
@@ -42,7 +47,7 @@ class Schedule:
         return _times(self, level)
 
     def steps(self, level: int) -> int:
-        return math.ceil((len(_anchor(self)) - 1) * 2.0 ** (level - self.anchor_level))
+        return math.ceil(self._anchor_steps * 2.0 ** (level - self.anchor_level))
 
     def level_with(self, steps: float) -> int:
         """The coarsest level with at least this many steps, or else the finest."""
@@ -88,6 +93,8 @@ class Averaging:
 
     def node_weights(self, times: Floats) -> Floats:
         """Weights on grid points that give this sum of the linearly interpolated path."""
+        if self.weights and self.is_single_date and times[-1] == self.schedule.horizon:
+            return np.append(np.zeros(len(times) - 1), self.weights)
         steps = np.diff(times)
         if self.weights is None:
             return np.convolve(steps, [0.5, 0.5]) / self.schedule.horizon
@@ -109,7 +116,7 @@ class Averaging:
         A heavy fixing just beside a grid point leaves an error that several levels in a row do not
         change, so their corrections would not reveal it.
         """
-        return _resolving_level(self)
+        return 0 if self.is_single_date else _resolving_level(self)
 
 
 @lru_cache(maxsize=32)

@@ -27,7 +27,7 @@ class LevelMean:
 
     @classmethod
     def of(cls, moments: Moments, row: Row = Row.SAMPLE) -> "LevelMean":
-        carriers, variance = moments.carriers, moments[row].squared_error
+        carriers, variance = moments.carriers, moments.squared_error[row]
         doubt = 1 / np.maximum(carriers[row], 1)
         guarded = variance * (1 + np.sqrt(doubt) + 10 * doubt)
         rare = carriers[Row.RAW] < FEW_CARRIERS
@@ -51,7 +51,8 @@ class Assessment:
     @cached_property
     def probes(self) -> list[LevelTerm]:
         """The corrections that the bias is judged from. They need not be part of the sum."""
-        window = (LevelTerm(level, True) for level in range(self.last - WINDOW + 1, self.last + 1))
+        first = self.last - (2 if self.last == self.hierarchy.exact + 2 else WINDOW)
+        window = (LevelTerm(level, True) for level in range(first + 1, self.last + 1))
         return [term for term in window if term in self.measured]
 
     @cached_property

@@ -15,6 +15,7 @@ PILOT = 1024
 _STRIDE = 4.0  # a round aims to cut the error by at most this factor
 BIAS_SHARE = 0.65  # of the target; sampling gets whatever the bias does not use
 _UNSEEN_SHARE = 0.5
+_CLEAR_WIN = 0.9
 _QUASI_RATE = 1.25  # the variance of a Sobol mean is planned to fall as N^-1.25
 
 
@@ -102,14 +103,18 @@ class Driver:
             budget = np.where(short & (now.noise**2 <= budget), now.noise**2 / 2 + 1e-300, budget)
 
         plans = [self._allocate(option, room, budget) for option in self._alternatives(now)]
-        plan = min(plans, key=self.work_of)
+        plan = min(plans[:-1] or plans, key=self.work_of)
+        # The last is a single level. Its variance is only a pilot's guess, so it must win clearly.
+        if self.work_of(plans[-1]) < _CLEAR_WIN * self.work_of(plan) - self.spent:
+            plan = plans[-1]
         return plan | self._explore_coarser(now, plan)
 
     def _firsts(self, measured: dict[LevelTerm, LevelMean], last: int) -> range:
         if self.hierarchy.strategy is Strategy.SINGLE:
             return range(last, last + 1)
         coarsest = min(term.level for term in measured if term.correction) - 1
-        return range(coarsest, last if self.hierarchy.strategy is Strategy.BEST else coarsest + 1)
+        best = self.hierarchy.strategy is Strategy.BEST
+        return range(coarsest, (last if best else coarsest) + 1)
 
     def _refine(self, level: int) -> dict[LevelTerm, int]:
         single = self.hierarchy.strategy is Strategy.SINGLE

@@ -42,6 +42,7 @@ class Hierarchy:
     lowest: int
     start: int  # the finest level of the pilot, at least lowest + 2
     highest: int
+    exact: int = 0  # corrections up to this level include errors that end there
     order: float  # the bias is never assumed to fall faster than h^order
     quasi: bool
     spread: Floats  # what an event that no sample has shown might be worth

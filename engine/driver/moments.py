@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class Moments:
     def variance(self) -> Floats:
         return self.m2 / (self.count - 1)
 
-    @property
+    @cached_property
     def squared_error(self) -> Floats:
         """The variance of `mean`."""
         if replicates := self.replicates.shape[-1]:
@@ -75,7 +76,7 @@ class Moments:
             return np.asarray(squares / (replicates * (replicates - 1)))
         return self.variance / self.count
 
-    @property
+    @cached_property
     def carriers(self) -> Floats:
         """Count over kurtosis: about how many samples make up the variance. 0 for a constant."""
         return np.where(self.m4 > 1e-290, self.m2**2 / np.maximum(self.m4, 1e-290), 0.0)

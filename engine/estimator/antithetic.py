@@ -7,13 +7,14 @@ increments as one, and the twin takes them in the other order. Twin and fine pat
 so the sum telescopes, and their mean cancels the leading error of leaving out the Lévy areas.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from enum import Enum
 from typing import Any
 
 import numpy as np
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Floats, Precision
 from engine.core.grid import Schedule
 from engine.core.interrupt import checkpoint
 from engine.paths.bridge import Interval
@@ -47,33 +48,42 @@ def simulate(
     *,
     coupled: Sequence[Path],
     paths: int,
+    dtype: Precision = float,
 ) -> list[list[Any]]:
     """The statistics of a block, by scheme. Each has the `coupled` sets of paths end to end."""
-    walkers = {
-        path: Walker(watchlist, schedule.times(level - (path is Path.COARSE)), paths)
-        for path in coupled
-    }
+    twinned = Path.TWIN in coupled
+    # The twins are stepped in the same arrays as the fine paths, which saves NumPy's overhead.
+    walkers = [Walker(watchlist, schedule.times(level), paths * (1 + twinned), dtype)]
+    if Path.COARSE in coupled:
+        walkers.append(Walker(watchlist, schedule.times(level - 1), paths, dtype))
     for interval in intervals:
         checkpoint()
         fine = _halves(interval, +1)
-        halves = {Path.FINE: fine}
-        if Path.TWIN in walkers:
+        halves, steps = [fine], fine
+        if twinned:
             # The twin negates the bridge's deviation: for equal halves, the paper's swap.
-            halves[Path.TWIN] = fine[::-1] if interval.share == 0.5 else _halves(interval, -1)
-        for path, steps in halves.items():
-            for dw in steps:
-                walkers[path].advance(Noise(dw))
-        if Path.COARSE in walkers:
-            split = list(halves.values()) if len(fine) == 2 else []
-            walkers[Path.COARSE].advance(Noise(interval.increment, interval.share, split))
-    schemes = zip(*(walker.values() for walker in walkers.values()), strict=True)
+            twin = fine[::-1] if interval.share == 0.5 else _halves(interval, -1)
+            halves, steps = (
+                [fine, twin],
+                [np.concatenate(p, -1) for p in zip(fine, twin, strict=True)],
+            )
+        for dw in steps:
+            walkers[0].advance(Noise(dw))
+        if Path.COARSE in coupled:
+            split = halves if len(fine) == 2 else []
+            walkers[1].advance(Noise(interval.increment, interval.share, split))
+    schemes = zip(*(walker.values() for walker in walkers), strict=True)
     return [[_joined(values) for values in zip(*each, strict=True)] for each in schemes]
 
 
 def _joined(values: Sequence[Any]) -> Any:
     if isinstance(values[0], tuple):
-        return tuple(map(_joined, zip(*values, strict=True)))
-    return np.concatenate(np.broadcast_arrays(*values), axis=-1)
+        parts = [_joined(each) for each in zip(*values, strict=True)]
+        return getattr(values[0], "_make", tuple)(parts)
+    rows = max((value.shape[:-1] for value in values), key=math.prod)
+    if any(value.shape[:-1] != rows for value in values):
+        values = [np.broadcast_to(value, (*rows, value.shape[-1])) for value in values]
+    return np.concatenate(values, axis=-1, dtype=float)
 
 
 def _halves(interval: Interval, sign: int) -> list[Floats]:

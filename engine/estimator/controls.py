@@ -1,27 +1,41 @@
 """Control variates: functions of a path whose means Heston's model gives in closed form."""
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from engine.analytic.laws import Law, LogLaw, Tail
-from engine.analytic.options import Gaussian, Option, payout
-from engine.core.arrays import Floats, capped_exp
+from engine.analytic.options import Gaussian, Option, lognormal_payout, payout
+from engine.core.arrays import Floats, Precision, capped_exp
 from engine.core.grid import Averaging
 from engine.estimator.expectation import Control, Functional
-from engine.models.base import Underlying
+from engine.models.base import Model, Underlying
 from engine.paths.averages import Average, ConditionalSum
+from engine.paths.covariation import Covariation
+from engine.paths.thresholds import FinalLaw
+from engine.paths.walker import Statistic
 from engine.schemes.base import Scheme
+from engine.schemes.joint import Joint
 
 _FREQUENCIES = (1.0, 2.2, 4.0)  # over the standard deviation of the logarithm
 _CONTINUOUS_DATES = 100  # a continuous average's closed form costs about as much as this many
 _MOST_DATES = 2000
+_ROUGH, _SINGLE_ROUNDING = 5e-5, 3e-8  # sines and cosines are far quicker in single precision
 
 
-def moment_controls(scheme: Scheme, law: Law, guide: Law, option: Option) -> list[Control]:
+def moment_controls(
+    scheme: Scheme,
+    law: Law,
+    guide: Law,
+    option: Option,
+    accuracy: float,
+    statistic: Statistic | None = None,
+) -> list[Control]:
     """A few real and complex powers of a conditionally lognormal average.
 
-    They do not depend on the strike, so a ladder of strikes shares them.
+    They do not depend on the strike, so a ladder of strikes shares them. `accuracy` is epsilon in
+    units of the price.
     """
     if not (isinstance(law, LogLaw) and isinstance(guide, LogLaw)) or guide.deviation < 1e-6:
         return []
@@ -34,8 +48,13 @@ def moment_controls(scheme: Scheme, law: Law, guide: Law, option: Option) -> lis
     units = np.exp(-centre * np.array(powers))
     waves = len(_FREQUENCIES)
     means, errors = values * units, errors * np.abs(units)
+    rough = accuracy >= _ROUGH
+    errors += _SINGLE_ROUNDING * rough
     functional = Functional(
-        scheme, (ConditionalSum(law.averaging),), _powers, (tuple(powers), centre)
+        scheme,
+        (statistic or ConditionalSum(law.averaging),),
+        _powers,
+        (tuple(powers), centre, rough),
     )
     return [
         Control(
@@ -44,18 +63,18 @@ def moment_controls(scheme: Scheme, law: Law, guide: Law, option: Option) -> lis
     ]
 
 
-def _powers(x: Gaussian, powers: tuple[complex, ...], centre: float) -> Floats:
+def _powers(x: Gaussian, powers: tuple[complex, ...], centre: float, rough: bool) -> Floats:
     """The real parts of E exp(z(x - centre)), then the imaginary parts of the complex ones."""
-    mean, variance = x[0] - centre, x[1]
-    real, imaginary = [], []
-    for z in powers:
-        size = capped_exp(z.real * mean + (z * z).real / 2 * variance)
-        if z.imag:
-            phase = z.imag * mean + z.real * z.imag * variance
-            imaginary.append(size * np.sin(phase))
-            size *= np.cos(phase)
-        real.append(size)
-    return np.array(real + imaginary)
+    dtype: Precision = np.float32 if rough else float
+    waves = len(_FREQUENCIES)
+    mean, variance = (x[0] - centre).clip(-1e6, 1e6).astype(dtype), x[1].clip(0, 1e6).astype(dtype)
+    z = np.array(powers)[:, None]
+    real, imaginary, square = z.real.astype(dtype), z.imag[:waves].astype(dtype), z * z / 2
+    sizes = capped_exp(real * mean + square.real.astype(dtype) * variance)
+    phases = imaginary * mean + square.imag[:waves].astype(dtype) * variance
+    sines = np.sin(phases) * sizes[:waves]
+    sizes[:waves] *= np.cos(phases)
+    return np.concatenate((sizes, sines), dtype=float)
 
 
 def average_controls(
@@ -83,6 +102,39 @@ def average_controls(
             functional = Functional(scheme, (Average(asset.reader, averaging),), np.asarray)
             controls.append(Control(functional, np.array([mean]), np.array([1e-15 * mean])))
     return controls
+
+
+def final_controls(
+    scheme: Scheme, model: Model, guide: Model, horizon: float, options: Sequence[Sequence[Option]]
+) -> list[Control]:
+    """Under a `Tilted` scheme: for each asset its options at the end, and the mean of its price.
+
+    The options are on exp(x). With one asset, powers of the price are controls too.
+    """
+    controls, end = [], Averaging.at(horizon)
+    for row, (stock, guide_stock) in enumerate(zip(model.stocks, guide.stocks, strict=True)):
+        law, guide_law = (each.law(end, geometric=True) for each in (stock, guide_stock))
+        assert law is not None and guide_law is not None
+        statistic = FinalLaw(row if len(options) > 1 else None)
+        light = guide_stock.tail(horizon) is Tail.LIGHT
+        for option in (*options[row], *[Option("forward", 1.0, 0.0)] * light):
+            controls.append(option_control(scheme, statistic, law, option, lognormal_payout))
+        if len(options) == 1:
+            controls += moment_controls(
+                scheme, law, guide_law, Option("forward", 1.0, 0.0), _ROUGH, statistic
+            )
+    return controls
+
+
+def covariance_controls(scheme: Scheme, joint: Joint) -> list[Control]:
+    """MᵢMⱼ - ρᵢⱼ∫√(vᵢvⱼ) dt, where M = ∫√v dw.
+
+    Its mean is 0 in the limit. A step gets the assets' covariance slightly wrong, and this control
+    sees that error, so it cuts the bias as well as the variance.
+    """
+    statistic = Covariation(joint)
+    zeros = np.zeros(statistic.rows)
+    return [Control(Functional(scheme, (statistic,), np.asarray), zeros, zeros)]
 
 
 def gap_controls(
@@ -125,8 +177,14 @@ def _gap_above(arithmetic: Floats, geometric: Floats, log_strike: float, width: 
     return ramp
 
 
-def option_control(scheme: Scheme, statistic: Average, law: Law, option: Option) -> Control:
+def option_control(
+    scheme: Scheme,
+    statistic: Statistic,
+    law: Law,
+    option: Option,
+    function: Callable[..., Floats] = payout,
+) -> Control:
     mean, error = law.expect(option)
     return Control(
-        Functional(scheme, (statistic,), payout, (option,)), np.array([mean]), np.array([error])
+        Functional(scheme, (statistic,), function, (option,)), np.array([mean]), np.array([error])
     )

@@ -20,6 +20,7 @@ _RIDGES = np.array([1e-9, 1e-6, 1e-4, 1e-2, 1.0])
 _CORRECTION_WEIGHT = 3.0  # a correction costs several times what a payoff does
 _STRETCH = 1.35  # the fit sees wider paths than will come, so that it holds in the tails too
 _FIT_KEY = 2  # sets the fit's random numbers apart from those of the levels
+_ROUGH = 5e-6  # of the unit. In a difference, most of the rounding cancels.
 _CONTROL_ERROR_SHARE = 0.05
 
 
@@ -44,6 +45,7 @@ class Estimand:
     hidden_bias: Floats  # by level
     accuracy: float  # about the error that is wanted, and not in units
     variates: tuple[ControlVariate, ...]
+    rough: bool  # whether single precision's rounding is small beside the accuracy
 
     @classmethod
     def of(
@@ -81,6 +83,7 @@ class Estimand:
             unit=unit,
             spread=spread / unit,
             accuracy=accuracy,
+            rough=accuracy / unit >= (_ROUGH if len(weights) == 1 else _ROUGH / 10),
             hidden_bias=hidden,
             error=sum(abs(w) * expectation.offset_error for w, expectation in pairs) / unit,
             variates=tuple(c for c in variates if np.isfinite(c.error)),
@@ -117,7 +120,13 @@ def fit_controls(
     portfolios = [
         b for out in estimands for b in (out.portfolio, *(c.portfolio for c in out.variates))
     ]
-    sampler = Sampler(schedule, portfolios, antithetic=True, quasi=True)
+    sampler = Sampler(
+        schedule,
+        portfolios,
+        antithetic=True,
+        quasi=True,
+        rough=all(each.rough for each in estimands),
+    )
     term = LevelTerm(level, True)
     samples = sampler.sample(term, Draw((seed, level, _FIT_KEY), 0, paths, _STRETCH))
     with np.errstate(all="ignore"):

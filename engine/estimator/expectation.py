@@ -47,6 +47,7 @@ class Expectation:
     order: float = 2.0  # the payoff's own limit on the weak order
     lowest_level: int = 0  # the coarsest grid on which the functional is defined
     resolving_level: int = 0  # the bias cannot be judged from coarser grids
+    exact_level: int = 0  # coarser grids stand in for dates that they lack
     jumps: bool = False  # whether the functional is a discontinuous function of the path
     infinite_variance: bool = False
 

@@ -1,6 +1,6 @@
 """Estimands that share their paths, with fitted controls and all that the driver needs to know."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
@@ -21,7 +21,8 @@ from engine.settings import Settings
 T = TypeVar("T")
 
 UNBOUNDED = 1e100  # the target of an estimand that asks for no samples
-_ROUNDING = 1e-14  # in units of the expectation
+_ROUNDING, _SINGLE_ROUNDING = 1e-14, 3e-8  # in units of the expectation
+_FINEST_FIT = 32  # steps, unless the model needs more
 _FIT_STEPS = 2**17  # the fit takes more than a pilot's paths only within this many steps
 
 
@@ -65,6 +66,12 @@ class Estimator(Generic[T]):
         offsets, units = self.offsets[estimands], self.units[estimands]
         return Estimator(kept, sampler, hierarchy, offsets, units, self.resolved, self.cost)
 
+    def muted(self, estimands: Collection[int]) -> "Estimator[T]":
+        """One that no longer pays for these. Each must follow another, whose samples it takes."""
+        sources = (index - (index in estimands) for index in range(len(self.units)))
+        sampler = self.sampler.part([2 * source + raw for source in sources for raw in (0, 1)])
+        return replace(self, sampler=sampler, hierarchy=replace(self.hierarchy, work=sampler.work))
+
     def targets(self, errors: Floats | float) -> Floats:
         """In each estimand's own unit."""
         return np.clip(errors / self.units, 1e-30, UNBOUNDED)
@@ -91,7 +98,13 @@ def _estimator(
     schedule, scheme = expectations[0].schedule, expectations[0].functional.scheme
     start = _starting_level(expectations)
     level, paths = _fit_size(
-        schedule, start, max(o.spread * o.unit / o.accuracy for o in estimands)
+        schedule,
+        start,
+        max(
+            expectations[0].lowest_level + 1,
+            schedule.level_with(scheme.resolution(schedule.horizon)),
+        ),
+        max(o.spread * o.unit / o.accuracy for o in estimands),
     )
     estimands, cost = fit_controls(estimands, schedule, level, paths, settings.seed)
 
@@ -102,13 +115,16 @@ def _estimator(
         antithetic=settings.estimator != "standard",
         quasi=settings.sampling == "sobol",
         witness=witness,
+        rough=settings.variance_reduction and all(estimand.rough for estimand in estimands),
     )
+    rounding = _SINGLE_ROUNDING if sampler.single else _ROUNDING
     spread = np.array([estimand.spread for estimand in estimands])
     hierarchy = Hierarchy(
         strategy=settings.strategy,
         work=sampler.work,
         lowest=expectations[0].lowest_level,
         start=start,
+        exact=max(expectation.exact_level for expectation in expectations),
         highest=schedule.max_level,
         order=min(
             scheme.order(schedule.horizon), *(expectation.order for expectation in expectations)
@@ -116,7 +132,7 @@ def _estimator(
         quasi=sampler.quasi,
         spread=spread,
         hidden_bias=np.array([estimand.hidden_bias for estimand in estimands]).T,
-        floor=np.array([estimand.error + _ROUNDING for estimand in estimands]),
+        floor=np.array([estimand.error + rounding for estimand in estimands]),
     )
     return Estimator(
         tuple(valuation.item for valuation in valuations),
@@ -129,10 +145,14 @@ def _estimator(
     )
 
 
-def _fit_size(schedule: Schedule, start: int, spread_over_accuracy: float) -> tuple[int, int]:
+def _fit_size(
+    schedule: Schedule, start: int, least: int, spread_over_accuracy: float
+) -> tuple[int, int]:
     """The level and paths of the controls' fit: more where the run itself will be long."""
     pilots = spread_over_accuracy / (4 * PILOT)
     level = start - (pilots < 2 or schedule.steps(start) > 32)
+    while level > least and schedule.steps(level) > _FINEST_FIT:
+        level -= 1
     pilots = min(pilots, 8, _FIT_STEPS / (PILOT * schedule.steps(level)))
     return level, PILOT * 2 ** int(np.log2(max(pilots, 1)))
 

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, reduce
 from operator import add, iadd
 
@@ -18,7 +18,7 @@ from engine.driver.moments import Moments
 from engine.estimator.antithetic import Path, correction, coupled_paths, simulate
 from engine.estimator.expectation import Functional
 from engine.estimator.witness import Witness
-from engine.paths.bridge import Bridge
+from engine.paths.bridge import bridge_of
 from engine.paths.normals import SCRAMBLINGS, Draw, pseudo_normals, sobol_normals
 from engine.paths.walker import Statistic
 from engine.schemes.base import Scheme
@@ -30,6 +30,7 @@ _BLOCK = 8192  # paths whose working arrays stay in the processor's cache
 _SMALLEST_BLOCK = 1024  # below this, NumPy's overhead for each call dominates
 _BLOCK_WORK = 5e7
 _TASK_WORK = 1e7
+_MOST_SINGLE_STEPS = 2048  # on finer grids, exp(-κh) rounds by too much of κh
 _BROAD_POINTS = 4  # of the bridge: those that `Draw.stretch` widens
 _LARGEST_SAMPLE = 1e40  # in units of the expectation; keeps fourth powers finite
 
@@ -45,7 +46,9 @@ class Sampler:
         antithetic: bool,
         quasi: bool,
         witness: Witness | None = None,
+        rough: bool = False,
     ) -> None:
+        """For a `rough` accuracy, paths are stepped in single precision where they can be."""
         self.schedule, self.antithetic, self.quasi = schedule, antithetic, quasi
         self._given, self.witness = portfolios, witness
         if witness:
@@ -73,6 +76,12 @@ class Sampler:
         every = [statistic for statistics in watched.values() for statistic in statistics]
         self._scheme = next(iter(watched))
         self.factors = self._scheme.factors + max(s.extra_factors for s in every)
+        self.single = (
+            rough
+            and quasi
+            and all(scheme.allows_single_precision(schedule.horizon) for scheme in watched)
+            and all(statistic.allows_single_precision for statistic in every)
+        )
         self._step_work = sum(s.work for s in watched) + sum(s.work for s in every)
         widths = {
             functional: len(weights)
@@ -85,7 +94,12 @@ class Sampler:
         """A sampler of these portfolios alone."""
         kept = [self._given[index] for index in portfolios]
         return Sampler(
-            self.schedule, kept, antithetic=self.antithetic, quasi=self.quasi, witness=self.witness
+            self.schedule,
+            kept,
+            antithetic=self.antithetic,
+            quasi=self.quasi,
+            witness=self.witness,
+            rough=self.single,
         )
 
     def coupled(self, term: LevelTerm) -> tuple[Path, ...]:
@@ -110,7 +124,9 @@ class Sampler:
     def sample(self, term: LevelTerm, draw: Draw) -> Iterator[Floats]:
         """The values of any witness and then of each portfolio, by `coupled` path (rows)."""
         _keep_freed_memory()
-        bridge = Bridge(self.schedule, term.level)
+        if self.single and self.schedule.steps(term.level) <= _MOST_SINGLE_STEPS:
+            draw = replace(draw, dtype=np.float32)
+        bridge = bridge_of(self.schedule, term.level)
         source = sobol_normals if self.quasi else pseudo_normals
         normals = (self._scheme.correlate(z) for z in source(draw, bridge.ranks, self.factors))
         if draw.stretch != 1:
@@ -127,6 +143,7 @@ class Sampler:
             intervals,
             coupled=coupled,
             paths=draw.paths,
+            dtype=draw.dtype,
         )
         kept: dict[int, Floats] = {}
         uses_left = self._uses.copy()
@@ -146,7 +163,7 @@ class Sampler:
     def tasks(self, seed: int, term: LevelTerm, start: int, stop: int) -> Iterator["Sampling"]:
         """Work for the samples from `start` to `stop`, cut the same way on any machine."""
         work, block = self.work(term), _BLOCK
-        while block > _SMALLEST_BLOCK and block * work > _BLOCK_WORK:
+        while block > _SMALLEST_BLOCK and block * work > _BLOCK_WORK * (3 if self.quasi else 1):
             block //= 2
         size = block * max(1, int(_TASK_WORK / (block * work)))
         for first, last in _cut(start, stop, size):

@@ -47,6 +47,10 @@ def _witness_error(snapshot: Snapshot[Trade]) -> float:
     witness, now = snapshot.estimator.sampler.witness, snapshot.now
     if witness is None:
         return 0.0
+    sums = [snapshot.moments[term][Row.WITNESS, snapshot.place] for term in now.summed]
+    gap = abs(sum(float(each.mean) for each in sums) - witness.mean)
+    if gap**2 <= _ERROR_BARS**2 * sum(each.squared_error for each in sums):
+        return 0.0
     place = [snapshot.place]
     measured = {t: LevelMean.of(snapshot.moments[t][:, place], Row.WITNESS) for t in now.measured}
     hierarchy = replace(
@@ -56,7 +60,7 @@ def _witness_error(snapshot: Snapshot[Trade]) -> float:
         hidden_bias=witness.hidden_bias[:, None],
     )
     own = Assessment(hierarchy, measured, now.first, now.last)
-    excess = abs(own.value[0] - witness.mean) - _ERROR_BARS * own.noise[0] - 2 * own.bias[0]
+    excess = gap - _ERROR_BARS * own.noise[0] - 2 * own.bias[0]
     size = max((kink.slope * witness.move + kink.jump for kink in snapshot.item.kinks), default=0)
     return float(excess) * size
 

@@ -109,7 +109,7 @@ def _limits(
 def _doubts(
     now: Assessment, estimand: int, moments: dict[LevelTerm, Moments], price: float, target: float
 ) -> Iterator[Notice]:
-    noticeable = max(0.2 * abs(price), 1e3 * now.hierarchy.floor[estimand])
+    noticeable = max(0.2 * abs(price), min(1e3 * now.hierarchy.floor[estimand], 1e-8))
     if now.unseen[estimand] > noticeable:
         yield Notice(
             "rare_payoff",

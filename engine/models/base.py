@@ -25,7 +25,7 @@ class Reader(ABC):
     def __call__(self, x: Floats) -> Floats: ...
 
     def log(self, x: Floats) -> Floats:
-        return np.log(np.maximum(self(x), 1e-300))
+        return np.log(np.maximum(self(x), np.finfo(x.dtype).tiny))
 
 
 @dataclass(frozen=True)

@@ -118,7 +118,7 @@ class _RankReader(Reader):
         return capped_exp(self.log(x))
 
     def log(self, x: Floats) -> Floats:
-        logs = x + np.array(self.log_spots)[:, None]
+        logs = x + np.array(self.log_spots, x.dtype)[:, None]
         return np.asarray(logs.max(axis=0) if self.highest else logs.min(axis=0))
 
 
@@ -158,7 +158,7 @@ class _BasketReader(Reader):
     work: ClassVar[float] = 25.0
 
     def __call__(self, x: Floats) -> Floats:
-        return np.asarray(np.einsum("i,in->n", self.shares, capped_exp(x)))
+        return np.asarray(np.einsum("i,in->n", np.array(self.shares, x.dtype), capped_exp(x)))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,7 @@
 """Running sums along a path."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,10 +13,18 @@ from engine.paths.walker import Noise, Statistic, Tracker
 from engine.schemes.base import State
 
 
+@lru_cache(maxsize=32)
+def _weights(averaging: Averaging, grid: bytes) -> tuple[list[float], list[float]]:
+    """Of each grid point's value, and of each step's variance."""
+    weights = averaging.node_weights(np.frombuffer(grid))
+    return weights.tolist(), (np.cumsum(weights[:0:-1])[::-1] ** 2).tolist()
+
+
 @dataclass(frozen=True)
 class Average(Statistic):
     """The weighted sum of what `reader` reads or, if `geometric`, the weighted product."""
 
+    allows_single_precision = True
     reader: Reader
     averaging: Averaging
     geometric: bool = False
@@ -25,7 +34,7 @@ class Average(Statistic):
         return 0.0 if self.averaging.is_single_date else 1.0 if self.geometric else self.reader.work
 
     def tracker(self, times: Floats, start: State) -> Tracker:
-        return _AverageTracker(self, self.averaging.node_weights(times).tolist(), start)
+        return _AverageTracker(self, _weights(self.averaging, times.tobytes())[0], start)
 
 
 class _AverageTracker:
@@ -47,11 +56,11 @@ class _AverageTracker:
 class ConditionalSum(Statistic):
     """The mean and variance of a weighted sum of x, given the path of the volatility."""
 
+    allows_single_precision = True
     averaging: Averaging
 
     def tracker(self, times: Floats, start: State) -> Tracker:
-        weights, exposures = self.averaging.node_weights(times), self.averaging.exposures(times)
-        return _ConditionalTracker(weights.tolist(), (exposures**2).tolist(), start)
+        return _ConditionalTracker(*_weights(self.averaging, times.tobytes()), start)
 
 
 class _ConditionalTracker:
@@ -72,6 +81,8 @@ class _ConditionalTracker:
 class FinalState(Statistic):
     """The mean and variance of the final x, given the noise that was drawn."""
 
+    allows_single_precision = True
+
     @property
     def work(self) -> float:
         return 0.0
@@ -82,7 +93,7 @@ class FinalState(Statistic):
 
 class _FinalTracker:
     def __init__(self, start: State) -> None:
-        self._x, self._variance = start.x, np.zeros(start.x.shape[-1])
+        self._x, self._variance = start.x, np.zeros(start.x.shape[-1], start.x.dtype)
 
     def observe(self, point: int, state: State, noise: Noise) -> None:
         self._x = state.x

@@ -1,6 +1,7 @@
 """Brownian increments in time order, built by bisection down a schedule's grids."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,8 @@ class Bridge:
         self._splits: list[list[tuple[float, float]]] = []
         starts = [np.array([-1])]
         for depth in range(level):
-            steps = np.diff(schedule.times(depth + 1))
+            times = schedule.times(depth + 1)
+            steps = times[1:] - times[:-1]
             first, second = steps[:-1:2], steps[1::2]
             share = first / (first + second)
             share[np.abs(share - 0.5) < 1e-10] = 0.5  # equal but for rounding
@@ -58,3 +60,6 @@ class Bridge:
                     (depth + 1, 2 * index + 1, increment),
                     (depth + 1, 2 * index, deviation),
                 ]
+
+
+bridge_of = lru_cache(maxsize=8)(Bridge)

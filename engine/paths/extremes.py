@@ -7,20 +7,17 @@ levels telescope, while the correction varies far less.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr
 
 from engine.core.arrays import Floats, capped_exp
 from engine.core.grid import Monitoring
+from engine.paths.looks import GAP, looks, overshoot
 from engine.paths.walker import Noise, Statistic, Tracker
 from engine.schemes.base import State
 from engine.schemes.heston import HestonScheme
 
-# Dates Δ apart act like a continuous watch that is this many σ√Δ further off (Broadie, Glasserman
-# and Kou 1997). Only grids too coarse to hold every date use it.
-_GAP = 0.5826
 _REMOTE = 12.0  # a crossing is ignored once its chance is below exp(-2 × this)
 _TINY = 1e-200
 
@@ -34,19 +31,12 @@ class _Watch(Statistic):
     side: int
 
 
-@lru_cache(maxsize=8)
-def _looks(monitoring: Monitoring, grid: bytes) -> tuple[list[float], list[float], list[bool]]:
-    """Cached, so that the barriers of a batch hold one copy between them."""
-    times = np.frombuffer(grid)
-    return np.diff(times).tolist(), *monitoring.looks(times)
-
-
 class _Bridges:
     """The steps of one grid, as a `_Watch` sees them."""
 
     def __init__(self, watch: _Watch, times: Floats, start: State) -> None:
         self._scheme, self._side = watch.scheme, watch.side
-        self._steps, self._inside, self._seen = _looks(watch.monitoring, times.tobytes())
+        self._steps, self._inside, self._seen, _ = looks(watch.monitoring, times)
         self._y = watch.side * start.x
 
     def _slope(self, h: float) -> float:
@@ -109,7 +99,7 @@ class _SurvivalTracker(_Bridges):
     def _cross(self, point: int, a: Floats, b: Floats, variance: Floats, noise: Noise) -> None:
         h, inside = self._steps[point - 1], self._inside[point - 1]
         if inside < math.inf:
-            gap = _GAP * np.sqrt(variance / (inside + 1))
+            gap = GAP * np.sqrt(variance / (inside + 1))
             a, b = a + gap, b + gap
         lean = np.minimum(self._slope(h) / 2 * (a + b), variance)
         variance = np.maximum(variance + lean, _TINY)
@@ -185,7 +175,7 @@ class _ExtremeTracker(_Bridges):
         if slope > 0:
             np.minimum(peak, np.sqrt(level + draw * variance), out=peak)
         if inside < math.inf:
-            centre -= _GAP * np.sqrt(variance / (inside + 1))
+            centre -= GAP * np.sqrt(variance / (inside + 1))
         for best, row in zip(self._best, np.maximum(peak, np.abs(rise)) + centre, strict=False):
             best[near] = np.maximum(best.take(near), row)
 
@@ -210,3 +200,35 @@ class _ExtremeTracker(_Bridges):
 
 def _half_exponential(dw: Floats, h: float) -> Floats:
     return np.asarray(-0.5 * np.log(ndtr(dw * (1 / math.sqrt(h)))))
+
+
+@dataclass(frozen=True)
+class DatedExtreme(_Watch):
+    """As `Extreme` on dates, but cheaper: a grid that lacks some dates adds their mean gain."""
+
+    allows_single_precision = True
+
+    @property
+    def work(self) -> float:
+        return 2.0
+
+    def tracker(self, times: Floats, start: State) -> Tracker:
+        return _DatedExtremeTracker(self, times, start)
+
+
+class _DatedExtremeTracker:
+    def __init__(self, watch: DatedExtreme, times: Floats, start: State) -> None:
+        self._side, self._lean = watch.side, watch.side * watch.scheme.rho * watch.scheme.sigma
+        self._looks, self._best = looks(watch.monitoring, times), start.x.copy()
+
+    def observe(self, point: int, state: State, noise: Noise) -> None:
+        x, dates = state.x, self._looks.dates[point - 1]
+        if dates > 1:
+            lean = self._lean * self._looks.steps[point - 1]
+            further = overshoot(np.asarray(state.step_variance), dates, lean)
+            x = x + further if self._side > 0 else x - further
+        if dates:
+            (np.maximum if self._side > 0 else np.minimum)(self._best, x, out=self._best)
+
+    def value(self) -> Floats:
+        return capped_exp(self._best[None])

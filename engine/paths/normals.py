@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Floats, Precision
 
 Digits = NDArray[np.uint16]
 
@@ -29,6 +29,7 @@ class Draw:
     start: int
     paths: int
     stretch: float = 1.0  # widens the paths' broad shape; only for fitting, never for pricing
+    dtype: Precision = float  # only Sobol points come in single precision
 
     def generator(self, *purpose: int) -> np.random.Generator:
         seed = np.random.SeedSequence(self.key[0], spawn_key=(*self.key[1:], *purpose))
@@ -65,13 +66,16 @@ def sobol_normals(draw: Draw, ranks: NDArray[np.intp], factors: int) -> Iterator
             raw = padding.bit_generator.random_raw(wanted.size * draw.paths // 4)
             digits = raw.view(np.uint16).reshape(wanted.size, SCRAMBLINGS, -1)
             digits[quasi] = _scramble(points[wanted[quasi]], keys[wanted[quasi]])
-        yield from _to_normals(digits.ravel(), padding).reshape(*chunk.shape, draw.paths)
+        yield from _to_normals(digits.ravel(), padding, draw.dtype).reshape(
+            *chunk.shape, draw.paths
+        )
 
 
 def warm_up() -> None:
     """Build the tables now, so that no request's time limit pays for them."""
     _point_tables()
-    _cell_means()
+    _cell_means(8)
+    _cell_means(4)
 
 
 def _points(dimensions: int, first: int, count: int) -> Digits:
@@ -96,13 +100,13 @@ def _scramble(points: Digits, keys: Digits) -> Digits:
     return digits
 
 
-def _to_normals(digits: Digits, generator: np.random.Generator) -> Floats:
+def _to_normals(digits: Digits, generator: np.random.Generator, dtype: Precision) -> Floats:
     """The inverse normal by table, several times faster than `ndtri`.
 
     A point takes its cell's mean, which loses under 1e-8 of the variance. The wide cells of the
     tails are sampled exactly.
     """
-    normals = _cell_means().take(digits, mode="wrap")
+    normals = _cell_means(np.dtype(dtype).itemsize).take(digits, mode="wrap")
     tail = np.isnan(normals).nonzero()[0]
     cells = _reversal()[digits[tail]]
     outward = np.minimum(cells, _CELLS - 1 - cells) + (1 - generator.random(len(tail)))
@@ -118,11 +122,11 @@ def _reversal() -> Digits:
 
 
 @cache
-def _cell_means() -> Floats:
+def _cell_means(itemsize: int) -> Floats:
     density = np.exp(-0.5 * ndtri(np.arange(_CELLS + 1) / _CELLS) ** 2) / np.sqrt(2 * np.pi)
     means: Floats = -np.diff(density) * _CELLS
     means[:_TAIL_CELLS] = means[-_TAIL_CELLS:] = np.nan
-    return means[_reversal()]
+    return means[_reversal()].astype(f"f{itemsize}")
 
 
 @cache

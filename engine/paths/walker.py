@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Floats, Precision
 from engine.schemes.base import Scheme, State
 
 
@@ -30,6 +30,8 @@ class Tracker(Protocol):
 class Statistic(ABC):
     """What a payoff needs to know of a path. Frozen dataclasses: equal ones are tracked once."""
 
+    allows_single_precision: ClassVar[bool] = False
+
     @property
     def extra_factors(self) -> int:
         """Brownian motions that it needs for itself. They are the last rows of `dw`."""
@@ -48,13 +50,15 @@ Watchlist = Mapping[Scheme, Sequence[Statistic]]
 
 
 class Walker:
-    """One path of a coupled set, under every scheme that is being watched."""
+    """A block of paths on one grid, under every scheme that is being watched."""
 
-    def __init__(self, watchlist: Watchlist, times: Floats, paths: int) -> None:
+    def __init__(
+        self, watchlist: Watchlist, times: Floats, paths: int, dtype: Precision = float
+    ) -> None:
         self._steps = np.diff(times).tolist()
         self._point = 0
         self._schemes = list(watchlist)
-        self._states = [scheme.start(paths) for scheme in watchlist]
+        self._states = [scheme.start(paths, dtype) for scheme in watchlist]
         self._trackers = [
             [statistic.tracker(times, state) for statistic in statistics]
             for state, statistics in zip(self._states, watchlist.values(), strict=True)

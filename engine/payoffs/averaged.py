@@ -14,13 +14,20 @@ from engine.analytic.options import Option, payout
 from engine.core.errors import InvalidInput, check_number
 from engine.core.grid import Averaging
 from engine.core.results import Reference
-from engine.estimator.controls import average_controls, gap_controls, moment_controls
+from engine.estimator.controls import (
+    average_controls,
+    covariance_controls,
+    gap_controls,
+    moment_controls,
+)
 from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Expectation, Functional, known_expectation
 from engine.models.base import Model, Underlying
 from engine.paths.averages import Average, ConditionalSum
 from engine.payoffs.base import Method, OptionPayoff
+from engine.schemes.joint import Joint
 
+_LOOSE = 150  # spread over epsilon, below which a pilot with no controls meets the target
 _REFERENCE_TOLERANCE = 1e-7  # relative to the expectation's unit
 
 
@@ -181,9 +188,15 @@ class AveragedPayoff(OptionPayoff):
         smoothing = law and law.smoothing(option)
         scheme = model.scheme(method.scheme, conditional=smoothing is not None)
 
+        accuracy = method.epsilon / (abs(weight) * guide.option.scale or 1.0)
         if law and smoothing:
             functional = Functional(scheme, (ConditionalSum(averaging),), smoothing, (option,))
-            controls = moment_controls(scheme, law, guide.law or law, option)
+            controls = []
+            if (
+                guide.underlying.spread(self.maturity, conditional=True) > _LOOSE * accuracy
+                or option.is_digital
+            ):
+                controls = moment_controls(scheme, law, guide.law or law, option, accuracy)
         else:
             functional = Functional(
                 scheme, (Average(underlying.reader, averaging, terms.geometric),), payout, (option,)
@@ -191,7 +204,8 @@ class AveragedPayoff(OptionPayoff):
             controls = []
             if method.reduce_variance:
                 controls = average_controls(scheme, underlying, guide.underlying, averaging, option)
-                accuracy = method.epsilon / (abs(weight) * guide.option.scale or 1.0)
+                if isinstance(scheme, Joint):
+                    controls += covariance_controls(scheme, scheme)
                 controls += gap_controls(
                     scheme, underlying, guide.underlying, averaging, option, accuracy
                 )

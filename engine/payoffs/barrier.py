@@ -11,16 +11,20 @@ from engine.core.arrays import Floats
 from engine.core.errors import check_choice, check_number, check_positive
 from engine.core.grid import Averaging
 from engine.core.results import Reference
-from engine.estimator.controls import average_controls
+from engine.estimator.controls import average_controls, final_controls
 from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Expectation, Functional, known_expectation
+from engine.estimator.smoothing import option_between
 from engine.models.base import Model
 from engine.models.heston import Heston
+from engine.models.prices import Prices
 from engine.paths.averages import Average
 from engine.paths.extremes import Survival
+from engine.paths.thresholds import FAR, Corridor, FinalLine, Interval, Line
 from engine.payoffs.base import Method
 from engine.payoffs.european import European
 from engine.payoffs.monitored import BRIDGE_ORDER, MonitoredPayoff
+from engine.schemes.tilted import tilted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,12 +131,28 @@ class Barrier(MonitoredPayoff):
         )
         if not method.reduce_variance:
             return expectation
-        options = option, option._replace(strike=self.barrier)
-        controls = average_controls(scheme, stock, guide.underlying(), end, *options)
-        expectation = replace(expectation, controls=tuple(controls))
         if unbounded and guide.underlying().tail(self.maturity) is not Tail.LIGHT:
-            return self._tamed(expectation, model, survival, final)
-        return expectation
+            options = [option, option._replace(strike=self.barrier)]
+            controls = average_controls(scheme, stock, guide.underlying(), end, *options)
+            return self._tamed(
+                replace(expectation, controls=tuple(controls)), model, survival, final
+            )
+        smooth, prices = tilted(scheme, smooth=True), Prices("min", (model.s0,))
+        barriers = (None, self.barrier) if self._side > 0 else (self.barrier, None)
+        statistics = Corridor(smooth, prices, watch, *barriers), FinalLine()
+        arguments = prices, self.maturity, option._replace(scale=1.0), self._knocks_in
+        options = [
+            Option("put", model.s0, self.strike),
+            Option("put", model.s0, self.barrier),
+            Option("below", model.s0, self.barrier),
+        ]
+        smoothed = replace(
+            expectation,
+            functional=Functional(smooth, statistics, _smoothed, arguments),
+            controls=tuple(final_controls(smooth, model, guide, self.maturity, [options])),
+            jumps=False,
+        )
+        return self._with_exact_dates(smoothed)
 
     def _tamed(
         self, expectation: Expectation, model: Heston, survival: Survival, final: Average
@@ -166,3 +186,12 @@ def _down_in_call(survival: tuple[Floats, Floats], final: Floats, option: Option
     """A call is S - min(S, K). In the first part, S gives way to its forward at the touch."""
     alive, forward = survival
     return option.scale * forward - (1 - alive) * np.minimum(option.scale * final, option.strike)
+
+
+def _smoothed(
+    alive: Interval, line: Line, prices: Prices, time: float, option: Option, knocks_in: bool
+) -> Floats:
+    parts: list[tuple[Floats | float, Floats | float]] = (
+        [(-FAR, alive.low), (alive.high, FAR)] if knocks_in else [alive]
+    )
+    return np.asarray(sum(option_between(line, *part, prices, time, option) for part in parts))

@@ -29,6 +29,8 @@ class Payoff(ABC):
 
     maturity: float
 
+    bump_width: ClassVar[float] = 1.0  # over the usual. A wider bump's difference is less noisy.
+
     def __post_init__(self) -> None:
         check_positive("maturity", self.maturity)
 

@@ -15,7 +15,7 @@ from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Expectation, Functional
 from engine.models.base import Model
 from engine.paths.averages import Average
-from engine.paths.extremes import Extreme
+from engine.paths.extremes import DatedExtreme, Extreme
 from engine.payoffs.base import Method
 from engine.payoffs.monitored import BRIDGE_ORDER, MonitoredPayoff
 
@@ -56,7 +56,8 @@ class Lookback(MonitoredPayoff):
         end, weight = Averaging.at(self.maturity), model.discount(self.maturity)
         floating = self.strike is None
         side = 1 if (self.option == "call") != floating else -1
-        extreme, final = Extreme(scheme, watch, side), Average(stock.reader, end)
+        kind = DatedExtreme if method.reduce_variance and watch.times is not None else Extreme
+        extreme, final = kind(scheme, watch, side), Average(stock.reader, end)
         option = Option(self.option, model.s0, model.s0 if self.strike is None else self.strike)
         functional = Functional(scheme, (extreme,), _fixed, (option,))
         if floating:
@@ -79,6 +80,7 @@ class Lookback(MonitoredPayoff):
         )
         if not method.reduce_variance:
             return expectation
+        expectation = self._with_exact_dates(expectation)
         expectation = replace(
             expectation, controls=tuple(average_controls(scheme, stock, guide, end, option))
         )

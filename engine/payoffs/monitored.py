@@ -1,11 +1,12 @@
 """What barrier and lookback options share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import cast
+from typing import ClassVar, cast
 
 from engine.core.errors import InvalidInput
 from engine.core.grid import Monitoring
+from engine.estimator.expectation import Expectation
 from engine.models.base import Model
 from engine.models.heston import Heston
 from engine.payoffs.base import OptionPayoff
@@ -13,6 +14,7 @@ from engine.payoffs.dates import Dates, checked_dates, distinct_times
 
 # The bridge takes the volatility within a step to be smooth, which costs O(h).
 BRIDGE_ORDER = 1.0
+_DENSE = 8
 _NEAREST = 1e-3  # bounds the pilot's cost
 
 
@@ -25,6 +27,8 @@ class MonitoredPayoff(OptionPayoff):
     """
 
     monitoring: Dates = None
+
+    bump_width: ClassVar[float] = 2.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,6 +57,21 @@ class MonitoredPayoff(OptionPayoff):
         distance = max(room, variance / model.sigma, _NEAREST)
         return watch.schedule.level_with(
             2 * abs(model.rho) * model.sigma * self.maturity / distance
+        )
+
+    def _with_exact_dates(self, expectation: Expectation) -> Expectation:
+        """For a functional that has no error of its own once the grid holds every date."""
+        if self._watch.times is None:
+            return expectation
+        schedule = expectation.schedule
+        anchor, needed = (
+            schedule.anchor_level,
+            expectation.functional.scheme.resolution(self.maturity),
+        )
+        # On so fine a grid the scheme's bias is small beside the corrections that lead up to it.
+        dense = schedule.steps(anchor) >= _DENSE * needed
+        return replace(
+            expectation, order=2.0, resolving_level=anchor + (not dense), exact_level=anchor
         )
 
     @property

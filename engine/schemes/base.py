@@ -7,7 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Floats, Precision
+
+
+class Tilt(NamedTuple):
+    """The path x + λ·exposure is as likely as x, for λ normal with the mean -score/information and
+    the variance 1/information. See `engine.schemes.tilted`."""
+
+    exposure: Floats
+    score: Floats
+    information: Floats | float
 
 
 class State(NamedTuple):
@@ -17,6 +26,7 @@ class State(NamedTuple):
     factor: Floats  # what drives its volatility
     step_variance: Floats | float = 0.0  # of x over the last step
     hidden_variance: Floats | float = 0.0  # the part of that which was integrated out
+    tilt: Tilt | None = None
 
 
 class Excursions(NamedTuple):
@@ -56,12 +66,16 @@ class Scheme(ABC):
         """For each variance that can stick at zero."""
         return ()
 
+    def allows_single_precision(self, horizon: float) -> bool:
+        """Whether a step in it neither underflows nor rounds by much of a typical move."""
+        return False
+
     def correlate(self, normals: Floats) -> Floats:
         """Turn independent normals, one row for each factor, into those that `step` expects."""
         return normals
 
     @abstractmethod
-    def start(self, paths: int) -> State: ...
+    def start(self, paths: int, dtype: Precision = float) -> State: ...
 
     @abstractmethod
     def step(self, state: State, dw: Floats, h: float) -> State: ...
@@ -94,8 +108,8 @@ class FactorScheme(Scheme):
     @abstractmethod
     def move(self, factor: Floats, dw: Floats, h: float) -> Move: ...
 
-    def start(self, paths: int) -> State:
-        return State(np.zeros(paths), np.full(paths, float(self.factor0)))
+    def start(self, paths: int, dtype: Precision = float) -> State:
+        return State(np.zeros(paths, dtype), np.full(paths, float(self.factor0), dtype))
 
     def step(self, state: State, dw: Floats, h: float) -> State:
         factor, drift, rest, step_variance = self.move(state.factor, dw[0], h)
@@ -118,8 +132,8 @@ class Still(Scheme):
     def resolution(self, horizon: float) -> float:
         return 1
 
-    def start(self, paths: int) -> State:
-        return State(np.zeros(paths), np.zeros(paths))
+    def start(self, paths: int, dtype: Precision = float) -> State:
+        return State(np.zeros(paths, dtype), np.zeros(paths, dtype))
 
     def step(self, state: State, dw: Floats, h: float) -> State:
         return state

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Floats, Precision
 from engine.schemes.base import Scheme, State
 from engine.schemes.correlation import Matrix, mix, principal_factor
 from engine.schemes.user_functions import Checked
@@ -39,7 +39,7 @@ class GeneralMilstein(Scheme):
     def correlate(self, normals: Floats) -> Floats:
         return mix(self._factor, normals)
 
-    def start(self, paths: int) -> State:
+    def start(self, paths: int, dtype: Precision = float) -> State:
         return State(np.repeat(np.array(self.x0)[:, None], paths, axis=1), np.empty(0))
 
     def step(self, state: State, dw: Floats, h: float) -> State:

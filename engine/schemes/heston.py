@@ -32,6 +32,14 @@ class HestonScheme(FactorScheme):
         square = self.sigma**2
         return 2 * self.kappa * self.theta / square if square else math.inf
 
+    @property
+    def parts(self) -> tuple["HestonScheme", ...]:
+        return (self,)
+
+    @property
+    def correlation(self) -> tuple[tuple[float, ...], ...]:
+        return ((1.0,),)
+
     def price_noise(self, dw: Floats, paths: np.ndarray) -> Floats:
         """The increment of the price's own Brownian motion, on the paths with these indices."""
         variance, rest = dw[0].take(paths), dw[1].take(paths)

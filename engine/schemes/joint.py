@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Floats, Precision
 from engine.schemes.base import Excursions, Scheme, State
 from engine.schemes.correlation import Matrix, mix, principal_factor
 from engine.schemes.heston import HestonScheme
@@ -40,28 +40,41 @@ class Joint(Scheme):
     def excursions(self, horizon: float) -> Sequence[Excursions]:
         return [each for part in self.parts for each in part.excursions(horizon)]
 
+    def allows_single_precision(self, horizon: float) -> bool:
+        return all(part.allows_single_precision(horizon) for part in self.parts)
+
     @cached_property
     def _factor(self) -> Floats:
         return principal_factor(self.correlation)
 
     def correlate(self, normals: Floats) -> Floats:
         count = len(self.parts)
-        prices, own = mix(self._factor, normals[:count]), normals[count:]
+        rho = np.array([[part.rho] for part in self.parts])
+        factor, rho, rest = (
+            a.astype(normals.dtype) for a in (self._factor, rho, (1 - rho**2) ** 0.5)
+        )
+        prices, own = mix(factor, normals[:count]), normals[count : 2 * count]
         mixed = np.empty_like(normals)
-        for i, part in enumerate(self.parts):
-            # A rotation: the variance's driver, and what the price's has beside it.
-            rest = (1 - part.rho**2) ** 0.5
-            mixed[2 * i] = part.rho * prices[i] + rest * own[i]
-            mixed[2 * i + 1] = rest * prices[i] - part.rho * own[i]
+        # A rotation: each variance's driver, and what its price's has beside it.
+        np.add(rho * prices, rest * own, out=mixed[: 2 * count : 2])
+        np.subtract(rest * prices, rho * own, out=mixed[1 : 2 * count : 2])
+        mixed[2 * count :] = normals[2 * count :]
         return mixed
 
-    def start(self, paths: int) -> State:
-        variances = [np.full(paths, float(part.factor0)) for part in self.parts]
-        return State(np.zeros((len(self.parts), paths)), np.array(variances))
+    def start(self, paths: int, dtype: Precision = float) -> State:
+        variances = [np.full(paths, float(part.factor0), dtype) for part in self.parts]
+        return State(np.zeros((len(self.parts), paths), dtype), np.array(variances))
 
     def step(self, state: State, dw: Floats, h: float) -> State:
-        x, variances = np.empty_like(state.x), np.empty_like(state.x)
+        return self.step_with_loadings(state, dw, h)[0]
+
+    def step_with_loadings(self, state: State, dw: Floats, h: float) -> tuple[State, list[Floats]]:
+        x, variances, integrals = (np.empty_like(state.x) for _ in range(3))
+        loadings = []
         for i, part in enumerate(self.parts):
-            moved = part.step(State(state.x[i], state.factor[i]), dw[2 * i : 2 * i + 2], h)
-            x[i], variances[i] = moved.x, moved.factor
-        return State(x, variances)
+            variances[i], drift, loading, integrals[i] = part.move(state.factor[i], dw[2 * i], h)
+            moved = loading * dw[2 * i + 1]
+            moved += drift
+            np.add(moved, state.x[i], out=x[i])
+            loadings.append(loading)
+        return State(x, variances, integrals), loadings

@@ -2,15 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from engine.core.arrays import Floats
+from engine.core.exponentials import exponential
 from engine.schemes.base import Move
 from engine.schemes.heston import HestonScheme, decayed
 
 _SWITCH = 1.5  # Andersen's critical value of ψ = Var v' / (E v')²
+_QUICK_SIGMA = 0.1
 _TINY = 1e-100  # keeps E v' positive where the variance is absorbed at zero
 
 
@@ -38,7 +42,15 @@ class QuadraticExponential(HestonScheme):
     def resolution(self, horizon: float) -> float:
         return max(12, super().resolution(horizon))
 
+    def allows_single_precision(self, horizon: float) -> bool:
+        supply = self.factor0 + self.kappa * self.theta * horizon
+        lowest = min(self.theta, self.kappa * self.theta, self.kappa * horizon, horizon)
+        moderate = lowest > 1e-3 and self.factor0 < 4 and self.theta * horizon < 4
+        return moderate and abs(self.carry) * horizon < 1 and self.sigma**2 * horizon < 100 * supply
+
     def move(self, factor: Floats, dw: Floats, h: float) -> Move:
+        if factor.itemsize == 4 and self.sigma >= _QUICK_SIGMA:
+            return _quick_move(_constants(self, h), factor, dw)
         decay, span = math.exp(-self.kappa * h), decayed(self.kappa, h)
         inflow = self.kappa * self.theta * span + _TINY
         mean = factor * decay
@@ -48,10 +60,7 @@ class QuadraticExponential(HestonScheme):
         z = dw * (1 / math.sqrt(h))
 
         v, shock = self._quadratic(mean, spread, z)
-        # ψ falls as the mean rises, so the exponential branch is a range of means.
-        reach = self.sigma**2 * span
-        if reach > 2 * _SWITCH * inflow:
-            bound = (reach + math.sqrt(reach * (reach - 2 * _SWITCH * inflow))) / (2 * _SWITCH)
+        if bound := _exponential_below(self.sigma**2 * span, inflow):
             low = (mean < bound).nonzero()[0]
             low_mean = mean.take(low)
             v[low] = low_v = self._exponential(low_mean, spread.take(low), z.take(low))
@@ -98,3 +107,94 @@ class QuadraticExponential(HestonScheme):
         v[live] = np.log(ratio, out=ratio)
         v *= scale
         return v
+
+
+def _exponential_below(reach: float, inflow: float) -> float:
+    """ψ falls as the mean rises, so the exponential branch is the means below this."""
+    if reach <= 2 * _SWITCH * inflow:
+        return 0.0
+    return (reach + math.sqrt(reach * (reach - 2 * _SWITCH * inflow))) / (2 * _SWITCH)
+
+
+class _Constants(NamedTuple):
+    """Of one step. Arrays of no dimensions, which NumPy takes faster than Python's numbers."""
+
+    decay: Floats
+    inflow: Floats
+    spread_slope: Floats
+    spread_level: Floats
+    per_root_step: Floats
+    bound: Floats
+    weight: Floats
+    least_integral: Floats
+    leverage: Floats
+    drift: Floats
+    share: Floats
+    half: Floats
+    zero: Floats
+
+
+@lru_cache(maxsize=1024)
+def _constants(scheme: QuadraticExponential, h: float) -> tuple[_Constants, bool]:
+    kappa, sigma = scheme.kappa, scheme.sigma
+    decay, span = math.exp(-kappa * h), decayed(kappa, h)
+    inflow, reach, weight = kappa * scheme.theta * span, sigma**2 * span, span / (1 + decay)
+    share = max(0.0, 1 - 2 * scheme.rho**2 * weight / h)
+    values = (
+        decay,
+        inflow,
+        reach / 2,
+        inflow * reach / 4,
+        1 / math.sqrt(h),
+        _exponential_below(reach, inflow),
+        weight,
+        scheme.theta * max(0.0, h - 2 * weight),
+        scheme.rho * (1 + kappa * weight) / sigma,
+        scheme.carry * h,
+        share if scheme.conditional else share / h,
+        0.5,
+        0.0,
+    )
+    arrays: list[Any] = [np.array(value, np.float32) for value in values]
+    return _Constants(*arrays), scheme.conditional
+
+
+def _quick_move(constants: tuple[_Constants, bool], v0: Floats, dw: Floats) -> Move:
+    """The same step in single precision, in as few passes as can be. It divides by σ."""
+    c, conditional = constants
+    mean = v0 * c.decay
+    mean += c.inflow
+    spread = mean * c.spread_slope
+    spread -= c.spread_level  # Var v' / 2
+    z = dw * c.per_root_step
+
+    v = mean * mean
+    v -= spread
+    np.sqrt(np.abs(v, out=v), out=v)  # b
+    scratch = mean + v
+    np.sqrt(np.divide(spread, scratch, out=scratch), out=scratch)
+    scratch *= z
+    np.sqrt(v, out=v)
+    v += scratch
+    v *= v
+    if c.bound:
+        low = (mean < c.bound).nonzero()[0]
+        chance, scale = mean.take(low), spread.take(low)
+        scale /= chance
+        scale += chance * c.half
+        chance /= scale
+        drawn = exponential(z.take(low), 1.0)
+        drawn += np.log(chance, out=chance)
+        np.maximum(drawn, c.zero, out=drawn)
+        drawn *= scale
+        v[low] = drawn
+
+    integral = np.add(v0, v, out=spread)
+    integral *= c.weight
+    integral += c.least_integral
+    drift = np.subtract(v, mean, out=mean)
+    drift *= c.leverage
+    drift -= np.multiply(integral, c.half, out=scratch)
+    drift += c.drift
+    rest = np.multiply(integral, c.share, out=scratch)
+    return Move(v, drift, rest if conditional else np.sqrt(rest, out=rest), integral)

@@ -60,7 +60,7 @@ class GreekPreparation:
             varied = parameter(name, model, payoff)
             size, typical = payoff_size(model, payoff), typical_size(attempt.name, model, payoff)
             # The bump's relative error is a fraction of its square, so is within the tolerance.
-            share = min(math.sqrt(tolerance), _WIDEST) * attempt.narrowing
+            share = min(payoff.bump_width * math.sqrt(tolerance), _WIDEST) * attempt.narrowing
             points, derivative, error = stencil(varied, order, share * varied.scale)
 
             epsilon = tolerance * size * share**highest_order / 4  # the tolerance, as a price's

@@ -17,6 +17,7 @@ from engine.settings import Settings
 _ATTEMPTS = 4
 _WIDE = 0.5  # of the target: a bump whose error is proven to be larger is given up
 _AIM = 0.3  # of the target: the error that the next bump is sized for
+_KNOWN = 0.6  # of the target: a bump whose error is proven to be smaller is measured no further
 _LEAST_BUMP = 0.03  # the least relative error of a bump, over the square of its share
 _LEAST_ROOM = 0.25  # of the target: sampling this far either meets it or proves the bump too wide
 
@@ -59,10 +60,33 @@ class GreekSimulation(Simulation[Sensitivity]):
         super().__init__(estimator, settings)
         self._retries: list[Attempt] = []
         self._too_wide: set[Attempt] = set()
+        self._known_errors: dict[Attempt, float] = {}  # of bumps, and no longer sampled
 
     def take_retries(self) -> list[Attempt]:
         retries, self._retries = self._retries, []
         return retries
+
+    def plan(self) -> None:
+        """Once a bump's error is known to be small, its outer points are dropped."""
+        now, known = self.driver.assess(), []
+        for place, item in enumerate(self.estimator.items):
+            difference = self._difference(self.estimator, place, now)
+            most = 2 * difference.bump - difference.proven_bump
+            goal = self._goal(item, max(abs(difference.value) - 2 * difference.guarded, 0))
+            if item.attempt not in self._known_errors and most < _KNOWN * goal:
+                self._known_errors[item.attempt] = (difference.bump + most) / 2
+                known.append(2 * place + 1)
+        if known:
+            self.estimator = self.estimator.muted(known)
+            self.driver.hierarchy = self.estimator.hierarchy
+        super().plan()
+
+    def _difference(
+        self, estimator: Estimator[Sensitivity], place: int, now: Assessment
+    ) -> _Difference:
+        difference = _Difference.of(estimator, place, now)
+        known = self._known_errors.get(estimator.items[place].attempt)
+        return difference if known is None else difference._replace(bump=known, proven_bump=0.0)
 
     def _goal(self, item: Sensitivity, value: float) -> float:
         return self.settings.greek_tolerance * max(abs(value), item.floor)
@@ -70,7 +94,7 @@ class GreekSimulation(Simulation[Sensitivity]):
     def targets(self, now: Assessment) -> Floats:
         targets = np.full(len(self.estimator.units), math.inf)
         for place, item in enumerate(self.estimator.items):
-            targets[2 * place] = self._target(item, _Difference.of(self.estimator, place, now))
+            targets[2 * place] = self._target(item, self._difference(self.estimator, place, now))
         return self.estimator.targets(targets)
 
     def _target(self, item: Sensitivity, now: _Difference) -> float:
@@ -93,7 +117,7 @@ class GreekSimulation(Simulation[Sensitivity]):
         for snapshot in self.snapshots():
             item, now = (
                 snapshot.item,
-                _Difference.of(snapshot.estimator, snapshot.place, snapshot.now),
+                self._difference(snapshot.estimator, snapshot.place, snapshot.now),
             )
             rmse, goal = math.hypot(now.rmse, now.bump), self._goal(item, now.value)
             met = snapshot.finished and rmse <= goal and snapshot.estimator.resolved

@@ -1,0 +1,137 @@
+"""Schemes that leave one Gaussian direction of their noise to be integrated in closed form.
+
+Given the variances' paths, the log-prices are Gaussian. Add the drift λ·g(t) to the noise that is
+left, and each log-price gains λ·exposure(t), where the exposure is positive. The part of the drawn
+noise that lies along g is normal, so it can be taken out and λ integrated over in its place. Every
+price rises with λ, so a barrier or a call level is a threshold of λ, and a payoff that jumps
+becomes a sum of normal distribution functions. This is preintegration (Griewank, Kuo, Leövey and
+Sloan 2018).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from engine.core.arrays import Floats, Precision
+from engine.schemes.base import Excursions, Scheme, State, Tilt
+from engine.schemes.heston import HestonScheme
+from engine.schemes.joint import Joint
+from engine.schemes.qe import QuadraticExponential
+
+_LEAST_EXPOSURE = {8: 1e-24, 4: 1e-12}  # by precision: keeps thresholds finite where nothing varies
+_CERTAIN = 1e60  # the information of a λ that is 0
+
+
+@dataclass(frozen=True)
+class Tilted(Scheme):
+    """This one integrates nothing: λ is 0, and a threshold is a plain comparison."""
+
+    inner: HestonScheme | Joint
+
+    @property
+    def factors(self) -> int:
+        return self.inner.factors
+
+    @property
+    def work(self) -> float:
+        return self.inner.work + 2.0 * len(self.inner.parts)
+
+    @property
+    def smooths(self) -> bool:
+        return type(self) is not Tilted
+
+    def order(self, horizon: float) -> float:
+        return self.inner.order(horizon)
+
+    def resolution(self, horizon: float) -> float:
+        return self.inner.resolution(horizon)
+
+    def excursions(self, horizon: float) -> Sequence[Excursions]:
+        return self.inner.excursions(horizon)
+
+    def allows_single_precision(self, horizon: float) -> bool:
+        return self.inner.allows_single_precision(horizon)
+
+    def correlate(self, normals: Floats) -> Floats:
+        return self.inner.correlate(normals)
+
+    def start(self, paths: int, dtype: Precision = float) -> State:
+        state = self.inner.start(paths, dtype)
+        return state._replace(tilt=Tilt(np.ones_like(state.x), np.zeros(paths, dtype), _CERTAIN))
+
+    def step(self, state: State, dw: Floats, h: float) -> State:
+        return self.inner.step(state, dw, h)._replace(tilt=state.tilt)
+
+
+@dataclass(frozen=True)
+class _OneAsset(Tilted):
+    """g is each step's own loading. The final price then depends on λ and the variance alone."""
+
+    inner: HestonScheme
+
+    def start(self, paths: int, dtype: Precision = float) -> State:
+        least = np.full(paths, _LEAST_EXPOSURE[np.dtype(dtype).itemsize], dtype)
+        return self.inner.start(paths, dtype)._replace(
+            tilt=Tilt(least, np.zeros(paths, dtype), least)
+        )
+
+    def step(self, state: State, dw: Floats, h: float) -> State:
+        assert state.tilt is not None
+        factor, drift, loading, step_variance = self.inner.move(state.factor, dw[0], h)
+        x = loading * dw[1]
+        score = state.tilt.score + x
+        x += drift
+        x += state.x
+        loading *= loading
+        loading *= h
+        loading += state.tilt.exposure
+        return State(x, factor, step_variance, 0.0, Tilt(loading, score, loading))
+
+
+@dataclass(frozen=True)
+class _SeveralAssets(Tilted):
+    """g is constant. It raises every asset's own Brownian motion alike, and moves no variance."""
+
+    inner: Joint
+    rises: tuple[float, ...]  # of each asset's residual noise, for a unit of g
+    weights: tuple[float, ...]  # of the rows of the noise, in the Brownian motion along g
+
+    def start(self, paths: int, dtype: Precision = float) -> State:
+        state = self.inner.start(paths, dtype)
+        least = np.full_like(state.x, _LEAST_EXPOSURE[state.x.itemsize])
+        return state._replace(tilt=Tilt(least, np.zeros(paths, dtype), 0.0))
+
+    def step(self, state: State, dw: Floats, h: float) -> State:
+        assert state.tilt is not None
+        before, score, time = state.tilt
+        moved, loadings = self.inner.step_with_loadings(state, dw, h)
+        exposure = np.empty_like(before)
+        for row, (loading, rise) in enumerate(zip(loadings, self.rises, strict=True)):
+            loading *= rise * h
+            np.add(before[row], loading, out=exposure[row])
+        score = score + np.einsum("i,in->n", np.array(self.weights, dw.dtype), dw[: self.factors])
+        return moved._replace(tilt=Tilt(exposure, score, time + h))
+
+
+@lru_cache(maxsize=64)
+def tilted(scheme: HestonScheme | Joint, *, smooth: bool) -> Tilted:
+    """It integrates nothing unless `smooth`, nor where no direction raises every price."""
+    if not smooth:
+        return Tilted(scheme)
+    if isinstance(scheme, HestonScheme):
+        return _OneAsset(scheme)
+    rests = np.array([1 - part.rho**2 for part in scheme.parts]) ** 0.5
+    # Milstein's loading can be negative.
+    if rests.min() < 1e-3 or not isinstance(scheme.parts[0], QuadraticExponential):
+        return Tilted(scheme)
+    mixing, wanted = scheme.correlate(np.eye(scheme.factors)), np.zeros(scheme.factors)
+    wanted[1::2] = 1 / rests
+    inverse = np.linalg.pinv(mixing, rcond=1e-6)
+    direction = inverse @ wanted
+    if np.abs(mixing @ direction - wanted).max() > 1e-7 * wanted.max():
+        return Tilted(scheme)
+    length = np.linalg.norm(direction)
+    rises, weights = wanted[1::2] / length, direction @ inverse / length
+    return _SeveralAssets(scheme, tuple(rises.tolist()), tuple(weights.tolist()))
