@@ -162,7 +162,8 @@ def _correlated_pair(epsilon: float) -> Setup:
 
 def _hard(name: str) -> Setup:
     """The independent price is too rough for this, so a long run that agrees with it stands in."""
-    return Setup(*load(name), HARD[name]["long_run"], 0.01, {})
+    model, payoff = load(name)
+    return Setup(model, payoff, HARD[name]["long_run"], 0.01, {})
 
 
 class Row(NamedTuple):

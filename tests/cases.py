@@ -22,7 +22,8 @@ def _cases(name):
 
 
 CASES = _cases("reference-prices.json")
-HARD = _cases("hard-trades.json")  # `steps` is the grid that a plain loop would use
+# `steps` is the grid that a plain loop would use. `long_run` is our price to about 0.002.
+HARD = _cases("hard-trades.json")
 
 
 def build(fields):

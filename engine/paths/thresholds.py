@@ -114,8 +114,8 @@ class Level:
         leans = np.array([[part.rho * part.sigma] for part in scheme.inner.parts], start.x.dtype)
         # How a step's variance grows with the log-price. In a basket the assets' parts offset.
         self.lean = 0.0 if prices.is_basket else leans.item() if prices.is_single else leans
-        towards = side * self.lean
-        self.bridge_lean = (towards - _FALL_SPARED * (towards - abs(towards)) / 2) / 2
+        towards = np.multiply(side, self.lean, dtype=start.x.dtype)
+        self.bridge_lean = (towards - _FALL_SPARED * np.minimum(towards, 0)) / 2
 
     def cut(self, point: int, state: State) -> Cut:
         assert state.tilt is not None

@@ -118,3 +118,8 @@ def test_the_hard_greeks_of_a_barrier():
     assert result.greeks["gamma"].value == pytest.approx(
         (at(s0=104) - 2 * at() + at(s0=96)) / 16, rel=0.15
     )
+
+
+def test_the_accuracy_benchmarks_long_runs_agree_with_the_independent_prices():
+    for case in HARD.values():
+        assert abs(case["long_run"] - case["price"]) < case["tolerance"] + 2 * 0.002
