@@ -16,6 +16,11 @@ _MARKET = {
 _CALL = {"option": "call", "strike": 100, "maturity": 1}
 _ASIAN = {"type": "asian", **_CALL, "fixings": 12}
 
+_DATED_MARKET = {
+    "r": {"times": ["2026-06-16", "2026-12-16", "2027-09-16"], "rates": [0.02, 0.028, 0.035]},
+    "dividends": [{"time": "2026-05-15", "amount": 1.5}, {"time": "2026-11-16", "amount": 1.5}],
+}
+
 _ASSET = {key: value for key, value in _MARKET.items() if key not in ("type", "r")}
 _PAIR = {
     "type": "multi_heston",
@@ -76,6 +81,44 @@ PRICE = {
         payoff={"type": "european", **_CALL},
         epsilon=0.001,
         greeks=["delta", "gamma", "d_v0", "d_r", "d_maturity"],
+    ),
+    "dated-barrier": _example(
+        "A dated trade: down-and-out call with a rebate, a curve and dividends",
+        _MARKET | _DATED_MARKET,
+        valuation_date="2026-03-16",
+        payoff={
+            "type": "barrier",
+            "id": "DOC-1042",
+            **_CALL,
+            "kind": "down_out",
+            "barrier": 85,
+            "rebate": 2,
+            "monitoring": {"first": "2026-01-05", "every": "1d", "calendar": "XNYS"},
+            "maturity": "2026-12-18",
+            "payment": "2026-12-22",
+        },
+        epsilon=0.01,
+        greeks=["delta", "vega", "theta", "rho"],
+        greek_tolerance=0.02,
+    ),
+    "black-scholes": _example(
+        "Black-Scholes double knock-out, against its closed form",
+        {"type": "black_scholes", "s0": 100, "r": 0.05, "q": 0.02, "volatility": 0.25},
+        payoff={"type": "barrier", **_CALL, "barrier": [75, 140], "kind": "double_out"},
+        epsilon=0.005,
+    ),
+    "touch": _example(
+        "One-touch, paid at the touch",
+        _MARKET,
+        payoff={
+            "type": "touch",
+            "option": "one_touch",
+            "kind": "up",
+            "barrier": 115,
+            "pay_at": "touch",
+            "maturity": 1,
+        },
+        epsilon=0.001,
     ),
     "digital": _example(
         "Digital call", _MARKET, payoff={"type": "digital", **_CALL}, epsilon=0.0002

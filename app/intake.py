@@ -18,7 +18,7 @@ MAX_BODY = 2**20
 _MAX_DEPTH = 6
 _MAX_KEYS = 64
 _MAX_ENTRIES = 50_000  # above the limit of any list
-_UNIONS = ("model", "payoff", "fixings", "monitoring")  # pydantic adds the member's tag after these
+_UNIONS = ("model", "payoff")  # pydantic adds the member's type after these
 
 
 class _Pairs(tuple[tuple[str, Any], ...]):
@@ -126,7 +126,9 @@ def _explain(error: ErrorDetails) -> Iterator[tuple[str, str]]:
     path = tuple(
         part
         for index, part in enumerate(place)
-        if not (index and place[index - 1] in _UNIONS) and (index, place[0]) != (2, "payoffs")
+        if not (index == 1 and place[0] in _UNIONS)
+        and (index, place[0]) != (2, "payoffs")
+        and not str(part).startswith("<")  # a field's form
     )
     match error["type"]:
         case "unknown_keys":

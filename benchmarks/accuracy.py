@@ -18,9 +18,14 @@ import numpy as np
 import engine
 from benchmarks.common import table
 from engine.jobs.greeks.parameters import FLOOR, typical_size
-from engine.settings import GREEKS
 from tests.cases import CASES, HARD, PAPERS_METHOD, draw_case, load
-from tests.truths import independent_pair, symmetric_barrier, symmetric_lookback, true_greek
+from tests.truths import (
+    NINE_GREEKS,
+    independent_pair,
+    symmetric_barrier,
+    symmetric_lookback,
+    true_greek,
+)
 
 # Each epsilon is small enough that a run goes beyond its pilot.
 _CASES: list[tuple[str, float, dict[str, Any]]] = [
@@ -130,7 +135,9 @@ def of_greek(case: tuple[Any, Any], name: str) -> Setup:
 
 
 def drawn_greek(index: int) -> Setup:
-    return of_greek(draw_case(np.random.default_rng(index)), list(GREEKS)[index % len(GREEKS)])
+    return of_greek(
+        draw_case(np.random.default_rng(index)), list(NINE_GREEKS)[index % len(NINE_GREEKS)]
+    )
 
 
 def _no_drift(x: Any) -> Any:
@@ -193,7 +200,9 @@ def _rows(seeds: int, models: int) -> Iterator[Row]:
     yield Row(f"barriers on {models} drawn models", "varies", barriers, 4)
     tolerance = f"{_GREEK_TOLERANCE:.0%}"
     for case in _GREEK_CASES:
-        nine: list[Callable[[], Setup]] = [partial(of_greek, load(case), name) for name in GREEKS]
+        nine: list[Callable[[], Setup]] = [
+            partial(of_greek, load(case), name) for name in NINE_GREEKS
+        ]
         yield Row(f"nine Greeks of `{case}`", tolerance, nine, seeds // 4)
     greeks: list[Callable[[], Setup]] = [partial(drawn_greek, i) for i in range(models)]
     yield Row(f"Greeks of {models} drawn models", tolerance, greeks, 4)

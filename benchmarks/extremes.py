@@ -77,7 +77,7 @@ def draw(index: int) -> Case:
         away = 0 if rng.random() < 0.3 else rng.uniform(-2, 2) * move
         terms: dict[str, Any] = {
             "option": str(rng.choice(["call", "put"])),
-            "strike": 100 * math.exp(model.r * maturity + away),
+            "strike": model.forward.price(maturity) * math.exp(away),
             "maturity": maturity,
         }
         payoff: Any = engine.European(**terms)

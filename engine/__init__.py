@@ -4,6 +4,10 @@ from engine.api import price, price_batch, study
 from engine.core.errors import InvalidInput, NumericalError, OutOfTime, PricingError
 from engine.core.results import BatchResult, Result
 from engine.jobs.study import Study
+from engine.market.calendars import schedule, year_fraction
+from engine.market.curves import Curve
+from engine.market.forward import Dividend
+from engine.models.black_scholes import BlackScholes
 from engine.models.clark_cameron import ClarkCameron
 from engine.models.heston import Heston
 from engine.models.multi_heston import Asset, MultiHeston
@@ -14,6 +18,7 @@ from engine.payoffs.custom import CustomPayoff
 from engine.payoffs.digital import Digital
 from engine.payoffs.european import European
 from engine.payoffs.lookback import Lookback
+from engine.payoffs.touch import Touch
 
 __all__ = [
     "SDE",
@@ -21,9 +26,12 @@ __all__ = [
     "Asset",
     "Barrier",
     "BatchResult",
+    "BlackScholes",
     "ClarkCameron",
+    "Curve",
     "CustomPayoff",
     "Digital",
+    "Dividend",
     "European",
     "Heston",
     "InvalidInput",
@@ -34,7 +42,10 @@ __all__ = [
     "PricingError",
     "Result",
     "Study",
+    "Touch",
     "price",
     "price_batch",
+    "schedule",
     "study",
+    "year_fraction",
 ]

@@ -20,6 +20,10 @@ GREEKS = {
     "d_theta": ("theta", 1),
     "d_sigma": ("sigma", 1),
     "d_rho": ("rho", 1),
+    "vega": ("volatility", 1),
+    "theta": ("age", 1),
+    "rho": ("r", 1),
+    "d_correlation": ("correlation", 1),
 }
 LEAST_GREEK_TOLERANCE = 1e-6  # below this, the bumps would be lost in rounding
 MAX_SEED = 2**53 - 1  # survives JSON parsers that hold numbers as doubles

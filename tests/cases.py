@@ -9,6 +9,11 @@ import numpy as np
 from hypothesis import settings
 
 import engine
+from app import intake
+from app.operations import translated_errors
+from app.problems import Problem
+from app.schemas.requests import BatchRequest, PriceRequest
+from engine.hosting import run
 
 SEEDED = settings(
     max_examples=int(os.environ.get("EXAMPLES", 50)), derandomize=True, deadline=None, database=None
@@ -22,6 +27,7 @@ def _cases(name):
 
 
 CASES = _cases("reference-prices.json")
+DESK = _cases("desk-prices.json")
 # `steps` is the grid that a plain loop would use. `long_run` is our price to about 0.002.
 HARD = _cases("hard-trades.json")
 
@@ -78,3 +84,23 @@ def draw_case(rng):
         return model, engine.European(**terms)
     fixings = [None, 4, 12, 52][rng.integers(4)]
     return model, engine.Asian(**terms, average="geometric", fixings=fixings)
+
+
+def prepared(request):
+    """The echo and the job of a request, as the service makes them."""
+    schema = BatchRequest if "payoffs" in request else PriceRequest
+    return intake.validate(intake.read(json.dumps(request).encode()), schema).prepared(10)
+
+
+def priced(request):
+    return run(prepared({"epsilon": 0.01, "seed": 0} | request)[1]).results[0]
+
+
+def fault(request):
+    """The field and the message of a request's refusal."""
+    try:
+        with translated_errors():
+            prepared({"epsilon": 0.01} | request)
+    except Problem as problem:
+        return problem.details.errors[0].field, problem.details.errors[0].message
+    raise AssertionError("it was accepted")

@@ -13,6 +13,19 @@ from engine import Asset, Barrier, Digital, European, Heston, Lookback, MultiHes
 SYMMETRIC = Heston(s0=100, v0=0.04, r=0, kappa=1.5, theta=0.04, sigma=0.6, rho=0)
 
 
+NINE_GREEKS = (
+    "delta",
+    "gamma",
+    "d_v0",
+    "d_r",
+    "d_maturity",
+    "d_kappa",
+    "d_theta",
+    "d_sigma",
+    "d_rho",
+)
+
+
 def _price(kind, model, option, strike):
     return kind(option=option, strike=strike, maturity=1).reference(model).price
 

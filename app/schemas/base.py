@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
@@ -11,23 +11,25 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
     GetCoreSchemaHandler,
+    Tag,
     model_validator,
 )
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
 from app.schemas.spelling import key_meant, name_meant, nearest, respelled
+from engine import InvalidInput
 
 T = TypeVar("T")
 
-MAX_YEARS = 100
 MAX_MONEY = 1e15
 MAX_ERRORS = 20
+_MOST_VOLATILITY = 5
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
-_AS_YEARS = "give a time as a year fraction from today, such as 0.5"
+DATE_LIKE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
 
 
 def chosen(value: object, choices: Sequence[str]) -> str:
@@ -50,7 +52,7 @@ class _Named:
         return core_schema.no_info_before_validator_function(choose, handler(source))
 
 
-def _number(value: object) -> float:
+def number(value: object) -> float:
     if isinstance(value, bool):
         raise ValueError("must be a number, not true or false")
     if isinstance(value, str):
@@ -66,8 +68,8 @@ def _number(value: object) -> float:
 
 
 def _why_not_a_number(text: str) -> str:
-    if _DATE.match(text):
-        return f"looks like a date; {_AS_YEARS}"
+    if DATE_LIKE.match(text):
+        return "looks like a date, and must be a number"
     if re.fullmatch(r"[\d.]+ */ *[\d.]+", text):
         return "is a fraction; write it as a decimal, such as 0.25 for 1/4"
     if "," in text:
@@ -78,23 +80,26 @@ def _why_not_a_number(text: str) -> str:
 
 
 def _count(value: object) -> int:
-    if not (number := _number(value)).is_integer():
+    if not (whole := number(value)).is_integer():
         raise ValueError("must be a whole number")
-    return int(number)
+    return int(whole)
 
 
 def _rate(value: object) -> float:
-    if abs(rate := _number(value)) > 1:
+    if abs(rate := number(value)) > 1:
         raise ValueError(
             f"is beyond ±1, so probably a percentage; write {rate / 100:g} for {rate:g}%"
         )
     return rate
 
 
-def _years(value: object) -> float:
-    if (years := _number(value)) > MAX_YEARS:
-        raise ValueError(f"must be at most {MAX_YEARS} years; {_AS_YEARS}, not as days or a date")
-    return years
+def _volatility(value: object) -> float:
+    if (volatility := number(value)) > _MOST_VOLATILITY:
+        raise ValueError(
+            f"is above {_MOST_VOLATILITY}, so probably a percentage; "
+            f"write {volatility / 100:g} for {volatility:g}%"
+        )
+    return volatility
 
 
 def _flag(value: object) -> bool:
@@ -110,7 +115,7 @@ def _flag(value: object) -> bool:
 
 # Bounds go before these in an annotation, or they are lost from the JSON schema.
 Named = _Named()
-Numeric = BeforeValidator(_number)
+Numeric = BeforeValidator(number)
 Whole = BeforeValidator(_count)
 
 # A list stops at its first fault. Pydantic would otherwise build an error for every entry.
@@ -120,11 +125,11 @@ Int64 = Annotated[int, Field(json_schema_extra={"format": "int64"})]
 Number = Annotated[float, Numeric]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Rate = Annotated[float, Field(ge=-1, le=1), BeforeValidator(_rate)]
+Volatility = Annotated[float, Field(ge=0, le=_MOST_VOLATILITY), BeforeValidator(_volatility)]
 Money = Annotated[float, Field(ge=-MAX_MONEY, le=MAX_MONEY), Numeric]
+Amount = Annotated[float, Field(ge=0, le=MAX_MONEY), Numeric]
 Price = Annotated[float, Field(ge=1 / MAX_MONEY, le=MAX_MONEY), Numeric]
 Correlation = Annotated[float, Field(ge=-1, le=1), Numeric]
-Time = Annotated[float, Field(ge=0, le=MAX_YEARS), BeforeValidator(_years)]
-Maturity = Annotated[float, Field(ge=1e-8, le=MAX_YEARS), BeforeValidator(_years)]
 
 
 def defaults_in_words(schema: dict[str, Any]) -> None:
@@ -192,6 +197,22 @@ def _subclasses(base: type[Schema]) -> Iterator[type[Schema]]:
 
 def _faults(mends: dict[str, str]) -> PydanticCustomError:
     return PydanticCustomError("unknown_keys", "has unknown keys", {"mends": mends})
+
+
+def form(name: str) -> Tag:
+    """Names one of a field's forms. The brackets keep it out of an error's path."""
+    return Tag(f"<{name}>")
+
+
+def by_form(find: Callable[[Any], str]) -> Discriminator:
+    return Discriminator(lambda value: f"<{find(value)}>")
+
+
+def within(field: str, build: Callable[[], T]) -> T:
+    try:
+        return build()
+    except InvalidInput as error:
+        raise error.within(field) from None
 
 
 def by_type(*schemas: type[Schema]) -> BeforeValidator:

@@ -1,27 +1,33 @@
 """The models that a request can name."""
 
-from typing import Annotated, Literal, get_args
+from functools import partial
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field
 
 import engine
-from app.schemas.base import Correlation, Many, Money, Number, Price, Rate, Schema, by_type
+from app.schemas.base import (
+    Correlation,
+    Many,
+    Money,
+    Number,
+    Schema,
+    Volatility,
+    by_type,
+    within,
+)
+from app.schemas.market import InterestRate, Quoted, rate_of
+from app.schemas.times import Clock
 from engine.hosting import MAX_ASSETS
 
-InterestRate = Annotated[
-    Rate, Field(description="Interest rate, a continuously compounded decimal: 0.03 is 3% a year.")
-]
 
-
-class Asset(Schema):
+class Asset(Quoted):
     """One asset with Heston's dynamics."""
 
     home = "in 'model'"
-    s0: Price = Field(description="Today's price, in any currency unit.")
     v0: Number = Field(
         ge=0, le=25, description="Today's variance a year: 0.04 is a volatility of 20%."
     )
-    q: Rate = Field(0.0, description="Dividend yield, a continuously compounded decimal a year.")
     kappa: Number = Field(
         ge=0, le=1000, description="Speed of the variance's mean reversion, per year."
     )
@@ -31,6 +37,14 @@ class Asset(Schema):
         0.0, description="Correlation of the price with its variance, from -1 to 1."
     )
 
+    def arguments(self, clock: Clock) -> dict[str, Any]:
+        return self.market(clock) | self.model_dump(
+            include={"v0", "kappa", "theta", "sigma", "rho"}
+        )
+
+    def as_asset(self, clock: Clock) -> engine.Asset:
+        return engine.Asset(**self.arguments(clock))
+
 
 class Heston(Asset):
     """dS = (r - q) S dt + √v S dw1, dv = κ(θ - v) dt + σ√v dw2. Discounted at r from maturity."""
@@ -38,8 +52,21 @@ class Heston(Asset):
     type: Literal["heston"] = Field(description="Selects this model.")
     r: InterestRate
 
-    def build(self) -> engine.Heston:
-        return engine.Heston(**self.model_dump(exclude={"type"}))
+    def build(self, clock: Clock) -> engine.Heston:
+        return engine.Heston(r=rate_of("r", self.r, clock), **self.arguments(clock))
+
+
+class BlackScholes(Quoted):
+    """dS = (r - q) S dt + volatility·S dw. It is simulated like any model."""
+
+    home = Asset.home
+    type: Literal["black_scholes"] = Field(description="Selects this model.")
+    r: InterestRate
+    volatility: Volatility = Field(description="A year, as a decimal: 0.2 is 20%.")
+
+    def build(self, clock: Clock) -> engine.BlackScholes:
+        r = rate_of("r", self.r, clock)
+        return engine.BlackScholes(r=r, volatility=self.volatility, **self.market(clock))
 
 
 class ClarkCameron(Schema):
@@ -50,7 +77,7 @@ class ClarkCameron(Schema):
     x1_0: Money = Field(0.0, description="Today's x1, without unit.")
     x2_0: Money = Field(0.0, description="Today's x2, without unit.")
 
-    def build(self) -> engine.ClarkCameron:
+    def build(self, clock: Clock) -> engine.ClarkCameron:
         return engine.ClarkCameron(**self.model_dump(exclude={"type"}))
 
 
@@ -68,12 +95,16 @@ class MultiHeston(Schema):
         "independent noise.",
     )
 
-    def build(self) -> engine.MultiHeston:
-        assets = [engine.Asset(**asset.model_dump()) for asset in self.assets]
-        return engine.MultiHeston(r=self.r, assets=assets, correlation=self.correlation)
+    def build(self, clock: Clock) -> engine.MultiHeston:
+        assets = [
+            within(f"assets.{i}", partial(a.as_asset, clock)) for i, a in enumerate(self.assets)
+        ]
+        return engine.MultiHeston(
+            r=rate_of("r", self.r, clock), assets=assets, correlation=self.correlation
+        )
 
 
-_Models = Heston | ClarkCameron | MultiHeston
+_Models = Heston | BlackScholes | ClarkCameron | MultiHeston
 Model = Annotated[
     _Models,
     Field(discriminator="type", description="The dynamics of the underlying."),

@@ -1,15 +1,29 @@
 """Request bodies, and the engine jobs that they stand for."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from app.schemas.base import Flag, Int64, Many, Named, Number, Numeric, Schema, Whole, place_of
+from app.schemas.base import (
+    Flag,
+    Int64,
+    Many,
+    Named,
+    Number,
+    Numeric,
+    Schema,
+    Whole,
+    place_of,
+    within,
+)
+from app.schemas.contract import Contract
 from app.schemas.models import Model
-from app.schemas.payoffs import Contract, Payoff
+from app.schemas.payoffs import Payoff
+from app.schemas.times import Clock, Day
 from engine import InvalidInput
 from engine.hosting import (
     DEFAULT_SAMPLES,
@@ -22,6 +36,7 @@ from engine.hosting import (
     checked_seed,
 )
 from engine.hosting import Model as EngineModel
+from engine.hosting import Payoff as EnginePayoff
 
 T = TypeVar("T")
 
@@ -30,22 +45,21 @@ MAX_BATCH_DATES = 2_000_000
 _OUTPUTS_A_PLACE = 100
 
 GreekName = Literal[
-    "delta", "gamma", "d_v0", "d_r", "d_maturity", "d_kappa", "d_theta", "d_sigma", "d_rho"
+    "delta",
+    "gamma",
+    "d_v0",
+    "d_r",
+    "d_maturity",
+    "d_kappa",
+    "d_theta",
+    "d_sigma",
+    "d_rho",
+    "vega",
+    "theta",
+    "rho",
+    "d_correlation",
 ]
 Epsilon = Annotated[float, Field(ge=1e-30, le=1e15), Numeric]
-
-
-_DESK_GREEKS = {
-    "vega": "for the price's change with today's variance, ask for 'd_v0'",
-    "theta": "for its change with the maturity, ask for 'd_maturity'",
-    "rho": "for its change with the interest rate, ask for 'd_r'",
-}
-
-
-def _not_offered(name: object) -> object:
-    if isinstance(name, str) and (advice := _DESK_GREEKS.get(name.strip().lower())):
-        raise ValueError(f"is not offered; {advice}")
-    return name
 
 
 _Prepared = tuple[Job[Any], dict[str, Any]]  # and the defaults that it took
@@ -53,6 +67,14 @@ _Prepared = tuple[Job[Any], dict[str, Any]]  # and the defaults that it took
 
 class JobRequest(Schema):
     home = "at the top of the request"
+    valuation_date: Day | None = Field(
+        None,
+        description="Today, as an ISO date. With it, any time may be a date. The service never "
+        "reads the clock.",
+    )
+    day_count: Annotated[Literal["act_365f", "act_360"], Named] = Field(
+        "act_365f", description="Turns dates into the year fractions of the model and the curves."
+    )
     model: Model
     scheme: Annotated[Literal["auto", "milstein", "qe"], Named] = Field(
         "auto",
@@ -100,17 +122,18 @@ class JobRequest(Schema):
 
     def prepared(self, time_limit: float) -> tuple[Self, Job[Any]]:
         """The same request with every default filled in, and the job that it stands for."""
-        model, seed = _within("model", self.model.build), checked_seed(self.seed)
+        clock = Clock(self.valuation_date, self.day_count)
+        model, seed = within("model", partial(self.model.build, clock)), checked_seed(self.seed)
         common = {
             "time_limit": time_limit,
             "scheme": model.choose_scheme(self.scheme),
             "seed": seed,
         }
-        job, defaults = self._job(model, seed, time_limit)
+        job, defaults = self._job(model, clock, seed, time_limit)
         return self.model_copy(update=common | defaults), job
 
     @abstractmethod
-    def _job(self, model: EngineModel, seed: int, seconds: float) -> _Prepared: ...
+    def _job(self, model: EngineModel, clock: Clock, seed: int, seconds: float) -> _Prepared: ...
 
 
 class PricingRequest(JobRequest):
@@ -132,12 +155,14 @@ class PricingRequest(JobRequest):
         "payoff is simulated as written.",
     )
 
-    greeks: Many[Annotated[GreekName, Named, BeforeValidator(_not_offered)]] = Field(
+    greeks: Many[Annotated[GreekName, Named]] = Field(
         [],
         max_length=20,
-        description="Derivatives of the price, for `heston` only. `delta` and `gamma` are by `s0`. "
-        "Each is for one whole unit: `d_v0` for 1 of variance, `d_r` for 100%, `d_maturity` for a "
-        "year more, with every fixing and monitoring time stretched in proportion.",
+        description="Derivatives of the price. `delta` and `gamma` are by `s0`, `vega` by "
+        "volatility, "
+        "`theta` by calendar time and `rho` by `r`. Each is for one whole unit: `d_v0` "
+        "for 1 of variance, `rho` for 100%, `theta` for a year, and `d_maturity` for a year "
+        "more, with every fixing and monitoring time stretched in proportion.",
     )
     greek_tolerance: Number = Field(
         0.01,
@@ -148,12 +173,11 @@ class PricingRequest(JobRequest):
     )
 
     def _pricing(
-        self, model: EngineModel, seed: int, contracts: Sequence[Contract], field: str
+        self, model: EngineModel, seed: int, payoffs: Sequence[EnginePayoff], field: str
     ) -> Pricing:
         values = {each.name: getattr(self, each.name) for each in fields(Settings)}
         values["seed"] = seed
         settings = Settings(**values)
-        payoffs = [_within(field.format(i), each.build) for i, each in enumerate(contracts)]
         return Pricing(model, payoffs, settings, field)
 
 
@@ -162,9 +186,10 @@ class PriceRequest(PricingRequest):
 
     payoff: Payoff
 
-    def _job(self, model: EngineModel, seed: int, seconds: float) -> _Prepared:
-        job = self._pricing(model, seed, [self.payoff], "payoff")
-        return job, {"sampling": job.settings.sampling, "payoff": self.payoff.filled(model)}
+    def _job(self, model: EngineModel, clock: Clock, seed: int, seconds: float) -> _Prepared:
+        contract, payoff = _built("payoff", self.payoff, clock)
+        job = self._pricing(model, seed, [payoff], "payoff")
+        return job, {"sampling": job.settings.sampling, "payoff": contract.filled(model)}
 
 
 class BatchRequest(PricingRequest):
@@ -190,16 +215,22 @@ class BatchRequest(PricingRequest):
     def closing_seconds(self) -> float:
         return 7e-4 * len(self.payoffs) + 5e-5 * self._outputs
 
-    def _job(self, model: EngineModel, seed: int, seconds: float) -> _Prepared:
-        if sum(payoff.dates for payoff in self.payoffs) * (1 + len(self.greeks)) > MAX_BATCH_DATES:
+    def _job(self, model: EngineModel, clock: Clock, seed: int, seconds: float) -> _Prepared:
+        contracts = [
+            within(f"payoffs.{i}", partial(c.listed, clock)) for i, c in enumerate(self.payoffs)
+        ]
+        if sum(contract.dates for contract in contracts) * (1 + len(self.greeks)) > MAX_BATCH_DATES:
             message = (
                 f"have over {MAX_BATCH_DATES:,} fixing and monitoring times in all, where each "
                 "Greek counts them again; split the batch"
             )
             raise InvalidInput("payoffs", message)
-        job = self._pricing(model, seed, self.payoffs, "payoffs.{}")
-        payoffs = [payoff.filled(model) for payoff in self.payoffs]
-        return job, {"sampling": job.settings.sampling, "payoffs": payoffs}
+        payoffs = [
+            _built(f"payoffs.{i}", contract, clock)[1] for i, contract in enumerate(contracts)
+        ]
+        job = self._pricing(model, seed, payoffs, "payoffs.{}")
+        filled = [contract.filled(model) for contract in contracts]
+        return job, {"sampling": job.settings.sampling, "payoffs": filled}
 
 
 class StudyRequest(JobRequest):
@@ -222,10 +253,11 @@ class StudyRequest(JobRequest):
         "from about 0.5% to 0.05% of the spot.",
     )
 
-    def _job(self, model: EngineModel, seed: int, seconds: float) -> _Prepared:
+    def _job(self, model: EngineModel, clock: Clock, seed: int, seconds: float) -> _Prepared:
+        contract, payoff = _built("payoff", self.payoff, clock)
         job = Convergence(
             model,
-            _within("payoff", self.payoff.build),
+            payoff,
             scheme=self.scheme,
             seed=seed,
             max_level=self.max_level,
@@ -233,12 +265,13 @@ class StudyRequest(JobRequest):
             epsilons=self.epsilons,
             seconds=seconds,
         )
-        payoff = self.payoff.filled(model)
-        return job, {"payoff": payoff, "max_level": job.max_level, "epsilons": job.epsilons}
+        return job, {
+            "payoff": contract.filled(model),
+            "max_level": job.max_level,
+            "epsilons": job.epsilons,
+        }
 
 
-def _within(field: str, build: Callable[[], T]) -> T:
-    try:
-        return build()
-    except InvalidInput as error:
-        raise error.within(field) from None
+def _built(field: str, contract: Contract, clock: Clock) -> tuple[Contract, EnginePayoff]:
+    listed = within(field, partial(contract.listed, clock))
+    return listed, within(field, partial(listed.build, clock))

@@ -1,5 +1,6 @@
 """Response bodies. Sums of money are in the price's unit, discounted to today."""
 
+from collections.abc import Iterator
 from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -74,6 +75,7 @@ class Greek(Body):
 
 
 class Estimate(Body):
+    id: str | None = Field(description="The payoff's, if it has one.")
     price: float = Field(
         description="The simulation's estimate, in the underlying's unit: `offset` plus the "
         "levels' means."
@@ -88,6 +90,13 @@ class Estimate(Body):
         "has met its tolerance."
     )
     greeks: dict[str, Greek] | None = Field(description="By name. Null if none were asked for.")
+    asset_greeks: list[dict[str, Greek]] | None = Field(
+        description="With several assets, the Greeks that belong to each, in the assets' order."
+    )
+    implied_volatility: float | None = Field(
+        description="Of `price`, for a European call or put on one asset: Black's, on the forward "
+        "to maturity. Otherwise null."
+    )
     warnings: list[Notice] = Field(description="Empty for a healthy request.")
     reference: Reference | None = Field(
         description="A cross-check where a semi-analytic price exists. It never feeds `price`."
@@ -99,6 +108,12 @@ class Estimate(Body):
     )
     levels: list[Level] = Field(description="The terms of the multilevel sum, coarsest first.")
     rates: Rates = Field(description="Rates of convergence.")
+
+    def named_greeks(self) -> Iterator[tuple[str, Greek]]:
+        """An asset's are named as in `delta_0`."""
+        yield from (self.greeks or {}).items()
+        for asset, greeks in enumerate(self.asset_greeks or ()):
+            yield from ((f"{name}_{asset}", greek) for name, greek in greeks.items())
 
 
 class Totals(Body):

@@ -40,7 +40,7 @@ def execute(command: str, file: str, json: bool, plot: str | None = None) -> int
             from app.terminal.plot import draw
 
             model, payoff = response.request.model, response.request.payoff
-            title = f"{model.type}: {payoff.type} {payoff.option}"
+            title = f"{model.type}: {payoff.title}"
             draw(response.panels, Path(plot), title)
     except Problem as problem:
         faults = [f"{error.field}: {error.message}" for error in problem.details.errors or ()]

@@ -8,6 +8,7 @@ from rich.console import Console, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
+from app.problems import printable
 from app.schemas.responses import (
     BatchResponse,
     Body,
@@ -37,8 +38,10 @@ def _price(response: PriceResponse) -> Iterator[RenderableType]:
     )
     if reference := response.reference:
         yield Text(f"reference  {reference.price:.10g} ({reference.method})")
-    for name, greek in (response.greeks or {}).items():
-        yield Text(f"{name:11}{with_error(greek.value, greek.rmse)}")
+    if response.implied_volatility is not None:
+        yield Text(f"implied    {response.implied_volatility:.2%} volatility")
+    for name, greek in response.named_greeks():
+        yield Text(f"{name:10} {with_error(greek.value, greek.rmse)}")
     yield _table(
         ["level", "steps", "samples", "mean", "variance", "std error", "kurtosis"],
         (
@@ -57,10 +60,15 @@ def _batch(response: BatchResponse) -> Iterator[RenderableType]:
         for index, (payoff, result) in enumerate(pairs):
             figures = [with_error(result.price, result.rmse)] + [
                 f"{name} {with_error(greek.value, greek.rmse)}"
-                for name, greek in (result.greeks or {}).items()
+                for name, greek in result.named_greeks()
             ]
-            contract = f"{payoff.type} {payoff.option}", payoff.strike, payoff.maturity
-            yield [index, *contract, "\n".join(figures), "yes" if result.converged else "NO"]
+            contract = payoff.title, getattr(payoff, "strike", None), payoff.maturity
+            yield [
+                printable(payoff.id) if payoff.id else index,
+                *contract,
+                "\n".join(figures),
+                "yes" if result.converged else "NO",
+            ]
 
     yield _table(["", "payoff", "strike", "maturity", "price", "converged"], rows())
     warnings = (

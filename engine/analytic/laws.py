@@ -35,6 +35,9 @@ class Law(ABC):
     dynamics: Affine
     averaging: Averaging
     pieces: int = 2  # a continuous average is extrapolated from this many intervals and more
+    final: float = 0.0  # a further weight on the value at the horizon
+    # Paths are weighted by the martingale at this time, one of the dates: the share's own measure.
+    numeraire: float = 0.0
 
     @abstractmethod
     def smoothing(self, option: Option) -> Callable[[Gaussian, Option], Floats] | None:
@@ -81,12 +84,12 @@ class Law(ABC):
     def _intervals(self, count: int) -> tuple[Floats, Floats]:
         schedule, weights = self.averaging.schedule, self.averaging.weights
         if weights and len(weights) == 1:
-            return np.array([schedule.horizon]), np.array(weights)
+            return np.array([schedule.horizon]), np.array(weights) + self.final
         if weights is None:
             times = np.linspace(0, schedule.horizon, count + 1)
         else:
             times = np.array((0.0, *schedule.dates))
-        return np.diff(times), self.averaging.exposures(times)
+        return np.diff(times), self.averaging.exposures(times) + self.final
 
     def _finer(self) -> Self:
         return replace(self, pieces=2 * self.pieces) if self.averaging.weights is None else self
@@ -145,6 +148,12 @@ class LogLaw(Law):
             certain = np.log([mean]), np.zeros(1)
             return Approximation(float(lognormal_payout(certain, option)[0]), 0.0)
 
+        if self.dynamics.sigma == 0 and self.deviation > 1e-3:
+            first, half = self.log_mgf(np.array([1, 0.5], complex)).real
+            variance = max(4 * first - 8 * half, 0.0)
+            normal = np.array([first - variance / 2]), np.array([variance])
+            return Approximation(float(lognormal_payout(normal, option)[0]), 1e-14 * option.scale)
+
         # Along Re z = ½ (Lewis 2001), where the transform is always finite.
         value, error = _log_inversion(self, option.is_digital)(option.log_strike)
         if option.is_digital:
@@ -183,7 +192,11 @@ class SymmetricLaw(Law):
 def _row(law: Law, solver: _Solver, z: bytes) -> Complexes:
     """Cached, since successive refinements share all but one row of Romberg's table."""
     with np.errstate(all="ignore"):
-        return solver(law.dynamics, np.frombuffer(z, complex), *law._intervals(law.pieces))
+        steps, exposures = law._intervals(law.pieces)
+        if not law.numeraire:
+            return solver(law.dynamics, np.frombuffer(z, complex), steps, exposures)
+        held = (np.cumsum(steps) - steps / 2 < law.numeraire).astype(float)
+        return law.dynamics.log_mgf(np.frombuffer(z, complex), steps, exposures, held)
 
 
 @lru_cache(maxsize=256)

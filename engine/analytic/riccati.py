@@ -36,13 +36,17 @@ class Affine:
         b = self.rho * self.sigma * zeta - self.kappa
         return self.sigma**2 / 2, b, zeta * (zeta / 2 - self.convexity)
 
-    def log_mgf(self, z: Complexes, steps: Floats, exposures: Floats) -> Complexes:
+    def log_mgf(
+        self, z: Complexes, steps: Floats, exposures: Floats, held: Floats | None = None
+    ) -> Complexes:
+        """Paths are weighted by the growth of the martingale over the intervals that are `held`."""
+        held = np.zeros(len(steps)) if held is None else held
         total = self.carry * float(np.sum(steps * exposures)) * z
         slope = np.zeros_like(z)
         size = max(1, _CHUNK // len(z))
         for stop in range(len(steps), 0, -size):
             part = slice(max(0, stop - size), stop)
-            flow = _Flow(self, steps[part], exposures[part, None] * z)
+            flow = _Flow(self, steps[part], exposures[part, None] * z + held[part, None])
             slopes = flow.slopes(slope)
             slope = slopes[0]
             total += self.inflow * flow.integrals(slopes[1:]).sum(axis=0)

@@ -1,7 +1,7 @@
 """The engine's exceptions, and the checks that raise them."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Real
 
 
@@ -59,3 +59,27 @@ def check_count(field: str, value: int, low: int, high: float = math.inf) -> Non
 def check_choice(field: str, value: object, choices: Collection[str]) -> None:
     if value not in choices:
         raise InvalidInput(field, f"must be one of {', '.join(choices)}; not {value!r}")
+
+
+def checked_numbers(
+    field: str, values: Iterable[float], low: float = -math.inf, high: float = math.inf
+) -> tuple[float, ...]:
+    if not isinstance(values, Iterable) or isinstance(values, str):
+        raise InvalidInput(field, "must be a list of numbers")
+    numbers = tuple(values)
+    for index, value in enumerate(numbers):
+        if not (type(value) is float and low <= value <= high and math.isfinite(value)):
+            check_number(f"{field}.{index}", value, low, high)
+    return tuple(map(float, numbers))
+
+
+def check_flag(field: str, value: object) -> None:
+    if value not in (True, False):
+        raise InvalidInput(field, f"must be true or false, not {value!r}")
+
+
+def check_together(terms: object, *names: str) -> None:
+    """All of these attributes are given, or none."""
+    missing = [name for name in names if getattr(terms, name) is None]
+    if missing and (given := [name for name in names if name not in missing]):
+        raise InvalidInput(missing[0], f"is required with `{given[0]}`")

@@ -77,11 +77,35 @@ def _subdivide(points: Floats, pieces: np.ndarray) -> Floats:
 
 
 @dataclass(frozen=True)
+class Aged:
+    """A schedule's grids once some `years` have passed, which is before its first date.
+
+    They have the same steps, but for those before that date. So the same normals make nearly the
+    same paths on both.
+    """
+
+    schedule: Schedule
+    years: float
+
+    @property
+    def horizon(self) -> float:
+        return self.schedule.horizon - self.years
+
+    def times(self, level: int) -> Floats:
+        times = self.schedule.times(level)
+        return np.asarray(times - self.years * np.minimum(times / self.schedule.dates[0], 1.0))
+
+
+Grids = Schedule | Aged
+
+
+@dataclass(frozen=True)
 class Averaging:
     """A weighted sum over time: one weight for each date, or None for the continuous mean."""
 
     schedule: Schedule
     weights: tuple[float, ...] | None
+    total: float = 1.0  # the weight of a continuous mean
 
     @classmethod
     def at(cls, date: float) -> "Averaging":
@@ -97,7 +121,7 @@ class Averaging:
             return np.append(np.zeros(len(times) - 1), self.weights)
         steps = np.diff(times)
         if self.weights is None:
-            return np.convolve(steps, [0.5, 0.5]) / self.schedule.horizon
+            return np.convolve(steps, [0.5, 0.5]) / (self.schedule.horizon / self.total)
         dates, weights = np.array(self.schedule.dates), np.array(self.weights)
         after = np.searchsorted(times, dates)
         early = weights * (times[after] - dates) / steps[after - 1]
@@ -105,6 +129,18 @@ class Averaging:
         return np.asarray(
             np.bincount(after, weights - early, size) + np.bincount(after - 1, early, size), float
         )
+
+    def quadrature(self, breaks: Floats) -> "Averaging":
+        """On dates: itself, or Gauss's rule for a function that is smooth between these times."""
+        if self.weights is not None:
+            return self
+        horizon = self.schedule.horizon
+        edges = np.union1d(np.linspace(0, horizon, 17), breaks[breaks < horizon])
+        nodes, weights = np.polynomial.legendre.leggauss(3)
+        widths = np.diff(edges)[:, None]
+        dates = (edges[:-1, None] + widths * (nodes + 1) / 2).ravel()
+        shares = (widths * weights * (self.total / 2 / horizon)).ravel()
+        return Averaging(Schedule(tuple(dates.tolist())), tuple(shares.tolist()))
 
     def exposures(self, times: Floats) -> Floats:
         """The weight that each step's increment has in the sum."""
@@ -143,10 +179,15 @@ class Monitoring:
 
     maturity: float
     times: tuple[float, ...] | None
+    also: tuple[float, ...] = ()  # other dates that its grids must hold
+
+    def __hash__(self) -> int:
+        return hash((self.maturity, len(self.times or ()), len(self.also)))
 
     @cached_property
     def schedule(self) -> Schedule:
-        return Schedule((*(t for t in self.times or () if 0 < t < self.maturity), self.maturity))
+        inside = {t for t in (*(self.times or ()), *self.also) if 0 < t < self.maturity}
+        return Schedule((*sorted(inside), self.maturity))
 
     @property
     def resolving_level(self) -> int:

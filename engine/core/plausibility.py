@@ -28,6 +28,11 @@ def doubt_rate(field: str, value: float) -> Iterator[Notice]:
         yield _percent(field, value)
 
 
+def doubt_volatility(field: str, value: float) -> Iterator[Notice]:
+    if value**2 > _MOST_VARIANCE:
+        yield _percent(field, value)
+
+
 def doubt_sigma(field: str, value: float) -> Iterator[Notice]:
     if value >= _MOST_SIGMA:
         yield _percent(field, value)

@@ -67,6 +67,9 @@ class Estimate:
     reference: Reference | None
     greeks: Mapping[str, Greek] | None
     warnings: tuple[Notice, ...]
+    id: str | None = None
+    implied_volatility: float | None = None
+    asset_greeks: tuple[Mapping[str, Greek], ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

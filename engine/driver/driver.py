@@ -103,9 +103,10 @@ class Driver:
             budget = np.where(short & (now.noise**2 <= budget), now.noise**2 / 2 + 1e-300, budget)
 
         plans = [self._allocate(option, room, budget) for option in self._alternatives(now)]
-        plan = min(plans[:-1] or plans, key=self.work_of)
+        # Another first level may need nothing more, but it is `now` that will be reported.
+        plan = min(filter(None, plans[:-1]), key=self.work_of, default=plans[-1])
         # The last is a single level. Its variance is only a pilot's guess, so it must win clearly.
-        if self.work_of(plans[-1]) < _CLEAR_WIN * self.work_of(plan) - self.spent:
+        if plans[-1] and self.work_of(plans[-1]) < _CLEAR_WIN * self.work_of(plan) - self.spent:
             plan = plans[-1]
         return plan | self._explore_coarser(now, plan)
 

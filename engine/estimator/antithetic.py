@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from engine.core.arrays import Floats, Precision
-from engine.core.grid import Schedule
+from engine.core.grid import Grids
 from engine.core.interrupt import checkpoint
 from engine.paths.bridge import Interval
 from engine.paths.walker import Noise, Walker, Watchlist
@@ -42,7 +42,7 @@ def correction(values: Floats) -> Floats:
 
 def simulate(
     watchlist: Watchlist,
-    schedule: Schedule,
+    schedule: Grids,
     level: int,
     intervals: Iterable[Interval],
     *,

@@ -10,13 +10,15 @@ from engine.analytic.options import Gaussian, Option, lognormal_payout, payout
 from engine.core.arrays import Floats, Precision, capped_exp
 from engine.core.grid import Averaging
 from engine.estimator.expectation import Control, Functional
-from engine.models.base import Model, Underlying
+from engine.models.base import Underlying
+from engine.models.shares import Shares, Stock
 from engine.paths.averages import Average, ConditionalSum
 from engine.paths.covariation import Covariation
 from engine.paths.thresholds import FinalLaw
 from engine.paths.walker import Statistic
 from engine.schemes.base import Scheme
 from engine.schemes.joint import Joint
+from engine.schemes.tilted import Tilted
 
 _FREQUENCIES = (1.0, 2.2, 4.0)  # over the standard deviation of the logarithm
 _CONTINUOUS_DATES = 100  # a continuous average's closed form costs about as much as this many
@@ -87,43 +89,53 @@ def average_controls(
     """For each asset: the options on its geometric average, and the means of both averages."""
     controls = []
     for asset, guide_asset in zip(underlying.assets, guide.assets, strict=True):
-        law = asset.law(averaging, geometric=True)
-        assert isinstance(law, LogLaw)
+        assert isinstance(asset, Stock)
+        law = asset.geometric_law(averaging)
         light = guide_asset.tail(averaging.schedule.horizon) is Tail.LIGHT
-        geometric = Average(asset.reader, averaging, geometric=True)
+        geometric = Average(asset.plain.reader, averaging, geometric=True)
         for option in (each for each in options if each.kind not in ("forward", "cosine")):
             # The strike is the payoff's, in the units of this asset's reader.
             strike = option.strike / option.scale * underlying.scale / asset.scale
             kind = "put" if option.kind == "call" and not light else option.kind
-            controls.append(option_control(scheme, geometric, law, Option(kind, 1.0, strike)))
+            controls.append(
+                option_control(
+                    scheme, geometric, law, Option(kind, 1.0, asset.on_plain(averaging, strike))
+                )
+            )
         if light and not averaging.is_single_date:
             controls.append(option_control(scheme, geometric, law, Option("forward", 1.0, 0.0)))
-        if light and options[0].kind != "forward" and (mean := asset.mean(averaging)) is not None:
+        if light and all(option.kind != "forward" for option in options):
+            mean = asset.mean(averaging)
             functional = Functional(scheme, (Average(asset.reader, averaging),), np.asarray)
             controls.append(Control(functional, np.array([mean]), np.array([1e-15 * mean])))
     return controls
 
 
 def final_controls(
-    scheme: Scheme, model: Model, guide: Model, horizon: float, options: Sequence[Sequence[Option]]
+    scheme: Tilted,
+    model: Shares,
+    guide: Shares,
+    horizon: float,
+    options: Sequence[Sequence[Option]],
 ) -> list[Control]:
     """Under a `Tilted` scheme: for each asset its options at the end, and the mean of its price.
 
-    The options are on exp(x). With one asset, powers of the price are controls too.
+    The options are on the price over today's. With one asset, powers of the price are controls too.
     """
     controls, end = [], Averaging.at(horizon)
     for row, (stock, guide_stock) in enumerate(zip(model.stocks, guide.stocks, strict=True)):
-        law, guide_law = (each.law(end, geometric=True) for each in (stock, guide_stock))
-        assert law is not None and guide_law is not None
+        law, guide_law = (each.geometric_law(end) for each in (stock, guide_stock))
         statistic = FinalLaw(row if len(options) > 1 else None)
         light = guide_stock.tail(horizon) is Tail.LIGHT
-        for option in (*options[row], *[Option("forward", 1.0, 0.0)] * light):
+        plain = [o._replace(strike=stock.on_plain(end, o.strike)) for o in options[row]]
+        for option in (*plain, *[Option("forward", 1.0, 0.0)] * light):
             controls.append(option_control(scheme, statistic, law, option, lognormal_payout))
         if len(options) == 1:
             controls += moment_controls(
                 scheme, law, guide_law, Option("forward", 1.0, 0.0), _ROUGH, statistic
             )
-    return controls
+    inner = scheme.inner
+    return controls + (covariance_controls(scheme, inner) if isinstance(inner, Joint) else [])
 
 
 def covariance_controls(scheme: Scheme, joint: Joint) -> list[Control]:
@@ -150,9 +162,10 @@ def gap_controls(
     That is nearly all by which the two options differ (Curran 1994). The step at the strike is
     smoothed over about the size of the gap. `accuracy` is epsilon in the units of the reader.
     """
-    law, guide_law = (each.law(averaging, geometric=True) for each in (underlying, guide))
-    if not (isinstance(law, LogLaw) and isinstance(guide_law, LogLaw)):
+    if not (isinstance(underlying, Stock) and isinstance(guide, Stock)):
         return []
+    law, guide_law = (each.geometric_law(averaging) for each in (underlying, guide))
+    option = Option(option.kind, 1.0, underlying.on_plain(averaging, option.strike / option.scale))
     gap, dates = guide_law.deviation**2, len(averaging.weights or range(_CONTINUOUS_DATES))
     worthwhile = gap > 1e-6 and dates <= _MOST_DATES and gap**2 > 5000 * (dates + 14) * accuracy**2
     sound = option.kind in ("call", "put") and option.strike > 0 and not averaging.is_single_date
@@ -160,7 +173,7 @@ def gap_controls(
         return []
     step = option.log_strike - 0.4 * gap, 0.9 * gap
     averages = tuple(
-        Average(underlying.reader, averaging, geometric) for geometric in (False, True)
+        Average(underlying.plain.reader, averaging, geometric) for geometric in (False, True)
     )
     mean, error = law.gap_above(*step)
     return [

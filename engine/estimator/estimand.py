@@ -67,9 +67,10 @@ class Estimand:
         share = spread / base.spread if base.spread else 1.0
         hidden = hidden_bias(base.kinks, scheme, schedule) * share / unit
         variates = []
-        shared = min(len(each.controls) for each in expectations)
-        usable = 0 if defeats_controls(scheme, schedule.horizon) else shared
-        for index, control in enumerate(base.controls[:usable]):
+        # A bump can change which controls there are, and only the same ones can be differenced.
+        alike = len({tuple(len(c.means) for c in each.controls) for each in expectations}) == 1
+        usable = alike and not defeats_controls(scheme, schedule.horizon)
+        for index, control in enumerate(base.controls if usable else ()):
             for row in range(len(control.means)):
                 variate = _combine([(w / total, c.controls[index]) for w, c in pairs], row)
                 # A control that no bump moves has cancelled, and serves better as it stands.

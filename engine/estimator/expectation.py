@@ -1,14 +1,15 @@
 """What a payoff asks the sampler to simulate, and what it knows without simulating."""
 
+import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from engine.analytic.options import Option, payout
 from engine.core.arrays import Floats
-from engine.core.grid import Averaging, Schedule
+from engine.core.grid import Averaging, Grids, Schedule
 from engine.estimator.excursions import Kink
-from engine.models.base import Coordinate
+from engine.models.readers import Coordinate
 from engine.paths.averages import Average
 from engine.paths.walker import Statistic
 from engine.schemes.base import Scheme, Still
@@ -21,6 +22,7 @@ class Functional(NamedTuple):
     statistics: tuple[Statistic, ...]
     function: Callable[..., Floats]
     arguments: tuple[Hashable, ...] = ()
+    grids: Grids | None = None  # if not those of the expectation that it is compared with
 
 
 class Control(NamedTuple):
@@ -50,12 +52,25 @@ class Expectation:
     exact_level: int = 0  # coarser grids stand in for dates that they lack
     jumps: bool = False  # whether the functional is a discontinuous function of the path
     infinite_variance: bool = False
+    # Chances to report beside the price: the rows of one functional, on the same paths.
+    chances: tuple[Functional, int] | None = None
+
+    def on(self, grids: Grids) -> "Expectation":
+        """The same, on grids that hold its dates and match another expectation's."""
+        controls = (
+            c._replace(functional=c.functional._replace(grids=grids)) for c in self.controls
+        )
+        return replace(
+            self, functional=self.functional._replace(grids=grids), controls=tuple(controls)
+        )
 
 
-def known_expectation(option: Option, maturity: float, weight: float, unit: float) -> Expectation:
-    """For a payoff that no longer depends on the path: `option`, applied to 0."""
-    end = Averaging.at(maturity)
-    functional = Functional(Still(), (Average(Coordinate(), end),), payout, (option,))
+def known_expectation(price: float, maturity: float, unit: float) -> Expectation:
+    """For a payoff that no longer depends on the path. `unit` is its order of magnitude."""
+    end = Averaging.at(maturity or 1.0)
+    unit = 2.0 ** math.frexp(max(unit, abs(price)) or 1.0)[1]  # so that dividing by it is exact
+    known = Option("forward", 0.0, -price)
+    functional = Functional(Still(), (Average(Coordinate(), end),), payout, (known,))
     return Expectation(
-        schedule=end.schedule, functional=functional, weight=weight, unit=unit, spread=0.0
+        schedule=end.schedule, functional=functional, weight=1.0, unit=unit, spread=0.0
     )

@@ -2,16 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 from operator import add, iadd
+from typing import Any
 
 import numpy as np
 
 from engine.core.arrays import Floats
 from engine.core.errors import NumericalError
-from engine.core.grid import Schedule
+from engine.core.grid import Grids, Schedule
 from engine.core.interrupt import checkpoint
 from engine.driver.hierarchy import LevelTerm
 from engine.driver.moments import Moments
@@ -20,15 +21,18 @@ from engine.estimator.expectation import Functional
 from engine.estimator.witness import Witness
 from engine.paths.bridge import bridge_of
 from engine.paths.normals import SCRAMBLINGS, Draw, pseudo_normals, sobol_normals
-from engine.paths.walker import Statistic
+from engine.paths.walker import Statistic, Watchlist
 from engine.schemes.base import Scheme
 
 # A weighted sum of functionals: one weight for each row of each.
 Portfolio = Mapping[Functional, Floats]
 
+_Noise = tuple[Grids, Hashable]
+
 _BLOCK = 8192  # paths whose working arrays stay in the processor's cache
 _SMALLEST_BLOCK = 1024  # below this, NumPy's overhead for each call dominates
 _BLOCK_WORK = 5e7
+_BLOCK_VALUES = 2**21  # of statistics, for each of the coupled paths: bounds the memory
 _TASK_WORK = 1e7
 _MOST_SINGLE_STEPS = 2048  # on finer grids, exp(-κh) rounds by too much of κh
 _BROAD_POINTS = 4  # of the bridge: those that `Draw.stretch` widens
@@ -54,18 +58,25 @@ class Sampler:
         if witness:
             portfolios = [{witness.functional: np.ones(1)}, *portfolios]
         uses = Counter(functional for portfolio in portfolios for functional in portfolio)
-        watched: dict[Scheme, dict[Statistic, int]] = {}
+        # Functionals share their noise if they agree on the grids and on how it is mixed.
+        self._watchlists: dict[_Noise, dict[Scheme, list[Statistic]]] = {}
         for functional in uses:
-            statistics = watched.setdefault(functional.scheme, {})
-            for statistic in functional.statistics:
-                statistics.setdefault(statistic, len(statistics))
-        rows = {scheme: row for row, scheme in enumerate(watched)}
+            watchlist = self._watchlists.setdefault(self._noise_of(functional), {})
+            watchlist.setdefault(functional.scheme, []).extend(functional.statistics)
+        columns: dict[tuple[_Noise, Scheme, Statistic], int] = {}
+        for noise, watchlist in self._watchlists.items():
+            for scheme, statistics in watchlist.items():
+                statistics[:] = dict.fromkeys(statistics)
+                for statistic in statistics:
+                    columns[noise, scheme, statistic] = len(columns)
         places = {functional: place for place, functional in enumerate(uses)}
-
-        self._watchlist = {scheme: list(statistics) for scheme, statistics in watched.items()}
         self._functionals = [
-            (rows[t.scheme], [watched[t.scheme][s] for s in t.statistics], t.function, t.arguments)
-            for t in uses
+            (
+                [columns[self._noise_of(f), f.scheme, s] for s in f.statistics],
+                f.function,
+                f.arguments,
+            )
+            for f in uses
         ]
         self._uses = list(uses.values())
         self._portfolios = [
@@ -73,9 +84,11 @@ class Sampler:
             for portfolio in portfolios
         ]
 
-        every = [statistic for statistics in watched.values() for statistic in statistics]
-        self._scheme = next(iter(watched))
-        self.factors = self._scheme.factors + max(s.extra_factors for s in every)
+        every = [statistic for _, _, statistic in columns]
+        watched = [scheme for watchlist in self._watchlists.values() for scheme in watchlist]
+        self._schemes = len(watched)
+        self._rows = sum(statistic.rows for statistic in every)
+        self.factors = watched[0].factors + max(s.extra_factors for s in every)
         self.single = (
             rough
             and quasi
@@ -89,6 +102,9 @@ class Sampler:
             for functional, weights in portfolio.items()
         }
         self._end_work = 12.0 * sum(widths.values()) + 4.0 * len(portfolios)
+
+    def _noise_of(self, functional: Functional) -> _Noise:
+        return functional.grids or self.schedule, functional.scheme.mixing
 
     def part(self, portfolios: Sequence[int]) -> "Sampler":
         """A sampler of these portfolios alone."""
@@ -110,14 +126,14 @@ class Sampler:
 
     def cost(self, term: LevelTerm) -> int:
         """Time steps in one sample."""
-        return self._steps(term) * len(self._watchlist)
+        return self._steps(term) * self._schemes
 
     def random_numbers(self, term: LevelTerm) -> int:
         return self.schedule.steps(term.level) * self.factors
 
     def work(self, term: LevelTerm) -> float:
         """Rough nanoseconds for one sample."""
-        noise = self.random_numbers(term) * (6.0 if self.quasi else 11.0)
+        noise = self.random_numbers(term) * (6.0 if self.quasi else 11.0) * len(self._watchlists)
         ends = len(self.coupled(term)) * self._end_work
         return noise + self._steps(term) * self._step_work + ends
 
@@ -126,32 +142,20 @@ class Sampler:
         _keep_freed_memory()
         if self.single and self.schedule.steps(term.level) <= _MOST_SINGLE_STEPS:
             draw = replace(draw, dtype=np.float32)
-        bridge = bridge_of(self.schedule, term.level)
-        source = sobol_normals if self.quasi else pseudo_normals
-        normals = (self._scheme.correlate(z) for z in source(draw, bridge.ranks, self.factors))
-        if draw.stretch != 1:
-            normals = (
-                z * draw.stretch if rank < _BROAD_POINTS else z
-                for rank, z in zip(bridge.ranks, normals, strict=True)
-            )
         coupled = self.coupled(term)
-        intervals = bridge.intervals(normals)
-        statistics = simulate(
-            self._watchlist,
-            self.schedule,
-            term.level,
-            intervals,
-            coupled=coupled,
-            paths=draw.paths,
-            dtype=draw.dtype,
-        )
+        statistics = [
+            value
+            for (grids, _), watchlist in self._watchlists.items()
+            for values in self._simulate(grids, watchlist, term, draw)
+            for value in values
+        ]
         kept: dict[int, Floats] = {}
         uses_left = self._uses.copy()
 
         def evaluate(place: int) -> Floats:
             if place not in kept:
-                row, columns, function, arguments = self._functionals[place]
-                kept[place] = function(*(statistics[row][c] for c in columns), *arguments)
+                columns, function, arguments = self._functionals[place]
+                kept[place] = function(*(statistics[c] for c in columns), *arguments)
             uses_left[place] -= 1
             return kept[place] if uses_left[place] else kept.pop(place)
 
@@ -160,10 +164,33 @@ class Sampler:
             total = reduce(iadd, (_weigh(weights, evaluate(place)) for place, weights in portfolio))
             yield _bounded(total).reshape(len(coupled), -1)
 
+    def _simulate(
+        self, grids: Grids, watchlist: Watchlist, term: LevelTerm, draw: Draw
+    ) -> list[list[Any]]:
+        bridge, correlate = bridge_of(grids, term.level), next(iter(watchlist)).correlate
+        source = sobol_normals if self.quasi else pseudo_normals
+        normals = (correlate(z) for z in source(draw, bridge.ranks, self.factors))
+        if draw.stretch != 1:
+            normals = (
+                z * draw.stretch if rank < _BROAD_POINTS else z
+                for rank, z in zip(bridge.ranks, normals, strict=True)
+            )
+        return simulate(
+            watchlist,
+            grids,
+            term.level,
+            bridge.intervals(normals),
+            coupled=self.coupled(term),
+            paths=draw.paths,
+            dtype=draw.dtype,
+        )
+
     def tasks(self, seed: int, term: LevelTerm, start: int, stop: int) -> Iterator["Sampling"]:
         """Work for the samples from `start` to `stop`, cut the same way on any machine."""
         work, block = self.work(term), _BLOCK
         while block > _SMALLEST_BLOCK and block * work > _BLOCK_WORK * (3 if self.quasi else 1):
+            block //= 2
+        while block > _SMALLEST_BLOCK and block * self._rows > _BLOCK_VALUES:
             block //= 2
         size = block * max(1, int(_TASK_WORK / (block * work)))
         for first, last in _cut(start, stop, size):
@@ -217,6 +244,9 @@ def _keep_freed_memory() -> None:
 
 
 def _weigh(weights: Floats, values: Floats) -> Floats:
+    if values.ndim > 1 and np.count_nonzero(weights) == 1:
+        row = weights.nonzero()[0].item()
+        return np.asarray(weights[row] * values[row])
     # einsum and not BLAS, whose rounding can depend on its number of threads.
     return np.asarray(
         weights[0] * values if values.ndim == 1 else np.einsum("k,kn->n", weights, values)

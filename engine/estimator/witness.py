@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.analytic.laws import LogLaw
 from engine.analytic.options import Gaussian
 from engine.core.arrays import Floats
 from engine.core.grid import Averaging, Schedule
 from engine.estimator.excursions import Kink, hidden_bias
 from engine.estimator.expectation import Functional
 from engine.models.base import Model
+from engine.models.shares import Shares
 from engine.paths.averages import FinalState
 from engine.schemes.base import Scheme
 
@@ -28,11 +28,12 @@ class Witness(NamedTuple):
 
 def witness_of(model: Model, scheme: Scheme, schedule: Schedule) -> Witness | None:
     """With several assets, it is the mean of their cosines."""
+    if not (isinstance(model, Shares) and scheme.factors):
+        return None
     horizon = schedule.horizon
-    laws = [stock.law(Averaging.at(horizon), geometric=True) for stock in model.stocks]
+    laws = [part.geometric_law(Averaging.at(horizon)) for part in model.stocks]
     centres, moves, means = [], [], []
     for law in laws:
-        assert isinstance(law, LogLaw)
         move = min(max(law.deviation, 1e-6), 2.0)
         centre = law.dynamics.carry * horizon
         with np.errstate(all="ignore"):
@@ -40,7 +41,7 @@ def witness_of(model: Model, scheme: Scheme, schedule: Schedule) -> Witness | No
         centres.append(centre)
         moves.append(move)
         means.append(np.exp(exponent - 1j * centre / move).real)
-    if not (laws and scheme.factors and np.isfinite(means).all()):
+    if not np.isfinite(means).all():
         return None
     functional = Functional(scheme, (FinalState(),), _cosine, (tuple(centres), tuple(moves)))
     hidden = hidden_bias([Kink(slope=1 / min(moves))], scheme, schedule)

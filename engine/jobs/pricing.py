@@ -2,20 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any, TypeVar
 
 from engine.core.errors import InvalidInput, OutOfTime
-from engine.core.results import BatchResult, Estimate, Progress, Reference, Result
+from engine.core.results import BatchResult, Estimate, Notice, Progress, Reference, Result
 from engine.estimator.multilevel import Estimator
 from engine.jobs.base import Submission
-from engine.jobs.greeks.parameters import with_greeks
+from engine.jobs.greeks.parameters import assets_of, with_greeks
 from engine.jobs.greeks.preparation import Attempt, GreekPreparation, Sensitivity
 from engine.jobs.greeks.report import add_greeks
 from engine.jobs.greeks.rounds import GreekEstimate, GreekSimulation
 from engine.jobs.preparation import Preparation, References, Trade
 from engine.jobs.report import report
-from engine.jobs.rounds import Simulation, interleave
+from engine.jobs.rounds import Simulation, Snapshot, interleave
 from engine.models.base import Model
 from engine.payoffs.base import Payoff
 from engine.settings import GREEKS, Settings
@@ -48,7 +49,7 @@ class Pricing:
             except InvalidInput as error:
                 raise error.within(field.format(index)) from None
         if settings.greeks:
-            with_greeks(model)
+            with_greeks(model, settings.greeks)
         self._model, self._payoffs = model, payoffs
         self._prices: list[Simulation[Trade]] = []
         self._greeks: list[GreekSimulation] = []
@@ -62,7 +63,12 @@ class Pricing:
 
     def _script(self) -> Iterator[Iterator[Submission]]:
         names, indices = self.settings.greeks, range(len(self._payoffs))
-        waiting = self._together(Attempt(index, name) for index in indices for name in names)
+        waiting = self._together(
+            Attempt(index, name, asset)
+            for index in indices
+            for name in names
+            for asset in assets_of(name, with_greeks(self._model))
+        )
         # One estimator of Greeks keeps a second worker busy. The rest wait for the prices' pilots.
         yield chain(self._prepare_prices(), map(self._prepare_greeks, waiting[:1]))
         waiting = waiting[1:]
@@ -101,7 +107,7 @@ class Pricing:
 
     def _together(self, attempts: Iterable[Attempt]) -> list[list[Attempt]]:
         def key(attempt: Attempt) -> Hashable:
-            return self._payoffs[attempt.payoff].maturity, GREEKS[attempt.name][0]
+            return self._payoffs[attempt.payoff].maturity, GREEKS[attempt.name][0], attempt.asset
 
         return _batches(attempts, key, _GREEK_GROUP_SIZE)
 
@@ -154,14 +160,9 @@ class Pricing:
     def result(self, elapsed_seconds: float) -> BatchResult:
         if not self.has_estimate:
             raise OutOfTime
-        epsilon, notices = self.settings.epsilon, self._model.notices(self.settings.scheme)
+        notices = self._model.notices(self.settings.scheme)
         estimates = {
-            each.item.payoff: report(
-                each,
-                epsilon,
-                self._references[each.item.payoff],
-                [*self._payoffs[each.item.payoff].doubts(self._model), *notices],
-            )
+            each.item.payoff: self._estimate(each, notices)
             for simulation in self._prices
             for each in simulation.snapshots()
         }
@@ -172,6 +173,15 @@ class Pricing:
             elapsed_seconds=elapsed_seconds,
         )
 
+    def _estimate(self, snapshot: Snapshot[Trade], notices: list[Notice]) -> Estimate:
+        model, index = self._model, snapshot.item.payoff
+        payoff, reference = self._payoffs[index], self._references[index]
+        estimate = report(
+            snapshot, self.settings.epsilon, reference, [*payoff.doubts(model), *notices]
+        )
+        implied = payoff.implied_volatility(model, estimate.price)
+        return replace(estimate, id=payoff.id, implied_volatility=implied)
+
     def _with_greeks(self, estimates: list[Estimate]) -> list[Estimate]:
         if not self.settings.greeks:
             return estimates
@@ -181,7 +191,11 @@ class Pricing:
                 sensitivities[sensitivity.item.attempt.payoff].append(sensitivity)
         return [
             add_greeks(
-                estimate, self.settings.greeks, sensitivities[index], finished=self._finished
+                estimate,
+                with_greeks(self._model),
+                self.settings.greeks,
+                sensitivities[index],
+                finished=self._finished,
             )
             for index, estimate in enumerate(estimates)
         ]

@@ -4,34 +4,15 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
-
-import numpy as np
+from typing import ClassVar, NamedTuple
 
 from engine.analytic.laws import Law, Tail
-from engine.core.arrays import Floats
 from engine.core.errors import InvalidInput, check_choice
 from engine.core.grid import Averaging
 from engine.core.results import Notice
+from engine.models.prices import Prices
+from engine.models.readers import Reader
 from engine.schemes.base import Scheme
-
-
-class Reader(ABC):
-    """Reads a value from a scheme's x. Subclasses are frozen dataclasses."""
-
-    work: ClassVar[float] = 1.0
-
-    @abstractmethod
-    def __call__(self, x: Floats) -> Floats: ...
-
-    def log(self, x: Floats) -> Floats:
-        return np.log(np.maximum(self(x), np.finfo(x.dtype).tiny))
-
-
-@dataclass(frozen=True)
-class Coordinate(Reader):
-    def __call__(self, x: Floats) -> Floats:
-        return x
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +28,7 @@ class Underlying(ABC):
     shift: float = 0.0
     positive: bool = False
     basket_weights: tuple[float, ...] | None = None
+    prices: Prices | None = None  # if it is made of shares; in its own unit
 
     @abstractmethod
     def spread(self, horizon: float, *, conditional: bool = False) -> float:
@@ -65,6 +47,10 @@ class Underlying(ABC):
         """The law of an average, if it is Gaussian or lognormal given the volatility's path."""
         return None
 
+    def folded(self, averaging: Averaging, *, geometric: bool) -> "Folded":
+        """The same average, with as much of the forward's shape as can be taken out of the path."""
+        return Folded(self, averaging, 1.0, 0.0)
+
     def tail(self, horizon: float) -> Tail:
         return Tail.LIGHT
 
@@ -72,6 +58,15 @@ class Underlying(ABC):
     def assets(self) -> Sequence["Underlying"]:
         """The single assets behind it, whose closed forms make control variates."""
         return ()
+
+
+class Folded(NamedTuple):
+    """An average that is factor·(this average of this underlying) + addend."""
+
+    underlying: Underlying
+    averaging: Averaging
+    factor: float
+    addend: float
 
 
 class Model(ABC):
@@ -92,11 +87,6 @@ class Model(ABC):
         self, name: str | None = None, weights: Sequence[float] | None = None
     ) -> Underlying:
         """What a payoff's `underlying` and `basket_weights` select."""
-
-    @property
-    def stocks(self) -> Sequence[Underlying]:
-        """The assets whose prices are lognormal given their variance's path."""
-        return ()
 
     def discount(self, maturity: float) -> float:
         return 1.0

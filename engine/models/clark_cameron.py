@@ -8,7 +8,8 @@ from engine.analytic.laws import SymmetricLaw
 from engine.analytic.riccati import Affine
 from engine.core.errors import check_number
 from engine.core.grid import Averaging
-from engine.models.base import Coordinate, Model, Underlying, check_no_selection
+from engine.models.base import Model, Underlying, check_no_selection
+from engine.models.readers import Coordinate
 from engine.schemes.base import Scheme
 from engine.schemes.milstein import ClarkCameronMilstein
 

@@ -1,21 +1,26 @@
 """Several correlated assets, each with Heston's dynamics."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
 from engine.analytic.laws import Tail
 from engine.core.arrays import Floats, capped_exp
-from engine.core.errors import InvalidInput, check_choice, check_number
+from engine.core.errors import InvalidInput, check_choice
 from engine.core.grid import Averaging
-from engine.core.plausibility import doubt_rate, doubt_years
 from engine.core.results import Notice
-from engine.models.base import Model, Reader, Underlying
-from engine.models.heston import Growth, Heston, Stock
-from engine.schemes.correlation import checked_correlation
+from engine.market.curves import Rate, check_rate
+from engine.market.forward import Dividend, checked_dividends
+from engine.models.base import Underlying
+from engine.models.heston import Heston
+from engine.models.prices import Prices, Quote
+from engine.models.readers import Reader
+from engine.models.shares import Share, Shares, Stock
+from engine.schemes.correlation import Matrix, checked_correlation
 from engine.schemes.joint import Joint
 
 MAX_ASSETS = 10
@@ -27,31 +32,34 @@ class Asset:
 
     s0: float
     v0: float
-    q: float = 0.0
+    q: Rate = 0.0
     kappa: float
     theta: float
     sigma: float
     rho: float = 0.0
+    dividends: Sequence[Dividend] = ()
 
     def __post_init__(self) -> None:
-        Heston(r=0.0, **vars(self))
+        object.__setattr__(self, "dividends", checked_dividends(self.dividends))
+        alone: dict[str, Any] = vars(self) | {"dividends": ()}  # their worth depends on the rate
+        Heston(r=0.0, **alone)
 
 
 @dataclass(frozen=True, kw_only=True)
-class MultiHeston(Model):
+class MultiHeston(Shares):
     """`correlation` is between the assets' price drivers, and may be singular.
 
     Each variance driver is its asset's `rho` times that asset's driver, plus independent noise.
     """
 
-    r: float
+    r: Rate
     assets: Sequence[Asset]
     correlation: Sequence[Sequence[float]]
-
-    schemes: ClassVar[tuple[str, ...]] = Heston.schemes
+    # The correlation before a bump. Its axes serve both, so that their paths stay close.
+    _unbumped: Matrix | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        check_number("r", self.r)
+        check_rate("r", self.r)
         if not 2 <= len(self.assets) <= MAX_ASSETS:
             raise InvalidInput("assets", f"needs 2 to {MAX_ASSETS} entries")
         if not all(isinstance(asset, Asset) for asset in self.assets):
@@ -59,18 +67,34 @@ class MultiHeston(Model):
         correlation = checked_correlation(self.correlation, len(self.assets), "asset")
         object.__setattr__(self, "assets", tuple(self.assets))
         object.__setattr__(self, "correlation", correlation)
+        _ = self.parts  # which checks each asset at this rate
 
-    @property
-    def _models(self) -> list[Heston]:
-        return [Heston(r=self.r, **vars(asset)) for asset in self.assets]
+    @cached_property
+    def parts(self) -> Sequence[Heston]:
+        parts = []
+        for row, asset in enumerate(self.assets):
+            try:
+                parts.append(Heston(r=self.r, **vars(asset)))
+            except InvalidInput as error:
+                raise error.within(f"assets.{row}") from None
+        return parts
 
-    @property
-    def stocks(self) -> tuple[Stock, ...]:
-        return tuple(model.stock(Growth(row)) for row, model in enumerate(self._models))
+    def with_parts(self, parts: Sequence[Share]) -> "MultiHeston":
+        assets = [Asset(**{f.name: getattr(part, f.name) for f in fields(Asset)}) for part in parts]
+        return replace(self, r=parts[0].r, assets=assets)
+
+    def more_correlated(self, rise: float) -> "MultiHeston":
+        matrix = np.array(self.correlation) + rise * (1 - np.eye(len(self.assets)))
+        return replace(
+            self, correlation=matrix.tolist(), _unbumped=tuple(map(tuple, self.correlation))
+        )
 
     def scheme(self, name: str, *, conditional: bool = False) -> Joint:
-        parts = tuple(model.scheme(name) for model in self._models)
-        return Joint(parts, tuple(map(tuple, self.correlation)))
+        parts, correlation = (
+            tuple(p.scheme(name) for p in self.parts),
+            tuple(map(tuple, self.correlation)),
+        )
+        return Joint(parts, correlation, self._unbumped or correlation)
 
     def underlying(
         self, name: str | None = None, weights: Sequence[float] | None = None
@@ -78,32 +102,31 @@ class MultiHeston(Model):
         if name is None:
             raise InvalidInput("underlying", "is required with several assets: min, max or basket")
         check_choice("underlying", name, ("min", "max", "basket"))
-        stocks = self.stocks
+        stocks = tuple(self.stocks)
         if name != "basket":
             if weights is not None:
                 raise InvalidInput("basket_weights", "applies only to the underlying 'basket'")
-            return _Ranked.of(stocks, highest=name == "max")
-        if weights is None:
+            weights = [1.0] * len(stocks)
+        elif weights is None:
             weights = [1 / len(stocks)] * len(stocks)
         if len(weights) != len(stocks):
             raise InvalidInput("basket_weights", f"needs {len(stocks)} entries: one for each asset")
         if not any(weights):
             raise InvalidInput("basket_weights", "needs at least one entry that is not 0")
-        return _Basket.of(stocks, tuple(weights))
-
-    def discount(self, maturity: float) -> float:
-        return math.exp(-self.r * maturity)
-
-    def doubts(self, maturity: float) -> Iterator[Notice]:
-        for row, model in enumerate(self._models):
-            yield from model.asset_doubts(f"model.assets.{row}")
-        yield from doubt_rate("model.r", self.r)
-        yield from doubt_years("maturity", maturity)
+        amounts = tuple(weight * stock.today for weight, stock in zip(weights, stocks, strict=True))
+        prices = Prices(name, amounts, tuple(part.forward for part in self.parts))
+        chosen = (
+            _Basket.of(stocks, tuple(weights))
+            if prices.is_basket
+            else _Ranked.of(stocks, highest=name == "max")
+        )
+        reader = chosen.reader if prices.is_plain else Quote(prices.over([chosen.scale]))
+        return replace(chosen, reader=reader, prices=prices)
 
     def notices(self, scheme: str) -> list[Notice]:
         return [
             replace(notice, message=f"Asset {row}: {notice.message}")
-            for row, model in enumerate(self._models)
+            for row, model in enumerate(self.parts)
             for notice in model.notices(scheme)
         ]
 

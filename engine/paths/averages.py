@@ -8,7 +8,7 @@ import numpy as np
 from engine.analytic.options import Gaussian
 from engine.core.arrays import Floats, capped_exp
 from engine.core.grid import Averaging
-from engine.models.base import Reader
+from engine.models.readers import Reader
 from engine.paths.walker import Noise, Statistic, Tracker
 from engine.schemes.base import State
 
@@ -34,19 +34,22 @@ class Average(Statistic):
         return 0.0 if self.averaging.is_single_date else 1.0 if self.geometric else self.reader.work
 
     def tracker(self, times: Floats, start: State) -> Tracker:
-        return _AverageTracker(self, _weights(self.averaging, times.tobytes())[0], start)
+        return _AverageTracker(self, times, start)
 
 
 class _AverageTracker:
-    def __init__(self, average: Average, weights: list[float], start: State) -> None:
+    def __init__(self, average: Average, times: Floats, start: State) -> None:
         self._geometric = average.geometric
-        self._read = average.reader.log if average.geometric else average.reader
-        self._weights = weights
-        self._sum = weights[0] * self._read(start.x)
+        self._readers = average.reader.at_nodes(average.averaging, times)
+        self._weights = _weights(average.averaging, times.tobytes())[0]
+        self._sum = self._weights[0] * self._read(0, start.x)
+
+    def _read(self, point: int, x: Floats) -> Floats:
+        return self._readers[point].log(x) if self._geometric else self._readers[point](x)
 
     def observe(self, point: int, state: State, noise: Noise) -> None:
         if weight := self._weights[point]:
-            self._sum += weight * self._read(state.x)
+            self._sum += weight * self._read(point, state.x)
 
     def value(self) -> Floats:
         return capped_exp(self._sum) if self._geometric else self._sum

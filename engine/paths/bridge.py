@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.core.grid import Schedule
+from engine.core.grid import Grids
 
 
 class Interval(NamedTuple):
@@ -21,7 +21,7 @@ class Interval(NamedTuple):
 class Bridge:
     """Goes depth first, so that it holds one array for each level and not one for each step."""
 
-    def __init__(self, schedule: Schedule, level: int) -> None:
+    def __init__(self, schedule: Grids, level: int) -> None:
         self._root_scale = float(np.sqrt(schedule.horizon))
         self._splits: list[list[tuple[float, float]]] = []
         starts = [np.array([-1])]

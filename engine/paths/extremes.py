@@ -13,6 +13,8 @@ from scipy.special import ndtr
 
 from engine.core.arrays import Floats, capped_exp
 from engine.core.grid import Monitoring
+from engine.models.prices import Prices
+from engine.paths.log_price import LogPrice
 from engine.paths.looks import GAP, looks, overshoot
 from engine.paths.walker import Noise, Statistic, Tracker
 from engine.schemes.base import State
@@ -107,7 +109,7 @@ class _SurvivalTracker(_Bridges):
         a, b = (np.maximum(end.take(near), 0) for end in (a, b))
         variance = variance.take(near)
         if not noise.halves:
-            self._alive[0, near] *= _miss(a * b, variance)
+            self._alive[:, near] *= _miss(a * b, variance)
             return
         share = noise.share
         middle = a + share * (b - a) - np.sqrt(variance) * self._swings(noise, near, h)
@@ -132,6 +134,8 @@ class Extreme(_Watch):
     It has a row for each fine path that it follows. Its own Brownian motion draws each peak.
     """
 
+    prices: Prices
+
     @property
     def extra_factors(self) -> int:
         return 1
@@ -147,9 +151,16 @@ class Extreme(_Watch):
 class _ExtremeTracker(_Bridges):
     def __init__(self, watch: Extreme, times: Floats, start: State) -> None:
         super().__init__(watch, times, start)
-        self._best = self._y[None].copy()
+        self._best, self._price = self._y[None].copy(), LogPrice(watch.prices, times)
 
     def observe(self, point: int, state: State, noise: Noise) -> None:
+        drops = self._inside[point - 1] == math.inf and self._price.drops(point)
+        self._follow(point, self._price.at(point, state, cum=drops), noise)
+        if drops:
+            self._y = self._side * self._price.at(point, state).x
+            np.maximum(self._best, self._y, out=self._best)
+
+    def _follow(self, point: int, state: State, noise: Noise) -> None:
         y = self._side * state.x
         if len(noise.halves) > len(self._best):
             self._best = self._best.repeat(len(noise.halves), axis=0)
@@ -176,7 +187,10 @@ class _ExtremeTracker(_Bridges):
             np.minimum(peak, np.sqrt(level + draw * variance), out=peak)
         if inside < math.inf:
             centre -= GAP * np.sqrt(variance / (inside + 1))
-        for best, row in zip(self._best, np.maximum(peak, np.abs(rise)) + centre, strict=False):
+        peaks = np.broadcast_to(
+            np.maximum(peak, np.abs(rise)) + centre, (len(self._best), len(near))
+        )
+        for best, row in zip(self._best, peaks, strict=True):
             best[near] = np.maximum(best.take(near), row)
 
     def _draw(
@@ -207,6 +221,7 @@ class DatedExtreme(_Watch):
     """As `Extreme` on dates, but cheaper: a grid that lacks some dates adds their mean gain."""
 
     allows_single_precision = True
+    prices: Prices
 
     @property
     def work(self) -> float:
@@ -220,8 +235,10 @@ class _DatedExtremeTracker:
     def __init__(self, watch: DatedExtreme, times: Floats, start: State) -> None:
         self._side, self._lean = watch.side, watch.side * watch.scheme.rho * watch.scheme.sigma
         self._looks, self._best = looks(watch.monitoring, times), start.x.copy()
+        self._price = LogPrice(watch.prices, times)
 
     def observe(self, point: int, state: State, noise: Noise) -> None:
+        state = self._price.at(point, state)
         x, dates = state.x, self._looks.dates[point - 1]
         if dates > 1:
             lean = self._lean * self._looks.steps[point - 1]

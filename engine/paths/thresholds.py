@@ -14,6 +14,7 @@ from engine.analytic.options import Gaussian
 from engine.core.arrays import Floats, capped_exp
 from engine.core.exponentials import exponential
 from engine.core.grid import Monitoring
+from engine.market.curves import Rate, as_curve
 from engine.models.prices import Prices
 from engine.paths.looks import looks, overshoot
 from engine.paths.walker import Noise, Statistic, Tracker
@@ -95,21 +96,29 @@ class Cut(NamedTuple):
 
 
 class Level:
-    """One level of the underlying on one grid. `side` is that from which touching it counts."""
+    """A level of the underlying, at some times. `side` is that from which touching it counts."""
 
     def __init__(
-        self, scheme: Tilted, prices: Prices, level: float, side: int, times: Floats, start: State
+        self,
+        scheme: Tilted,
+        prices: Prices,
+        level: Floats | float,
+        side: int,
+        times: Floats,
+        start: State,
+        *,
+        cum: bool = False,
     ) -> None:
         self._prices = prices
         self._correlation = np.array(scheme.inner.correlation, start.x.dtype)
-        scales, cushions = prices.along(times)
+        scales, cushions = prices.along(times, cum=cum)
         self._scales = scales.astype(start.x.dtype)
-        level -= side * _TOUCHING * abs(level)
+        levels = np.reshape(level - side * _TOUCHING * np.abs(level), (-1, 1))
         if prices.is_basket:
-            self._targets = (level - cushions.sum(axis=1)).tolist()
+            self._targets = (levels[:, 0] - cushions.sum(axis=1)).tolist()
         else:
             # A level below the dividends to come is one that the price is always above.
-            logs = np.log(np.maximum(level - cushions, 1e-200) / scales).astype(start.x.dtype)
+            logs = np.log(np.maximum(levels - cushions, 1e-200) / scales).astype(start.x.dtype)
             self._targets = logs[:, 0].tolist() if prices.is_single else list(logs[:, :, None])
         leans = np.array([[part.rho * part.sigma] for part in scheme.inner.parts], start.x.dtype)
         # How a step's variance grows with the log-price. In a basket the assets' parts offset.
@@ -154,6 +163,7 @@ class Interval(NamedTuple):
 
     low: Floats
     high: Floats
+    earlier: Floats  # what 1 paid at the touch is worth above 1 paid at the end; 0 with no touch
 
 
 @dataclass(frozen=True)
@@ -169,6 +179,7 @@ class Corridor(Statistic):
     monitoring: Monitoring
     lower: float | None
     upper: float | None
+    rate: Rate | None = None  # to discount a payment at the touch, if there is one
 
     @property
     def extra_factors(self) -> int:
@@ -189,39 +200,62 @@ class _CorridorTracker:
         self._looks = looks(corridor.monitoring, times)
         self._state = start
         barriers = {-1: corridor.lower, 1: corridor.upper}
-        self._levels = {
-            side: Level(corridor.scheme, corridor.prices, barrier, side, times, start)
-            for side, barrier in barriers.items()
-            if barrier is not None
-        }
+
+        def levels(*, cum: bool) -> dict[int, Level]:
+            return {
+                side: Level(corridor.scheme, corridor.prices, barrier, side, times, start, cum=cum)
+                for side, barrier in barriers.items()
+                if barrier is not None
+            }
+
+        self._levels = levels(cum=False)
         self._ends = {
             side: np.full_like(start.x, side * np.inf, shape=start.x.shape[-1]) for side in barriers
         }
+        # The price runs up to an ex-date with its dividend, and goes on from there without it.
+        self._cum_levels, self._drops = self._levels, [False] * len(times)
+        if corridor.monitoring.times is None and corridor.prices.ex_dates(times[-1]):
+            self._cum_levels = levels(cum=True)
+            cushions = [corridor.prices.along(times, cum=cum)[1] for cum in (False, True)]
+            self._drops = [bool(row.any()) for row in np.not_equal(*cushions)]
+        self._earlier, self._interest = np.zeros_like(self._ends[1]), []
+        if corridor.rate is not None:
+            paid = (times[1:] + times[:-1]) / 2 if corridor.monitoring.times is None else times[1:]
+            accrued = as_curve(corridor.rate).accrued(np.append(paid, times[-1]))
+            self._interest = (-np.diff(np.exp(-accrued))).tolist()
         self._before = {side: level.cut(0, start) for side, level in self._levels.items()}
 
     def observe(self, point: int, state: State, noise: Noise) -> None:
         self._state = state
         h, dates = self._looks.steps[point - 1], self._looks.dates[point - 1]
         for side, level in self._levels.items() if dates else ():
-            cut = level.cut(point, state)
+            cut = self._cum_levels[side].cut(point, state)
             if dates == math.inf:
                 # The two sides' draws are opposite, so one step seldom reaches both barriers.
                 draw = exponential(noise.dw[-1], side / math.sqrt(h))
                 draw *= 0.5
                 at = _bridged(self._before[side], cut, draw, side, level.bridge_lean * h)
-                self._before[side] = cut
+                self._before[side] = cut = level.cut(point, state) if self._drops[point] else cut
+                if self._drops[point]:
+                    self._narrow(side, level.of_underlying(cut.at))
             elif dates > 1:
                 at = overshoot(cut.variance, dates, side * level.lean * h)
                 at /= cut.slope
                 at = cut.at - at if side > 0 else cut.at + at
             else:
                 at = cut.at
-            end = self._ends[side]
-            (np.minimum if side > 0 else np.maximum)(end, level.of_underlying(at), out=end)
+            self._narrow(side, level.of_underlying(at))
+        if self._interest:  # on the path as drawn: this part is too small to need smoothing
+            self._earlier += self._interest[point - 1] * (
+                (self._ends[1] <= 0) | (self._ends[-1] >= 0)
+            )
+
+    def _narrow(self, side: int, at: Floats) -> None:
+        (np.minimum if side > 0 else np.maximum)(self._ends[side], at, out=self._ends[side])
 
     def value(self) -> Interval:
         low, high = (standardised(self._ends[side], self._state.tilt) for side in (-1, 1))
-        return Interval(low, np.maximum(low, high))
+        return Interval(low, np.maximum(low, high), self._earlier)
 
 
 def _bridged(start: Cut, end: Cut, draw: Floats, side: int, lean: Floats | float) -> Floats:

@@ -38,6 +38,11 @@ class Statistic(ABC):
         return 0
 
     @property
+    def rows(self) -> int:
+        """About how many numbers it holds for one path."""
+        return 1
+
+    @property
     def work(self) -> float:
         """Rough nanoseconds for one step of one path."""
         return 1.0

@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from engine.analytic.options import Option
-from engine.core.errors import InvalidInput, check_choice
+from engine.core.errors import InvalidInput, check_choice, check_number, check_together
 from engine.core.grid import Averaging, Schedule
+from engine.core.results import Reference
+from engine.estimator.expectation import Expectation
 from engine.models.base import Model, Underlying
 from engine.payoffs.averaged import AveragedPayoff, Terms
-from engine.payoffs.dates import Dates, checked_dates, count_of, distinct_times
+from engine.payoffs.base import Method
+from engine.payoffs.dates import Dates, checked_dates, count_of, distinct_times, first_of, listed
+from engine.payoffs.european import European
+from engine.payoffs.floating_strike import FloatingStrike
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,13 +27,20 @@ class Asian(AveragedPayoff):
 
     `fixings` is None for the continuous average, a count n for the times iT/n with i = 1..n, or
     the times themselves, in [0, T] and in any order. `past_fixings` are prices already fixed.
-    `weights` has one entry for each fixing, past ones first, and is scaled to sum to 1.
+    `weights` has one entry for each fixing, past ones first, and is scaled to sum to 1. A
+    continuous average that has begun stands at `past_average` after `past_years`.
+
+    If `strike_type` is `floating`, there is no strike: the option is on the price at maturity less
+    the average.
     """
 
     average: str = "arithmetic"
     fixings: Dates = None
     past_fixings: Sequence[float] | None = None
     weights: Sequence[float] | None = None
+    strike_type: str = "fixed"
+    past_average: float | None = None
+    past_years: float | None = None
 
     options: ClassVar[tuple[str, ...]] = ("call", "put", "forward", "cosine")
 
@@ -38,6 +50,7 @@ class Asian(AveragedPayoff):
         object.__setattr__(self, "fixings", checked_dates("fixings", self.fixings, self.maturity))
         self._freeze("past_fixings")
         self._freeze("weights", low=0)
+        self._check_past_average()
         if self.fixings is None:
             if self.past_fixings or self.weights is not None:
                 field = "past_fixings" if self.past_fixings else "weights"
@@ -53,6 +66,94 @@ class Asian(AveragedPayoff):
         if self.weights is not None and not any(self.weights):
             raise InvalidInput("weights", "needs at least one entry above 0")
 
+    def _check_strike(self) -> None:
+        check_choice("strike_type", self.strike_type, ("fixed", "floating"))
+        if not self._floats:
+            super()._check_strike()
+        elif self.strike is not None:
+            raise InvalidInput(
+                "strike", "has no meaning when the average is the strike; leave it out"
+            )
+
+    def _check_past_average(self) -> None:
+        if self.past_average is None and self.past_years is None:
+            return
+        if self.fixings is not None:
+            field = "past_years" if self.past_average is None else "past_average"
+            raise InvalidInput(
+                field, "is for a continuous average; with `fixings`, give `past_fixings`"
+            )
+        check_together(self, "past_average", "past_years")
+        check_number("past_average", self.past_average)
+        check_number("past_years", self.past_years, 0)
+
+    @property
+    def _floats(self) -> bool:
+        return self.strike_type == "floating"
+
+    def _floating(self, model: Model) -> FloatingStrike:
+        terms = self.unfolded_terms(model)
+        return FloatingStrike(terms, self.maturity, self.discount(model))
+
+    def _struck(self, model: Model) -> European | None:
+        """The European that a floating strike becomes once the average is fixed."""
+        terms = self.unfolded_terms(model)
+        if terms.averaging is not None:
+            return None
+        shared = {f.name: getattr(self, f.name) for f in fields(European)}
+        shared["strike"] = -terms.option.strike
+        return European(**shared)
+
+    def expectation(self, model: Model, method: Method) -> Expectation:
+        if not self._floats:
+            return super().expectation(model, method)
+        if european := self._struck(model):
+            return european.expectation(model, method)
+        return self._floating(model).expectation(model, method, self._floating(method.guide))
+
+    def reference(self, model: Model) -> Reference | None:
+        if not self._floats:
+            return super().reference(model)
+        european = self._struck(model)
+        return european.reference(model) if european else self._floating(model).reference()
+
+    def bounds(self, model: Model) -> tuple[float, float]:
+        if not self._floats:
+            return super().bounds(model)
+        return 0.0 if self.option in ("call", "put") else -math.inf, math.inf
+
+    def stretched(self, pace: float) -> Self:
+        return replace(self, past_years=self.past_years / pace) if self.past_years else self
+
+    @property
+    def ages(self) -> tuple[float, float]:
+        earliest, latest = super().ages
+        if self.fixings is None:
+            return 0.0, latest
+        return earliest, min(latest, first_of(self.fixings, self.maturity))
+
+    def _aged_terms(self, years: float, model: Model) -> dict[str, Any]:
+        today = model.underlying(self.underlying, self.basket_weights).today
+        if self.fixings is None:
+            past = (self.past_years or 0.0) + years
+            if not (self.maturity and past):
+                return {}
+            old, share = today if self.past_average is None else self.past_average, years / past
+            geometric = self.average == "geometric"
+            mean = old * (today / old) ** share if geometric else old + share * (today - old)
+            return {"past_average": mean, "past_years": past}
+        times, past_fixings = np.array(listed(self.fixings, self.maturity)), self.past_fixings or ()
+        terms = {
+            "fixings": (times[times > 0] - years).tolist(),
+            "past_fixings": (*past_fixings, *[today] * int(np.sum(times == 0))),
+        }
+        if self.weights is not None:
+            old_weights, new = np.split(np.array(self.weights), [len(past_fixings)])
+            terms["weights"] = np.concatenate(
+                (old_weights, new[times == 0], new[times > 0])
+            ).tolist()
+        return terms
+
     def check(self, model: Model) -> None:
         super().check(model)
         positive = model.underlying(self.underlying, self.basket_weights).positive
@@ -60,13 +161,15 @@ class Asian(AveragedPayoff):
             raise InvalidInput(
                 "average", "must be arithmetic, since this underlying can be negative"
             )
+        if positive and self.past_average is not None and self.past_average <= 0:
+            raise InvalidInput("past_average", "is a price, so must be greater than 0")
         for index, fixing in enumerate(self.past_fixings or ()):
             if positive and fixing <= 0:
                 raise InvalidInput(f"past_fixings.{index}", "is a price, so must be greater than 0")
 
     @property
     def _open_time(self) -> float:
-        if self.fixings is None:
+        if self.fixings is None or self._floats:
             return self.maturity
         past = len(self.past_fixings or ())
         known, share, averaging = _split(self.fixings, self.maturity, self.weights, past, False)
@@ -80,13 +183,17 @@ class Asian(AveragedPayoff):
     def _terms(self, underlying: Underlying, strike: float) -> Terms:
         geometric = self.average == "geometric"
         if self.fixings is None:
-            option = Option(self.option, underlying.scale, strike - underlying.shift)
-            return Terms(underlying, option, Averaging(Schedule((self.maturity,)), None), geometric)
-
-        known = (*(self.past_fixings or ()), underlying.today)
-        weights, share, averaging = _split(
-            self.fixings, self.maturity, self.weights, len(known) - 1, geometric
-        )
+            past, whole = self.past_years or 0.0, (self.past_years or 0.0) + self.maturity
+            known: Sequence[float] = ((self.past_average or 0.0) if past else underlying.today,)
+            share = self.maturity / whole if whole else 0.0
+            weights: Sequence[float] = (1 - share,)
+            continuous = Averaging(Schedule((self.maturity,)), None, share if geometric else 1.0)
+            averaging = continuous if share else None
+        else:
+            known = (*(self.past_fixings or ()), underlying.today)
+            weights, share, averaging = _split(
+                self.fixings, self.maturity, self.weights, len(known) - 1, geometric
+            )
         if not geometric:
             fixed = math.fsum(w * value for w, value in zip(weights, known, strict=True))
             strike -= fixed + share * underlying.shift

@@ -40,6 +40,23 @@ class Terms(NamedTuple):
     geometric: bool = False
     notional: float = 1.0
 
+    @classmethod
+    def final(cls, underlying: Underlying, kind: str, strike: float, maturity: float) -> "Terms":
+        if maturity == 0:
+            return cls(underlying, Option(kind, 0.0, strike - underlying.today), None)
+        option = Option(kind, underlying.scale, strike - underlying.shift)
+        return cls(underlying, option, Averaging.at(maturity))
+
+    def folded(self) -> "Terms":
+        if self.averaging is None:
+            return self
+        underlying, averaging, factor, addend = self.underlying.folded(
+            self.averaging, geometric=self.geometric
+        )
+        kind, scale, strike = self.option
+        option = Option(kind, scale * factor, strike - scale * addend)
+        return self._replace(underlying=underlying, option=option, averaging=averaging)
+
     @property
     def law(self) -> Law | None:
         if self.averaging is None:
@@ -57,6 +74,11 @@ class Terms(NamedTuple):
             mean = None if value is None else Approximation(value, 0.0)
         scale = self.option.scale
         return mean and Approximation(scale * mean.value - self.option.strike, scale * mean.error)
+
+    @property
+    def known_payout(self) -> float:
+        """If all is fixed."""
+        return float(payout(np.zeros(1), self.option)[0])
 
     @property
     def tail(self) -> Tail:
@@ -97,6 +119,15 @@ class Terms(NamedTuple):
         return Kink(slope=weight * max(option.scale, abs(option.strike)), clearance=clearance)
 
     @property
+    def resolving_level(self) -> int:
+        assert self.averaging is not None
+        prices, schedule = self.underlying.prices, self.averaging.schedule
+        bends = self.geometric or (prices and not (prices.is_single or prices.is_basket))
+        if bends and prices and prices.ex_dates(schedule.horizon):
+            return schedule.anchor_level  # coarser grids smear a dividend, which shows in no trend
+        return self.averaging.resolving_level()
+
+    @property
     def magnitude(self) -> float:
         if self.option.is_digital or self.option.kind == "cosine":
             return 1.0
@@ -118,25 +149,27 @@ class AveragedPayoff(OptionPayoff):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._check_strike()
+        self._freeze("basket_weights")
+
+    def _check_strike(self) -> None:
         if self.strike is None and self.option in ("call", "put"):
             raise InvalidInput("strike", f"is required for a {self.option}")
         object.__setattr__(self, "strike", 0.0 if self.strike is None else self.strike)
         check_number("strike", self.strike)
-        self._freeze("basket_weights")
-
-    def _freeze(self, name: str, low: float = -np.inf, high: float = np.inf) -> None:
-        if (values := getattr(self, name)) is not None:
-            for index, value in enumerate(values):
-                check_number(f"{name}.{index}", value, low, high)
-            object.__setattr__(self, name, tuple(map(float, values)))
 
     @abstractmethod
     def _terms(self, underlying: Underlying, strike: float) -> Terms: ...
 
-    def terms(self, model: Model) -> Terms:
-        return self._terms(
-            model.underlying(self.underlying, self.basket_weights), self.strike or 0.0
+    def unfolded_terms(self, model: Model) -> Terms:
+        underlying, strike = (
+            model.underlying(self.underlying, self.basket_weights),
+            self.strike or 0.0,
         )
+        return self._terms(underlying, strike)
+
+    def terms(self, model: Model) -> Terms:
+        return self.unfolded_terms(model).folded()
 
     def check(self, model: Model) -> None:
         if (
@@ -155,29 +188,29 @@ class AveragedPayoff(OptionPayoff):
 
     def bounds(self, model: Model) -> tuple[float, float]:
         terms = self.terms(model)
-        weight = terms.notional * model.discount(self.maturity)
+        weight = terms.notional * self.discount(model)
         low, high = sorted(weight * bound for bound in terms.bounds)
         return low, high
 
     def reference(self, model: Model) -> Reference | None:
         terms = self.terms(model)
-        weight = terms.notional * model.discount(self.maturity)
+        weight = terms.notional * self.discount(model)
         if terms.averaging is None:
-            return Reference(weight * float(payout(np.zeros(1), terms.option)[0]), "known payoff")
+            return Reference(weight * terms.known_payout, "known payoff")
         if (law := terms.law) is None:
             return None
         value, error = law.expect(terms.option)
         if error > _REFERENCE_TOLERANCE * terms.magnitude:
             return None
-        closed = terms.option.kind in ("forward", "cosine")
+        closed = terms.option.kind in ("forward", "cosine") or law.dynamics.sigma == 0
         return Reference(weight * value, "closed form" if closed else "Fourier inversion")
 
     def expectation(self, model: Model, method: Method) -> Expectation:
         terms = self.terms(model)
-        weight = terms.notional * model.discount(self.maturity)
+        weight = terms.notional * self.discount(model)
         unit = (abs(weight) or 1.0) * terms.magnitude
         if terms.averaging is None:
-            return known_expectation(terms.option, self.maturity, weight, unit)
+            return known_expectation(weight * terms.known_payout, self.maturity, unit)
 
         guide = self.terms(method.guide)
         underlying, averaging, option = terms.underlying, terms.averaging, terms.option
@@ -228,7 +261,7 @@ class AveragedPayoff(OptionPayoff):
             controls=tuple(controls),
             order=1.0 if jumps else 2.0,
             jumps=jumps,
-            resolving_level=averaging.resolving_level(),
+            resolving_level=terms.resolving_level,
             infinite_variance=unbounded and terms.tail is Tail.INFINITE,
         )
 

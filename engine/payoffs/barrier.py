@@ -2,167 +2,110 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import ClassVar, cast
 
 import numpy as np
 
 from engine.analytic.laws import Tail
 from engine.analytic.options import Option, payout
 from engine.core.arrays import Floats
-from engine.core.errors import check_choice, check_number, check_positive
+from engine.core.errors import check_choice, check_number
 from engine.core.grid import Averaging
-from engine.core.results import Reference
-from engine.estimator.controls import average_controls, final_controls
-from engine.estimator.excursions import Kink
-from engine.estimator.expectation import Expectation, Functional, known_expectation
-from engine.estimator.smoothing import option_between
-from engine.models.base import Model
-from engine.models.heston import Heston
-from engine.models.prices import Prices
+from engine.estimator.controls import average_controls
+from engine.estimator.expectation import Expectation, Functional
+from engine.models.shares import Share, Shares
 from engine.paths.averages import Average
 from engine.paths.extremes import Survival
-from engine.paths.thresholds import FAR, Corridor, FinalLine, Interval, Line
-from engine.payoffs.base import Method
-from engine.payoffs.european import European
-from engine.payoffs.monitored import BRIDGE_ORDER, MonitoredPayoff
-from engine.schemes.tilted import tilted
+from engine.payoffs.base import Method, one_share
+from engine.payoffs.knock import KnockPayoff, Legs
 
 
 @dataclass(frozen=True, kw_only=True)
-class Barrier(MonitoredPayoff):
-    """A call or put of the `kind` `up_out`, `up_in`, `down_out` or `down_in`, with no rebate.
+class Barrier(KnockPayoff):
+    """A call or put that is knocked in or out: `up`, `down` or `double`, as in `up_out`.
 
-    Touching the barrier counts. Today's spot is tested if the monitoring is continuous or lists 0.
+    A knock-out pays `rebate` at the touch or, if `rebate_at` says so, at `maturity`. A knock-in
+    pays it at maturity if it never came in. The rebate for a touch before today is settled.
     """
 
     strike: float
-    barrier: float
-    kind: str
+    rebate: float = 0.0
+    rebate_at: str = "touch"
+
+    kinds: ClassVar[tuple[str, ...]] = (
+        "up_out",
+        "up_in",
+        "down_out",
+        "down_in",
+        "double_out",
+        "double_in",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number("strike", self.strike, 0)
-        check_positive("barrier", self.barrier)
-        check_choice("kind", self.kind, ("up_out", "up_in", "down_out", "down_in"))
+        check_number("rebate", self.rebate, 0)
+        check_choice("rebate_at", self.rebate_at, ("touch", "maturity"))
 
     @property
-    def _side(self) -> int:
-        return 1 if self.kind.startswith("up") else -1
+    def _legs(self) -> Legs:
+        option = Option(self.option, 1.0, self.strike)
+        if self.kind.endswith("in"):
+            return Legs(option, knocks_in=True, if_untouched=self.rebate)
+        if self.rebate_at == "maturity":
+            return Legs(option, if_touched=self.rebate)
+        return Legs(option, at_touch=self.rebate)
 
-    @property
-    def _knocks_in(self) -> bool:
-        return self.kind.endswith("in")
+    def _still_owed(self) -> float:
+        return 0.0
 
-    @property
-    def _european(self) -> European:
-        return European(option=self.option, strike=self.strike, maturity=self.maturity)
+    def _simulated(self, model: Shares, method: Method, unit: float) -> Expectation:
+        """A plain barrier on one asset can also be weighted by the bridge's chance of a crossing.
 
-    def _is_beyond(self, value: float) -> bool:
-        return self._side * (value - self.barrier) >= 0
-
-    @property
-    def _pays_towards_barrier(self) -> bool:
-        return (self.option == "call") == (self._side > 0)
-
-    def _is_decided(self, model: Heston) -> bool:
-        """Whether the barrier is touched already, or is on every path that ends in the money."""
-        watch = self._watch
-        if watch.sees(0.0) and self._is_beyond(model.s0):
-            return True
-        beyond = self._pays_towards_barrier and self._is_beyond(self.strike)
-        return beyond and watch.sees(self.maturity)
-
-    def smooth_spots(self, spot: float) -> tuple[float, float]:
-        if not self._watch.sees(0.0):
-            return super().smooth_spots(spot)
-        above = self._is_beyond(spot) == (self._side > 0)
-        return (self.barrier, math.inf) if above else (0.0, self.barrier)
-
-    def bounds(self, model: Model) -> tuple[float, float]:
-        most = self._european.bounds(model)[1]
-        if self._pays_towards_barrier and not self._knocks_in and self._watch.sees(self.maturity):
-            reach = max(0.0, self._side * (self.barrier - self.strike))
-            most = min(most, model.discount(self.maturity) * reach)
-        return 0.0, most
-
-    def _kinks(self, model: Heston) -> tuple[Kink, Kink]:
-        """The strike's and the barrier's."""
-        weight, level = model.discount(self.maturity), math.log(self.barrier) - math.log(model.s0)
-        drift = (model.r - model.q) * self.maturity
-        clearance = max(0.0, self._side * level - max(0.0, self._side * drift))
-        at_strike = self._european.terms(model).kink(weight)
-        jump = weight * min(abs(self.barrier - self.strike), max(model.s0, self.strike))
-        return at_strike, Kink(at_strike.slope, jump, clearance)
-
-    def reference(self, model: Model) -> Reference | None:
-        if not self._is_decided(self._heston(model)):
-            return None
-        return (
-            self._european.reference(model) if self._knocks_in else Reference(0.0, "known payoff")
+        That serves without variance reduction, and gives a heavy-tailed call a bounded form.
+        """
+        plain = (
+            isinstance(model, Share)
+            and model.forward.is_plain
+            and not (self.rebate or all(self._levels))
         )
+        unbounded = self.option == "call" and (
+            self._legs.knocks_in or self._reach(model) == math.inf
+        )
+        heavy = unbounded and self._underlying(method.guide).tail(self.maturity) is not Tail.LIGHT
+        if not plain or (method.reduce_variance and not heavy):
+            return super()._simulated(model, method, unit)
 
-    def expectation(self, model: Model, method: Method) -> Expectation:
-        model, guide = self._heston(model), self._heston(method.guide)
-        weight = model.discount(self.maturity)
-        unit = weight * self._european.terms(model).magnitude
-        if self._is_decided(guide):
-            if self._knocks_in:
-                return self._european.expectation(model, method)
-            return known_expectation(Option("forward", 0.0, 0.0), self.maturity, weight, unit)
-
-        stock, scheme, watch = model.underlying(), model.scheme(method.scheme), self._watch
-        end, option = Averaging.at(self.maturity), Option(self.option, model.s0, self.strike)
-        level = math.log(self.barrier) - math.log(model.s0)
-        survival, final = Survival(scheme, watch, self._side, level), Average(stock.reader, end)
-        spread = model.s0 * stock.spread(self.maturity)
-        variance = model.integrated_variance(self.maturity) / self.maturity
-        capped = self._pays_towards_barrier and not self._knocks_in and watch.sees(self.maturity)
-        unbounded = self.option == "call" and not capped
-        expectation = Expectation(
-            schedule=watch.schedule,
-            functional=Functional(scheme, (survival, final), _knocked, (option, self._knocks_in)),
-            weight=weight,
-            unit=unit,
-            spread=weight * (min(spread, abs(self.barrier - self.strike)) if capped else spread),
-            kinks=self._kinks(model),
-            order=BRIDGE_ORDER,
+        share, knocks_in = one_share(model), self._legs.knocks_in
+        scheme, stock, watch = (
+            share.scheme(method.scheme),
+            share.underlying(),
+            self._watch(share.prices),
+        )
+        barrier, option = cast(float, self.barrier), Option(self.option, share.s0, self.strike)
+        level, end = math.log(barrier) - math.log(share.s0), Averaging.at(self.maturity)
+        survival = Survival(scheme, watch, 1 if self.kind.startswith("up") else -1, level)
+        final = Average(stock.reader, end)
+        expectation = replace(
+            super()._simulated(model, method._replace(reduce_variance=False), unit),
+            functional=Functional(scheme, (survival, final), _knocked, (option, knocks_in)),
             jumps=watch.times is not None,
-            resolving_level=self._resolving_level(model, abs(level), min(model.v0, variance)),
-            infinite_variance=unbounded and stock.tail(self.maturity) is Tail.INFINITE,
         )
         if not method.reduce_variance:
             return expectation
-        if unbounded and guide.underlying().tail(self.maturity) is not Tail.LIGHT:
-            options = [option, option._replace(strike=self.barrier)]
-            controls = average_controls(scheme, stock, guide.underlying(), end, *options)
-            return self._tamed(
-                replace(expectation, controls=tuple(controls)), model, survival, final
-            )
-        smooth, prices = tilted(scheme, smooth=True), Prices("min", (model.s0,))
-        barriers = (None, self.barrier) if self._side > 0 else (self.barrier, None)
-        statistics = Corridor(smooth, prices, watch, *barriers), FinalLine()
-        arguments = prices, self.maturity, option._replace(scale=1.0), self._knocks_in
-        options = [
-            Option("put", model.s0, self.strike),
-            Option("put", model.s0, self.barrier),
-            Option("below", model.s0, self.barrier),
-        ]
-        smoothed = replace(
-            expectation,
-            functional=Functional(smooth, statistics, _smoothed, arguments),
-            controls=tuple(final_controls(smooth, model, guide, self.maturity, [options])),
-            jumps=False,
-        )
-        return self._with_exact_dates(smoothed)
+        options = option, option._replace(strike=barrier)
+        controls = average_controls(scheme, stock, self._underlying(method.guide), end, *options)
+        return self._tamed(replace(expectation, controls=tuple(controls)), share, survival, final)
 
     def _tamed(
-        self, expectation: Expectation, model: Heston, survival: Survival, final: Average
+        self, expectation: Expectation, model: Share, survival: Survival, final: Average
     ) -> Expectation:
         """A heavy-tailed call through a bounded payoff, since in + out = European."""
         option = Option("call", model.s0, self.strike)
-        if self._side < 0:
+        if survival.side < 0:
             statistics = replace(survival, stopped=True), final
             bounded = Functional(survival.scheme, statistics, _down_in_call, (option,))
-        elif self._watch.sees(self.maturity):
+        elif survival.monitoring.sees(self.maturity):
             bounded = Functional(survival.scheme, (survival, final), _knocked, (option, False))
         else:
             return expectation
@@ -186,12 +129,3 @@ def _down_in_call(survival: tuple[Floats, Floats], final: Floats, option: Option
     """A call is S - min(S, K). In the first part, S gives way to its forward at the touch."""
     alive, forward = survival
     return option.scale * forward - (1 - alive) * np.minimum(option.scale * final, option.strike)
-
-
-def _smoothed(
-    alive: Interval, line: Line, prices: Prices, time: float, option: Option, knocks_in: bool
-) -> Floats:
-    parts: list[tuple[Floats | float, Floats | float]] = (
-        [(-FAR, alive.low), (alive.high, FAR)] if knocks_in else [alive]
-    )
-    return np.asarray(sum(option_between(line, *part, prices, time, option) for part in parts))

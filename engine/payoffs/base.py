@@ -3,13 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
-from engine.core.errors import check_choice, check_positive
+from engine.core.errors import InvalidInput, check_choice, check_number, checked_numbers
 from engine.core.results import Notice, Reference
 from engine.estimator.expectation import Expectation
 from engine.models.base import Model
+from engine.models.shares import Share, Shares
 
 
 class Method(NamedTuple):
@@ -25,14 +26,33 @@ class Method(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Payoff(ABC):
-    """Paid at `maturity`, in years from today. Subclasses are valid once built."""
+    """Times are in years from today. Subclasses are valid once built.
+
+    What is due at `maturity` is paid at `payment`, if given. `id` is repeated in the result.
+    """
 
     maturity: float
+    payment: float | None = None
+    id: str | None = None
 
     bump_width: ClassVar[float] = 1.0  # over the usual. A wider bump's difference is less noisy.
 
     def __post_init__(self) -> None:
-        check_positive("maturity", self.maturity)
+        check_number("maturity", self.maturity, 0)
+        object.__setattr__(self, "maturity", float(self.maturity))
+        if self.payment is not None:
+            check_number("payment", self.payment)
+            if self.payment < self.maturity:
+                raise InvalidInput(
+                    "payment", "is before the maturity; leave it out to be paid then"
+                )
+
+    def _freeze(self, name: str, low: float = -math.inf, high: float = math.inf) -> None:
+        if (values := getattr(self, name)) is not None:
+            object.__setattr__(self, name, checked_numbers(name, values, low, high))
+
+    def discount(self, model: Model) -> float:
+        return model.discount(self.maturity if self.payment is None else self.payment)
 
     @abstractmethod
     def check(self, model: Model) -> None:
@@ -57,13 +77,50 @@ class Payoff(ABC):
         """The change of spot over which the price bends, given its typical `move` by any time."""
         return move(self.maturity)
 
-    def size(self, bend: float) -> float:
+    def size(self, bend: float, spot: float) -> float:
         """About how much that change of spot can change the payoff."""
         return bend
 
-    def smooth_spots(self, spot: float) -> tuple[float, float]:
-        """The range of spots around this one over which the price has no kink."""
+    def smooth_spots(self, model: Shares, asset: int) -> tuple[float, float]:
+        """The range of one asset's spots, around today's, over which the price has no kink."""
         return 0.0, math.inf
+
+    def anchored(self, model: Model) -> Self:
+        """With any default that comes from the model written out, so that a bump leaves it."""
+        return self
+
+    def stretched(self, pace: float) -> Self:
+        """As it must be read under a model whose clock runs at this pace."""
+        return self
+
+    @property
+    def ages(self) -> tuple[float, float]:
+        """The years by which it can be `aged`: on to its next date, and back unless it accrues."""
+        return -math.inf, self.maturity or self.payment or math.inf
+
+    def aged(self, years: float, model: Model) -> Self:
+        """The same contract once these years have passed, in which the spot has not moved."""
+        maturity = self.maturity and self.maturity - years
+        payment = self.payment and self.payment - years
+        return replace(self, maturity=maturity, payment=payment, **self._aged_terms(years, model))
+
+    def _aged_terms(self, years: float, model: Model) -> dict[str, Any]:
+        return {}
+
+    def implied_volatility(self, model: Model, price: float) -> float | None:
+        return None
+
+
+def one_share(model: Model) -> Share:
+    if not isinstance(model, Share):
+        raise InvalidInput("type", "is priced on one asset only; use 'heston' or 'black_scholes'")
+    return model
+
+
+def shares(model: Model) -> Shares:
+    if not isinstance(model, Shares):
+        raise InvalidInput("type", "is priced on shares only; use 'heston' or 'black_scholes'")
+    return model
 
 
 @dataclass(frozen=True, kw_only=True)

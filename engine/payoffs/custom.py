@@ -6,11 +6,12 @@ from typing import cast
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.core.errors import InvalidInput, NumericalError
+from engine.core.errors import InvalidInput, NumericalError, check_positive
 from engine.core.grid import Averaging, Schedule
 from engine.estimator import survey
 from engine.estimator.expectation import Expectation, Functional
-from engine.models.base import Coordinate, Model
+from engine.models.base import Model
+from engine.models.readers import Coordinate
 from engine.models.sde import SDE
 from engine.paths.averages import Average
 from engine.payoffs.base import Method, Payoff
@@ -28,6 +29,7 @@ class CustomPayoff(Payoff):
     average: bool = False
 
     def __post_init__(self) -> None:
+        check_positive("maturity", self.maturity)
         super().__post_init__()
         if not callable(self.function):
             raise InvalidInput("function", "must be a function of x")

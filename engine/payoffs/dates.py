@@ -1,5 +1,6 @@
 """Fixing and monitoring times: absent for continuous, a count, or a list."""
 
+import math
 from collections.abc import Sequence
 from numbers import Real
 from typing import cast
@@ -7,23 +8,51 @@ from typing import cast
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.core.errors import check_count, check_number
+from engine.core.errors import InvalidInput, check_count, checked_numbers
 
 Dates = int | Sequence[float] | None
 
 _SAME_TIME = 1e-12  # relative to the maturity: closer times differ by rounding alone
 
 
+class AllPassed(tuple[float, ...]):
+    """No dates, because every one has passed. An empty list is more likely a slip."""
+
+
 def checked_dates(field: str, dates: Dates, maturity: float) -> Dates:
-    if dates is None:
+    """The word `continuous` is None too."""
+    if isinstance(dates, str) and dates != "continuous":
+        raise InvalidInput(field, "must be 'continuous', a count or a list of times")
+    if dates is None or isinstance(dates, str):
         return None
+    if isinstance(dates, AllPassed):
+        return dates
     if isinstance(dates, Real):
         check_count(field, cast(int, dates), 1)
         return dates
-    times = cast(Sequence[float], dates)
-    for index, time in enumerate(times):
-        check_number(f"{field}.{index}", time, 0, maturity * (1 + _SAME_TIME))
-    return tuple(map(float, times))
+    return checked_numbers(field, cast(Sequence[float], dates), 0, maturity * (1 + _SAME_TIME))
+
+
+def listed(dates: int | Sequence[float], maturity: float) -> tuple[float, ...]:
+    """In their given order, and as a grid will hold them."""
+    times, places = distinct_times(dates, maturity)
+    return tuple(times[places].tolist())
+
+
+def to_come(dates: int | Sequence[float], maturity: float) -> tuple[float, ...]:
+    """The distinct ones after today, in order."""
+    return tuple(distinct_times(dates, maturity)[0][1:].tolist())
+
+
+def nearer(dates: Dates, maturity: float, years: float) -> Dates:
+    """Those that are still to come once these years have passed."""
+    if dates is None:
+        return None
+    return tuple(time - years for time in to_come(dates, maturity)) or AllPassed()
+
+
+def first_of(dates: Dates, maturity: float) -> float:
+    return (*to_come(dates or (), maturity), math.inf)[0]
 
 
 def count_of(dates: int | Sequence[float]) -> int:
@@ -32,8 +61,11 @@ def count_of(dates: int | Sequence[float]) -> int:
 
 def distinct_times(dates: int | Sequence[float], maturity: float) -> tuple[Floats, np.ndarray]:
     """The distinct times in order, always led by 0, and the place of each date among them."""
-    listed = isinstance(dates, Sequence)
-    times = np.array(dates, float) if listed else np.linspace(0, maturity, count_of(dates) + 1)[1:]
+    times = (
+        np.array(dates, float)
+        if isinstance(dates, Sequence)
+        else np.linspace(0, maturity, count_of(dates) + 1)[1:]
+    )
     times[times > maturity * (1 - _SAME_TIME)] = maturity
     ordered = np.unique(np.append(0.0, times))
     distinct = ordered[np.diff(ordered, prepend=-np.inf) > _SAME_TIME * maturity]

@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-from engine.analytic.options import Option
 from engine.core.errors import check_number
-from engine.core.grid import Averaging
 from engine.models.base import Underlying
 from engine.payoffs.averaged import AveragedPayoff, Terms
 
@@ -22,10 +20,9 @@ class Digital(AveragedPayoff):
         super().__post_init__()
         check_number("cash", self.cash)
 
-    def size(self, bend: float) -> float:
+    def size(self, bend: float, spot: float) -> float:
         return abs(self.cash) or 1.0
 
     def _terms(self, underlying: Underlying, strike: float) -> Terms:
         kind = "above" if self.option == "call" else "below"
-        option = Option(kind, underlying.scale, strike - underlying.shift)
-        return Terms(underlying, option, Averaging.at(self.maturity), notional=self.cash)
+        return Terms.final(underlying, kind, strike, self.maturity)._replace(notional=self.cash)

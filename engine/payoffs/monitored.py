@@ -1,16 +1,29 @@
-"""What barrier and lookback options share."""
+"""What the payoffs that watch a path share."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import ClassVar, cast
+from typing import Any, ClassVar
 
+import numpy as np
+
+from engine.analytic.brownian import Brownian
 from engine.core.errors import InvalidInput
 from engine.core.grid import Monitoring
 from engine.estimator.expectation import Expectation
 from engine.models.base import Model
-from engine.models.heston import Heston
+from engine.models.black_scholes import BlackScholes
+from engine.models.prices import Prices
+from engine.models.shares import Shares
 from engine.payoffs.base import OptionPayoff
-from engine.payoffs.dates import Dates, checked_dates, distinct_times
+from engine.payoffs.dates import (
+    AllPassed,
+    Dates,
+    checked_dates,
+    distinct_times,
+    first_of,
+    nearer,
+    to_come,
+)
 
 # The bridge takes the volatility within a step to be smooth, which costs O(h).
 BRIDGE_ORDER = 1.0
@@ -20,9 +33,7 @@ _NEAREST = 1e-3  # bounds the pilot's cost
 
 @dataclass(frozen=True, kw_only=True)
 class MonitoredPayoff(OptionPayoff):
-    """On one Heston asset.
-
-    `monitoring` is None for continuous, a count n for the times iT/n with i = 1..n, or the times
+    """`monitoring` is None for continuous, a count n for the times iT/n with i = 1..n, or the times
     themselves, in [0, T] and in any order.
     """
 
@@ -32,56 +43,78 @@ class MonitoredPayoff(OptionPayoff):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        dates = checked_dates("monitoring", self.monitoring, self.maturity)
-        if dates == ():
-            raise InvalidInput("monitoring", "is empty; leave it out for continuous monitoring")
-        object.__setattr__(self, "monitoring", dates)
-
-    def check(self, model: Model) -> None:
-        if not isinstance(model, Heston):
-            raise InvalidInput("type", "is priced on one Heston asset only; use the model 'heston'")
-
-    @staticmethod
-    def _heston(model: Model) -> Heston:
-        return cast(Heston, model)  # as `check` has made sure
-
-    def _resolving_level(self, model: Heston, room: float, variance: float) -> int:
-        """`room` is the distance in log-price to the level that is watched.
-
-        A step moves the price by about ρσh even from no variance. The bridge holds only once that
-        is small beside the room, or beside the move that would use up this `variance`.
-        """
-        watch = self._watch
-        if watch.times is not None or model.sigma == 0:
-            return watch.resolving_level
-        distance = max(room, variance / model.sigma, _NEAREST)
-        return watch.schedule.level_with(
-            2 * abs(model.rho) * model.sigma * self.maturity / distance
+        object.__setattr__(
+            self, "monitoring", checked_monitoring("monitoring", self.monitoring, self.maturity)
         )
 
-    def _with_exact_dates(self, expectation: Expectation) -> Expectation:
-        """For a functional that has no error of its own once the grid holds every date."""
-        if self._watch.times is None:
-            return expectation
-        schedule = expectation.schedule
-        anchor, needed = (
-            schedule.anchor_level,
-            expectation.functional.scheme.resolution(self.maturity),
-        )
-        # On so fine a grid the scheme's bias is small beside the corrections that lead up to it.
-        dense = schedule.steps(anchor) >= _DENSE * needed
-        return replace(
-            expectation, order=2.0, resolving_level=anchor + (not dense), exact_level=anchor
-        )
+    def _watch(self, prices: Prices) -> Monitoring:
+        return watch_of(self.monitoring, self.maturity, prices)
 
     @property
-    def _watch(self) -> Monitoring:
-        return _monitoring(self.monitoring, self.maturity)
+    def ages(self) -> tuple[float, float]:
+        earliest, latest = super().ages
+        return earliest, min(latest, first_of(self.monitoring, self.maturity))
+
+    def _aged_terms(self, years: float, model: Model) -> dict[str, Any]:
+        return (
+            {"monitoring": nearer(self.monitoring, self.maturity, years)} if self.maturity else {}
+        )
+
+    def _brownian(self, model: Model) -> Brownian | None:
+        """The log-price, where its barriers and extremes have closed forms."""
+        if not (isinstance(model, BlackScholes) and model.forward.is_plain and model.volatility):
+            return None
+        drift = model.forward.carry - model.v0 / 2
+        return Brownian(drift, model.volatility) if self.monitoring is None else None
+
+
+def checked_monitoring(field: str, dates: Dates, maturity: float) -> Dates:
+    dates = checked_dates(field, dates, maturity)
+    if dates == () and not isinstance(dates, AllPassed):
+        raise InvalidInput(field, "is empty; give 'continuous' for continuous monitoring")
+    return dates
+
+
+def watch_of(dates: Dates, maturity: float, prices: Prices) -> Monitoring:
+    """A continuous watch must stop at each ex-date, where the price jumps."""
+    if dates is None:
+        return Monitoring(maturity, None, to_come(prices.ex_dates(maturity), maturity))
+    return _dated(dates, maturity)
 
 
 @lru_cache(maxsize=32)
-def _monitoring(dates: Dates, maturity: float) -> Monitoring:
-    if dates is None:
-        return Monitoring(maturity, None)
+def _dated(dates: int | tuple[float, ...], maturity: float) -> Monitoring:
     times, places = distinct_times(dates, maturity)
     return Monitoring(maturity, tuple(times[int(places.all()) :].tolist()))
+
+
+def resolving_level(model: Shares, watch: Monitoring, room: float, width: float = np.inf) -> int:
+    """`room` is the distance in log-price to the nearest barrier, and `width` that between two.
+
+    A step moves the price by about ρσh even from no variance. The bridge holds only once that is
+    small beside the room, or beside the move that would use up the variance.
+    A lookback has no room.
+    """
+    if watch.times is not None:
+        return watch.resolving_level
+    steps = 0.0
+    for part in model.parts:
+        total = part.integrated_variance(watch.maturity)
+        variance = min(part.v0, total / watch.maturity) if room else 2 * total / watch.maturity
+        if part.sigma:
+            distance = max(room, variance / part.sigma, _NEAREST)
+            steps = max(steps, 2 * abs(part.rho) * part.sigma * watch.maturity / distance)
+        steps = max(steps, min(9 * total / width**2, 1 / _NEAREST))  # a step spans a third of it
+    return max(watch.schedule.level_with(steps), watch.resolving_level if watch.also else 0)
+
+
+def with_exact_dates(expectation: Expectation) -> Expectation:
+    """For a functional that has no error of its own once the grid holds every date."""
+    schedule = expectation.schedule
+    anchor, needed = (
+        schedule.anchor_level,
+        expectation.functional.scheme.resolution(schedule.horizon),
+    )
+    # On so fine a grid the scheme's bias is small beside the corrections that lead up to it.
+    dense = schedule.steps(anchor) >= _DENSE * needed
+    return replace(expectation, order=2.0, resolving_level=anchor + (not dense), exact_level=anchor)

@@ -1,7 +1,7 @@
 """What every scheme provides: one time step from given Brownian increments."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -69,6 +69,11 @@ class Scheme(ABC):
     def allows_single_precision(self, horizon: float) -> bool:
         """Whether a step in it neither underflows nor rounds by much of a typical move."""
         return False
+
+    @property
+    def mixing(self) -> Hashable:
+        """Schemes that agree on this `correlate` alike."""
+        return None
 
     def correlate(self, normals: Floats) -> Floats:
         """Turn independent normals, one row for each factor, into those that `step` expects."""

@@ -61,9 +61,16 @@ def _within_rounding(given: Floats) -> Floats | None:
     return None
 
 
-def principal_factor(correlation: Sequence[Sequence[float]]) -> Floats:
-    """A with AAᵀ = correlation, singular or not. Sobol's best dimensions take the largest part."""
+def principal_factor(correlation: Matrix, axes: Matrix | None = None) -> Floats:
+    """A with AAᵀ = correlation, singular or not. Sobol's best dimensions take the largest part.
+
+    Given the `axes` of a nearby matrix, A is near that one's, even where eigenvalues are repeated.
+    """
     values, vectors = np.linalg.eigh(np.array(correlation))
+    if axes not in (None, correlation):
+        root = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+        values, vectors = np.linalg.eigh(np.array(axes))
+        return np.asarray(root @ vectors[:, np.argsort(-values, kind="stable")])
     order = np.argsort(-values, kind="stable")
     return np.asarray(vectors[:, order] * np.sqrt(np.maximum(values[order], 0.0)))
 

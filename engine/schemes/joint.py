@@ -1,6 +1,6 @@
 """Several Heston assets, stepped side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +18,7 @@ class Joint(Scheme):
 
     parts: tuple[HestonScheme, ...]
     correlation: Matrix
+    axes: Matrix  # a nearby correlation, along whose principal axes the noise is drawn
 
     @property
     def factors(self) -> int:
@@ -45,7 +46,11 @@ class Joint(Scheme):
 
     @cached_property
     def _factor(self) -> Floats:
-        return principal_factor(self.correlation)
+        return principal_factor(self.correlation, self.axes)
+
+    @property
+    def mixing(self) -> Hashable:
+        return self.correlation, tuple(part.rho for part in self.parts)
 
     def correlate(self, normals: Floats) -> Floats:
         count = len(self.parts)

@@ -8,7 +8,7 @@ becomes a sum of normal distribution functions. This is preintegration (Griewank
 Sloan 2018).
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -53,6 +53,10 @@ class Tilted(Scheme):
 
     def allows_single_precision(self, horizon: float) -> bool:
         return self.inner.allows_single_precision(horizon)
+
+    @property
+    def mixing(self) -> Hashable:
+        return self.inner.mixing
 
     def correlate(self, normals: Floats) -> Floats:
         return self.inner.correlate(normals)

@@ -108,11 +108,8 @@ def test_a_fraction_is_told_to_be_a_decimal(fraction):
     assert "maturity" in said and "decimal" in said and "0.25" in said
 
 
-@pytest.mark.parametrize(
-    ("name", "meant"), [("vega", "d_v0"), ("theta", "d_maturity"), ("rho", "d_r")]
-)
-def test_a_desks_greeks_are_not_taken_for_the_models(name, meant):
-    assert faults(EUROPEAN | {"greeks": [name]})["greeks.0"].endswith(f"'{meant}'")
+def test_a_desks_greeks_are_not_taken_for_the_models():
+    assert read(EUROPEAN | {"greeks": ["Vega", "theta", "rho"]}).greeks == ["vega", "theta", "rho"]
 
 
 @pytest.mark.parametrize(

@@ -10,17 +10,16 @@ import engine
 from engine import Asian, Barrier, Digital, European, Lookback, price
 from engine.jobs.greeks.parameters import Parameter
 from engine.jobs.greeks.stencils import stencil
-from engine.settings import GREEKS
 from tests.cases import CASES, load
 from tests.engine.checks import codes
-from tests.truths import true_greek
+from tests.truths import NINE_GREEKS, true_greek
 
 NAG, CALL = load("nag-greeks-pos-rates")
 TERMS = {"option": "call", "strike": 100, "maturity": 1}
 SEASONED = Asian(**TERMS, average="geometric", fixings=[0, 0.3, 0.8], past_fixings=[95, 108])
 
 
-def assert_true(model, payoff, names=tuple(GREEKS), **options):
+def assert_true(model, payoff, names=tuple(NINE_GREEKS), **options):
     result = price(model, payoff, epsilon=0.02, greeks=names, seed=0, **options)
     assert result.converged and not result.warnings
     for name, greek in result.greeks.items():
@@ -29,7 +28,7 @@ def assert_true(model, payoff, names=tuple(GREEKS), **options):
 
 
 def test_the_published_greeks():
-    result = price(NAG, CALL, epsilon=0.01, greeks=list(GREEKS), seed=0)
+    result = price(NAG, CALL, epsilon=0.01, greeks=list(NINE_GREEKS), seed=0)
     assert result.converged and not result.warnings
     for name, published in CASES["nag-greeks-pos-rates"]["greeks"].items():
         greek = result.greeks[name]
@@ -139,7 +138,7 @@ def test_a_greek_out_of_reach_does_not_starve_the_price(counted_time):
 
 
 def test_other_models_are_refused():
-    with pytest.raises(engine.InvalidInput, match=r"greeks.*one Heston asset"):
+    with pytest.raises(engine.InvalidInput, match=r"greeks.*a share's"):
         price(engine.ClarkCameron(), European(**TERMS), epsilon=1, greeks=["delta"])
 
 

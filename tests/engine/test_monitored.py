@@ -126,7 +126,7 @@ def test_fixed_and_floating_lookbacks_differ_by_a_forward():
 
 @pytest.mark.parametrize("antithetic", [False, True])
 @pytest.mark.parametrize("scheme", ["qe", "milstein"])
-@pytest.mark.parametrize("monitoring", [None, 7, IRREGULAR])
+@pytest.mark.parametrize("monitoring", [None, 7, 12, IRREGULAR])
 @pytest.mark.parametrize(
     "payoff",
     [Barrier(**CALL, barrier=120, kind="up_out"), Lookback(option="call", maturity=1)],
@@ -155,7 +155,7 @@ def test_levels_telescope(payoff, monitoring, scheme, antithetic):
 )
 def test_the_bounded_form_of_a_heavy_tailed_call_has_the_same_price(payoff, monkeypatch):
     written = price(MARKET, payoff, epsilon=0.02, seed=0)
-    monkeypatch.setattr("engine.models.heston.Stock.tail", lambda *_: Tail.INFINITE)
+    monkeypatch.setattr("engine.models.shares.Stock.tail", lambda *_: Tail.INFINITE)
     bounded = price(MARKET, payoff, epsilon=0.02, seed=1)
     assert bounded.converged
     assert abs(written.price - bounded.price) < 4 * math.hypot(written.rmse, bounded.rmse)
@@ -170,5 +170,5 @@ def test_a_lookback_with_infinite_variance_is_not_trusted():
 
 
 def test_other_models_are_refused():
-    with pytest.raises(InvalidInput, match=r"payoff\.type.*one Heston asset"):
+    with pytest.raises(InvalidInput, match=r"payoff\.type.*one asset"):
         price(ClarkCameron(), Lookback(option="put", maturity=1), epsilon=1)

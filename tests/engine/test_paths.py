@@ -11,7 +11,7 @@ from engine.driver.hierarchy import LevelTerm, Row
 from engine.estimator.expectation import Functional
 from engine.estimator.sampler import Sampler
 from engine.jobs.diagnostics import consistency
-from engine.models.base import Coordinate
+from engine.models.readers import Coordinate
 from engine.paths.averages import Average
 from engine.paths.normals import Draw
 from tests.cases import load

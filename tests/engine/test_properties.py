@@ -187,7 +187,7 @@ def test_two_assets(data, first, second, correlation, underlying):
 
 
 @SEEDED
-@given(st.data(), models, st.sampled_from(list(GREEKS)))
+@given(st.data(), models, st.sampled_from([name for name in GREEKS if name != "d_correlation"]))
 def test_greeks(data, model, name):
     payoff = data.draw(contracts(model) | exotics(model).map(lambda drawn: drawn[0]))
     result = briefly(model, payoff, epsilon=1e60, greeks=[name], greek_tolerance=0.5, seed=0)

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from engine.core.grid import Aged
 from engine.estimator.estimand import Estimand
 from engine.estimator.expectation import Expectation
 from engine.estimator.multilevel import Estimator, Valuation, grouped
-from engine.jobs.greeks.parameters import FLOOR, parameter, payoff_size, typical_size
+from engine.jobs.greeks.parameters import FLOOR, Scenario, parameter, payoff_size, typical_size
 from engine.jobs.greeks.stencils import stencil
-from engine.models.heston import Heston
+from engine.models.shares import Shares
 from engine.payoffs.base import Method, Payoff
 from engine.settings import GREEKS, Settings
 
@@ -22,6 +23,7 @@ class Attempt(NamedTuple):
 
     payoff: int
     name: str
+    asset: int | None  # among several
     number: int = 0
     narrowing: float = 1.0
 
@@ -37,9 +39,9 @@ class Sensitivity(NamedTuple):
 
 @dataclass(frozen=True)
 class GreekPreparation:
-    """The attempts are all for one parameter."""
+    """The attempts are all for one parameter, of one asset."""
 
-    model: Heston
+    model: Shares
     payoffs: dict[int, Payoff]
     attempts: tuple[Attempt, ...]
     settings: Settings
@@ -57,8 +59,11 @@ class GreekPreparation:
         highest_order = max(GREEKS[attempt.name][1] for attempt in self.attempts)
         for attempt in self.attempts:
             payoff, (name, order) = self.payoffs[attempt.payoff], GREEKS[attempt.name]
-            varied = parameter(name, model, payoff)
-            size, typical = payoff_size(model, payoff), typical_size(attempt.name, model, payoff)
+            varied = parameter(name, model, payoff, attempt.asset)
+            size, typical = (
+                payoff_size(model, payoff, attempt.asset),
+                typical_size(attempt.name, model, payoff, attempt.asset),
+            )
             # The bump's relative error is a fraction of its square, so is within the tolerance.
             share = min(payoff.bump_width * math.sqrt(tolerance), _WIDEST) * attempt.narrowing
             points, derivative, error = stencil(varied, order, share * varied.scale)
@@ -67,9 +72,8 @@ class GreekPreparation:
             method = Method(settings.scheme, settings.variance_reduction, model, epsilon)
             for point in points:
                 if (attempt.payoff, point) not in known:
-                    known[attempt.payoff, point] = payoff.expectation(
-                        varied.model_at(point), method
-                    )
+                    base = known.get((attempt.payoff, varied.value))
+                    known[attempt.payoff, point] = _expectation(varied.at(point), method, base)
             expectations = [known[attempt.payoff, point] for point in points]
 
             # On an unseen path, a bump moves a continuous payoff only a little.
@@ -87,3 +91,9 @@ class GreekPreparation:
             yield Valuation(
                 Sensitivity(attempt, FLOOR * typical, share, at_kink), expectations[0], estimands
             )
+
+
+def _expectation(scenario: Scenario, method: Method, base: Expectation | None) -> Expectation:
+    expectation = scenario.payoff.expectation(scenario.model, method)
+    moved = base and scenario.age and expectation.schedule != base.schedule
+    return expectation.on(Aged(base.schedule, scenario.age)) if base and moved else expectation

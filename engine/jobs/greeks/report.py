@@ -3,29 +3,43 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from engine.core.results import Estimate, Notice
+from engine.core.results import Estimate, Greek, Notice
+from engine.jobs.greeks.parameters import assets_of
 from engine.jobs.greeks.rounds import GreekEstimate
 from engine.jobs.report import TIME_LIMIT
+from engine.models.shares import Shares
 
 
 def add_greeks(
     estimate: Estimate,
+    model: Shares,
     names: Sequence[str],
-    sensitivities: Sequence[GreekEstimate],
+    attempts: Sequence[GreekEstimate],
     *,
     finished: bool,
 ) -> Estimate:
-    """`sensitivities` has every attempt at each Greek. The best one stands."""
-    ranked = sorted(sensitivities, key=lambda r: (r.met, -r.greek.rmse))
-    by_name = {sensitivity.item.attempt.name: sensitivity for sensitivity in ranked}
-    best = {name: by_name[name] for name in names if name in by_name}
-    met = all(name in best and best[name].met for name in names)
-    warnings = [*estimate.warnings, *_warnings(names, best, finished=finished)]
+    """Of all the `attempts` at each Greek, the best one stands."""
+    ranked = sorted(attempts, key=lambda each: (each.met, -each.greek.rmse))
+    found = {(each.item.attempt.name, each.item.attempt.asset): each for each in ranked}
+    labels = {
+        (name, asset): name if asset is None else f"asset {asset}'s {name}"
+        for name in names
+        for asset in assets_of(name, model)
+    }
+    best = {label: found[key] for key, label in labels.items() if key in found}
+    met = all(label in best and best[label].met for label in labels.values())
+    warnings = [*estimate.warnings, *_warnings(list(labels.values()), best, finished=finished)]
     if not (met or finished or TIME_LIMIT in warnings):
         warnings.append(TIME_LIMIT)
+
+    def of(asset: int | None) -> dict[str, Greek]:
+        return {name: found[name, asset].greek for name in names if (name, asset) in found}
+
+    by_asset = any(asset is not None for _, asset in labels)
     return replace(
         estimate,
-        greeks={name: sensitivity.greek for name, sensitivity in best.items()},
+        greeks=of(None),
+        asset_greeks=tuple(map(of, range(len(model.parts)))) if by_asset else None,
         converged=estimate.converged and met,
         warnings=tuple(warnings),
     )

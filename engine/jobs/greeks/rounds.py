@@ -39,6 +39,7 @@ class _Difference(NamedTuple):
     guarded: float
     bump: float
     proven_bump: float
+    most_bump: float
 
     @classmethod
     def of(cls, estimator: Estimator[Sensitivity], place: int, now: Assessment) -> "_Difference":
@@ -50,7 +51,14 @@ class _Difference(NamedTuple):
         )
         # Its measure can vanish by chance, and the terms of higher order do not.
         least = _LEAST_BUMP * estimator.items[place].share ** 2 * abs(value)
-        return cls(value, rmse[0], guarded[0], max(abs(bump), least), abs(bump) - 2 * noise[1])
+        return cls(
+            value,
+            rmse[0],
+            guarded[0],
+            max(abs(bump), least),
+            abs(bump) - 2 * noise[1],
+            max(abs(bump) + 2 * guarded[1], least),
+        )
 
 
 class GreekSimulation(Simulation[Sensitivity]):
@@ -71,7 +79,7 @@ class GreekSimulation(Simulation[Sensitivity]):
         now, known = self.driver.assess(), []
         for place, item in enumerate(self.estimator.items):
             difference = self._difference(self.estimator, place, now)
-            most = 2 * difference.bump - difference.proven_bump
+            most = difference.most_bump
             goal = self._goal(item, max(abs(difference.value) - 2 * difference.guarded, 0))
             if item.attempt not in self._known_errors and most < _KNOWN * goal:
                 self._known_errors[item.attempt] = (difference.bump + most) / 2

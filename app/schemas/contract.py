@@ -1,0 +1,94 @@
+"""What the payoffs' schemas share: their times, and the way to the engine's payoff."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field
+
+from app.schemas.base import Many, Money, Named, Schema
+from app.schemas.times import Clock, Maturity, Schedule, Time
+from engine import InvalidInput
+from engine.hosting import MAX_ASSETS, AllPassed, Model, Payoff
+
+CallOrPut = Annotated[Literal["call", "put"], Named]
+Terms = dict[str, Any]  # the engine's arguments
+
+
+class Contract(Schema):
+    home = "in 'payoff'"
+    builds: ClassVar[type[Payoff]]
+    dated: ClassVar[tuple[str, ...]] = ()  # the fields that hold lists of times
+
+    type: str
+    maturity: Maturity = Field(description="When it ends: in years from today, or a date.")
+    payment: Time | None = Field(
+        None, description="When what is due at maturity is paid. Then, if absent."
+    )
+    id: Annotated[str, Field(max_length=200, coerce_numbers_to_str=True)] | None = Field(
+        None, description="Any text. The result repeats it."
+    )
+
+    @property
+    def title(self) -> str:
+        return f"{self.type} {getattr(self, 'option', '')}".strip()
+
+    def listed(self, clock: Clock) -> Self:
+        """With each schedule's dates written out."""
+        schedules = {
+            name: s for name in self.dated if isinstance(s := getattr(self, name), Schedule)
+        }
+        if not schedules:
+            return self
+        maturity = clock.years("maturity", self.maturity)
+        return self.model_copy(
+            update={n: clock.expanded(n, s, maturity) for n, s in schedules.items()}
+        )
+
+    def build(self, clock: Clock) -> Payoff:
+        """Call it on a `listed` contract."""
+        terms = {name: value for name, value in self if name != "type"}
+        terms["maturity"] = maturity = clock.years("maturity", self.maturity)
+        if self.payment is not None:
+            terms["payment"] = clock.years("payment", self.payment)
+        for name in self.dated:
+            if isinstance(terms[name], list):
+                terms[name] = clock.each(name, terms[name], past=True)
+                for index, time in enumerate(terms[name]):
+                    if time > maturity * (1 + 1e-12):
+                        message = f"must be at most {self.maturity}: it is after the maturity"
+                        raise InvalidInput(f"{name}.{index}", message)
+        self._settle_past(terms, clock)
+        return self.builds(**terms)
+
+    def _settle_past(self, terms: Terms, clock: Clock) -> None:
+        """Take out the dates that have passed, which are negative times."""
+        for name in self.dated:
+            if isinstance(times := terms[name], list) and times:
+                terms[name] = [time for time in times if time >= 0] or AllPassed()
+
+    @property
+    def dates(self) -> int:
+        """How many fixing or monitoring times it has, once `listed`."""
+        given = (getattr(self, name) for name in self.dated)
+        return sum(len(d) if isinstance(d, list) else d if isinstance(d, int) else 0 for d in given)
+
+    def filled(self, model: Model) -> Self:
+        """With what the engine takes for the fields that are absent. The payoff must be valid."""
+        return self
+
+
+class OnUnderlying(Contract):
+    underlying: Annotated[Literal["min", "max", "basket"], Named] | None = Field(
+        None,
+        description="With `multi_heston` only, and then required: the lowest price, the highest, "
+        "or a weighted sum. An Asian takes it at each time, and then averages.",
+    )
+    basket_weights: Many[Money] | None = Field(
+        None,
+        max_length=MAX_ASSETS,
+        description="Units held of each asset in a `basket`, used as given. They may be negative, "
+        "and are 1/n if absent.",
+    )
+
+    def filled(self, model: Model) -> Self:
+        weights = model.underlying(self.underlying, self.basket_weights).basket_weights
+        return self.model_copy(update={"basket_weights": weights and list(weights)})

@@ -1,0 +1,35 @@
+"""The exact step under a constant variance, which both Heston schemes become."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.core.arrays import Floats
+from engine.schemes.base import Move
+from engine.schemes.heston import HestonScheme
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lognormal(HestonScheme):
+    """x' = x + (r - q - v/2) h + √v Δw."""
+
+    kappa: float = 0.0
+    theta: float = 0.0
+    sigma: float = 0.0
+    rho: float = 0.0
+
+    def order(self, horizon: float) -> float:
+        return 1.5  # any bias is the payoff's, from its dates or its average
+
+    @property
+    def work(self) -> float:
+        return 4.0
+
+    def allows_single_precision(self, horizon: float) -> bool:
+        return 1e-5 < self.factor0 * horizon < 4 and abs(self.carry) * horizon < 1
+
+    def move(self, factor: Floats, dw: Floats, h: float) -> Move:
+        variance = self.factor0 * h
+        rest = np.full_like(factor, variance if self.conditional else math.sqrt(self.factor0))
+        return Move(factor, self.carry * h - variance / 2, rest, np.full_like(factor, variance))
