@@ -13,26 +13,33 @@ from engine.models.heston import Heston
 from engine.models.multi_heston import Asset, MultiHeston
 from engine.models.sde import SDE
 from engine.payoffs.asian import Asian
+from engine.payoffs.autocallable import Autocallable
 from engine.payoffs.barrier import Barrier
+from engine.payoffs.cliquet import Cliquet
 from engine.payoffs.custom import CustomPayoff
 from engine.payoffs.digital import Digital
 from engine.payoffs.european import European
+from engine.payoffs.forward_start import ForwardStart
 from engine.payoffs.lookback import Lookback
 from engine.payoffs.touch import Touch
+from engine.payoffs.variance import Variance
 
 __all__ = [
     "SDE",
     "Asian",
     "Asset",
+    "Autocallable",
     "Barrier",
     "BatchResult",
     "BlackScholes",
     "ClarkCameron",
+    "Cliquet",
     "Curve",
     "CustomPayoff",
     "Digital",
     "Dividend",
     "European",
+    "ForwardStart",
     "Heston",
     "InvalidInput",
     "Lookback",
@@ -43,6 +50,7 @@ __all__ = [
     "Result",
     "Study",
     "Touch",
+    "Variance",
     "price",
     "price_batch",
     "schedule",

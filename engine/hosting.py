@@ -8,6 +8,7 @@ from engine.market.calendars import DAY_COUNTS, MAX_DATES
 from engine.models.base import Model
 from engine.models.multi_heston import MAX_ASSETS
 from engine.paths.normals import warm_up
+from engine.payoffs.autocallable import check_length
 from engine.payoffs.base import Payoff
 from engine.payoffs.dates import AllPassed, count_of
 from engine.settings import LEAST_GREEK_TOLERANCE, MAX_SEED, Settings, checked_seed
@@ -29,6 +30,7 @@ __all__ = [
     "StudyLevel",
     "Submission",
     "Task",
+    "check_length",
     "checked_seed",
     "count_of",
     "only_result",

@@ -19,6 +19,7 @@ from app.schemas.base import (
     form,
 )
 from app.schemas.contract import CallOrPut, Contract, OnUnderlying, Terms
+from app.schemas.structured import Autocallable, Cliquet, ForwardStart, Variance
 from app.schemas.times import DATES, MAX_YEARS, Clock, Dates
 from engine import InvalidInput
 from engine.hosting import MAX_DATES, Model
@@ -199,7 +200,18 @@ class Lookback(Contract):
     )
 
 
-_Payoffs = European | Asian | Digital | Barrier | Touch | Lookback
+_Payoffs = (
+    European
+    | Asian
+    | Digital
+    | Barrier
+    | Touch
+    | Lookback
+    | ForwardStart
+    | Cliquet
+    | Variance
+    | Autocallable
+)
 Payoff = Annotated[
     _Payoffs,
     Field(discriminator="type", description="The contract."),

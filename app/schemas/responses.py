@@ -74,6 +74,20 @@ class Greek(Body):
     )
 
 
+class Life(Body):
+    """How a note may end, under the pricing measure."""
+
+    times: list[float] = Field(
+        description="Of the observations still to come, in years from today."
+    )
+    call_probabilities: list[float] = Field(
+        description="The chance of being called on each of them."
+    )
+    loss_probability: float = Field(description="The chance that it repays less than the notional.")
+    expected_life: float = Field(description="The mean time to its call or its maturity, in years.")
+    rmse: float = Field(description="The largest estimated error of those chances.")
+
+
 class Estimate(Body):
     id: str | None = Field(description="The payoff's, if it has one.")
     price: float = Field(
@@ -93,6 +107,7 @@ class Estimate(Body):
     asset_greeks: list[dict[str, Greek]] | None = Field(
         description="With several assets, the Greeks that belong to each, in the assets' order."
     )
+    autocall: Life | None = Field(description="For an autocallable. Otherwise null.")
     implied_volatility: float | None = Field(
         description="Of `price`, for a European call or put on one asset: Black's, on the forward "
         "to maturity. Otherwise null."

@@ -70,6 +70,8 @@ _NAMES = _table(
         "black_scholes": "bs bsm blackscholesmerton",
         "act_365f": "act365 act/365 act/365f act/365fixed actual/365 actual365fixed",
         "act_360": "act/360 actual/360 actual360",
+        "autocallable": "autocall",
+        "forward": "swap",
         "min": "worstof worst minimum lowest",
         "max": "bestof best maximum highest",
         "arithmetic": "arith",

@@ -42,6 +42,13 @@ def _price(response: PriceResponse) -> Iterator[RenderableType]:
         yield Text(f"implied    {response.implied_volatility:.2%} volatility")
     for name, greek in response.named_greeks():
         yield Text(f"{name:10} {with_error(greek.value, greek.rmse)}")
+    if life := response.autocall:
+        yield Text(
+            f"life       {life.expected_life:.2f} years, with a {life.loss_probability:.1%} "
+            "chance of a loss"
+        )
+        chances = (f"{chance:.1%}" for chance in life.call_probabilities)
+        yield _table(["years", "called"], zip(life.times, chances, strict=True))
     yield _table(
         ["level", "steps", "samples", "mean", "variance", "std error", "kurtosis"],
         (

@@ -111,6 +111,11 @@ class Averaging:
     def at(cls, date: float) -> "Averaging":
         return cls(Schedule((date,)), (1.0,))
 
+    @classmethod
+    def between(cls, start: float, end: float) -> "Averaging":
+        """The change from one time to a later one."""
+        return cls(Schedule((start, end)), (-1.0, 1.0)) if start else cls.at(end)
+
     @property
     def is_single_date(self) -> bool:
         return self.weights is not None and len(self.weights) == 1

@@ -7,6 +7,8 @@ from engine.core.results import Notice
 _MOST_VARIANCE = 2.5  # a volatility of 158%
 _MOST_RATE = 0.5
 _MOST_SIGMA = 10.0
+_MOST_COUPON = 0.5
+_MOST_RETURN = 1.0
 _MOST_YEARS = 40.0
 
 
@@ -36,6 +38,20 @@ def doubt_volatility(field: str, value: float) -> Iterator[Notice]:
 def doubt_sigma(field: str, value: float) -> Iterator[Notice]:
     if value >= _MOST_SIGMA:
         yield _percent(field, value)
+
+
+def doubt_coupon(field: str, value: float) -> Iterator[Notice]:
+    if abs(value) >= _MOST_COUPON:
+        yield implausible(
+            field, value, f"{value:.0%}", f"For {value:g} percent, give {value / 100:g}"
+        )
+
+
+def doubt_return(field: str, value: float) -> Iterator[Notice]:
+    if abs(value) >= _MOST_RETURN and value != -1:
+        yield implausible(
+            field, value, f"{value:.0%}", f"For {value:g} percent, give {value / 100:g}"
+        )
 
 
 def doubt_years(field: str, value: float) -> Iterator[Notice]:

@@ -52,6 +52,18 @@ class Greek:
     rmse: float
 
 
+@dataclass(frozen=True)
+class Life:
+    """How a note may end, under the pricing measure. `rmse` is the largest of the
+    chances' errors."""
+
+    times: tuple[float, ...]
+    call_probabilities: tuple[float, ...]
+    loss_probability: float
+    expected_life: float
+    rmse: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
     """The price of one payoff: `offset` plus the sum of the levels' means."""
@@ -68,6 +80,7 @@ class Estimate:
     greeks: Mapping[str, Greek] | None
     warnings: tuple[Notice, ...]
     id: str | None = None
+    autocall: Life | None = None
     implied_volatility: float | None = None
     asset_greeks: tuple[Mapping[str, Greek], ...] | None = None
 

@@ -90,6 +90,19 @@ class Estimand:
             variates=tuple(c for c in variates if np.isfinite(c.error)),
         )
 
+    @classmethod
+    def chance(cls, expectation: Expectation, row: int, accuracy: float) -> "Estimand":
+        """One of an expectation's `chances`."""
+        assert expectation.chances is not None
+        functional, rows = expectation.chances
+        portfolio = {functional: (np.arange(rows) == row).astype(float)}
+        kinks = [kink._replace(slope=0.0, jump=1.0) for kink in expectation.kinks[:1]]
+        hidden = hidden_bias(kinks, functional.scheme, expectation.schedule)
+        spread = float(expectation.spread > 0)
+        # Its accuracy is a guide, so the bias that a fine grid would be needed for may stay in it.
+        accuracy = max(accuracy, 2 * hidden[expectation.schedule.level_with(64)])
+        return cls(portfolio, portfolio, 0.0, 1.0, spread, 0.0, hidden, accuracy, (), rough=True)
+
     def with_controls(self, coefficients: Floats) -> "Estimand":
         used = [
             (c, variate)

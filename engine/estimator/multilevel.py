@@ -43,6 +43,7 @@ class Estimator(Generic[T]):
     hierarchy: Hierarchy
     offsets: Floats
     units: Floats
+    accuracies: Floats  # about the errors that are wanted, and not in units
     resolved: bool  # whether the finest grid is fine enough for the model
     cost: int
 
@@ -63,8 +64,10 @@ class Estimator(Generic[T]):
             hidden_bias=whole.hidden_bias[:, estimands],
         )
         kept = tuple(self.items[item] for item in items)
-        offsets, units = self.offsets[estimands], self.units[estimands]
-        return Estimator(kept, sampler, hierarchy, offsets, units, self.resolved, self.cost)
+        arrays = {
+            name: getattr(self, name)[estimands] for name in ("offsets", "units", "accuracies")
+        }
+        return replace(self, items=kept, sampler=sampler, hierarchy=hierarchy, **arrays)
 
     def muted(self, estimands: Collection[int]) -> "Estimator[T]":
         """One that no longer pays for these. Each must follow another, whose samples it takes."""
@@ -140,6 +143,7 @@ def _estimator(
         hierarchy,
         offsets=np.array([estimand.offset for estimand in estimands]),
         units=np.array([estimand.unit for estimand in estimands]),
+        accuracies=np.array([estimand.accuracy for estimand in estimands]),
         resolved=schedule.steps(schedule.max_level) >= scheme.resolution(schedule.horizon),
         cost=cost,
     )

@@ -1,7 +1,11 @@
 """A job's first tasks: estimators that are ready to sample, and reference prices."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
+
+import numpy as np
 
 from engine.core.interrupt import checkpoint
 from engine.core.results import Reference
@@ -12,6 +16,9 @@ from engine.models.base import Model
 from engine.payoffs.base import Method, Payoff
 from engine.settings import Settings
 
+# A chance is held to this many times epsilon over the notional, within these limits.
+_CHANCE_ERRORS, _CHANCE_ACCURACY = 30, (0.002, 0.02)
+
 
 class Trade(NamedTuple):
     """A payoff in an estimator, where it has one estimand."""
@@ -20,6 +27,7 @@ class Trade(NamedTuple):
     infinite_variance: bool
     kinks: tuple[Kink, ...]
     bounds: tuple[float, float]
+    chance: int | None = None  # if it is not the price, but this one of the chances beside it
 
 
 @dataclass(frozen=True)
@@ -33,9 +41,11 @@ class Preparation:
         return 1e7 * len(self.payoffs)
 
     def __call__(self) -> list[Estimator[Trade]]:
-        return grouped(map(self._valuation, self.payoffs), self.settings, self.model)
+        return grouped(
+            chain.from_iterable(map(self._valuations, self.payoffs)), self.settings, self.model
+        )
 
-    def _valuation(self, index: int) -> Valuation[Trade]:
+    def _valuations(self, index: int) -> Iterator[Valuation[Trade]]:
         settings = self.settings
         method = Method(settings.scheme, settings.variance_reduction, self.model, settings.epsilon)
         expectation = self.payoffs[index].expectation(self.model, method)
@@ -48,7 +58,16 @@ class Preparation:
             expectation.kinks,
             self.payoffs[index].bounds(self.model),
         )
-        return Valuation(trade, expectation, [estimand])
+        yield Valuation(trade, expectation, [estimand])
+        accuracy = float(
+            np.clip(_CHANCE_ERRORS * settings.epsilon / expectation.unit, *_CHANCE_ACCURACY)
+        )
+        for row in range(expectation.chances[1] if expectation.chances else 0):
+            yield Valuation(
+                trade._replace(chance=row),
+                expectation,
+                [Estimand.chance(expectation, row, accuracy)],
+            )
 
 
 @dataclass(frozen=True)

@@ -132,11 +132,15 @@ class Pricing:
 
     def projected_work(self, epsilon: float) -> float:
         """Roughly all the work that prices to this epsilon would take. Needs `has_estimate`."""
+        looser = epsilon / self.settings.epsilon
         ranked = sorted(self._prices, key=lambda each: each.driver.spent + each.planned_work)
         count = min(len(ranked), _PROJECTED)
         sample = (ranked[(2 * part + 1) * len(ranked) // (2 * count)] for part in range(count))
         work = sum(
-            s.driver.projected_work(s.assess(), s.estimator.targets(epsilon)) for s in sample
+            s.driver.projected_work(
+                s.assess(), s.estimator.targets(s.estimator.accuracies * looser)
+            )
+            for s in sample
         )
         return work * len(ranked) / count
 
@@ -153,34 +157,37 @@ class Pricing:
         """That of one payoff: in a batch, any that is still being sampled."""
         if not self.has_estimate:
             return None
-        estimator, now = self._prices[0].estimator, self._prices[0].assess()
-        price = estimator.offsets[0] + estimator.units[0] * now.value[0]
-        return Progress(float(price), float(estimator.units[0] * now.rmse[0]))
+        prices = [each for each in self._prices[0].snapshots() if each.item.chance is None]
+        return Progress(*next((each for each in prices if not each.finished), prices[0]).estimate)
 
     def result(self, elapsed_seconds: float) -> BatchResult:
         if not self.has_estimate:
             raise OutOfTime
         notices = self._model.notices(self.settings.scheme)
-        estimates = {
-            each.item.payoff: self._estimate(each, notices)
-            for simulation in self._prices
-            for each in simulation.snapshots()
-        }
+        snapshots: defaultdict[int, list[Snapshot[Trade]]] = defaultdict(list)
+        for simulation in self._prices:
+            for each in simulation.snapshots():
+                snapshots[each.item.payoff].append(each)
+        estimates = [self._estimate(snapshots[index], notices) for index in range(len(snapshots))]
         return BatchResult(
-            results=tuple(self._with_greeks([estimates[i] for i in range(len(estimates))])),
+            results=tuple(self._with_greeks(estimates)),
             seed=self.settings.seed,
             cost=sum(each.cost for each in self._prices) + sum(each.cost for each in self._greeks),
             elapsed_seconds=elapsed_seconds,
         )
 
-    def _estimate(self, snapshot: Snapshot[Trade], notices: list[Notice]) -> Estimate:
+    def _estimate(self, snapshots: list[Snapshot[Trade]], notices: list[Notice]) -> Estimate:
+        snapshot, *chances = sorted(
+            snapshots, key=lambda s: -1 if s.item.chance is None else s.item.chance
+        )
         model, index = self._model, snapshot.item.payoff
         payoff, reference = self._payoffs[index], self._references[index]
         estimate = report(
             snapshot, self.settings.epsilon, reference, [*payoff.doubts(model), *notices]
         )
+        life = payoff.life(*zip(*(c.estimate for c in chances), strict=True)) if chances else None
         implied = payoff.implied_volatility(model, estimate.price)
-        return replace(estimate, id=payoff.id, implied_volatility=implied)
+        return replace(estimate, id=payoff.id, implied_volatility=implied, autocall=life)
 
     def _with_greeks(self, estimates: list[Estimate]) -> list[Estimate]:
         if not self.settings.greeks:

@@ -40,6 +40,14 @@ class Snapshot(NamedTuple, Generic[T]):
     def item(self) -> T:
         return self.estimator.items[self.place]
 
+    @property
+    def estimate(self) -> tuple[float, float]:
+        """Its value and its rmse, if it has one estimand."""
+        unit, place = float(self.estimator.units[self.place]), self.place
+        return float(self.estimator.offsets[place] + unit * self.now.value[place]), unit * float(
+            self.now.rmse[place]
+        )
+
 
 class Simulation(Generic[T]):
     """One estimator, driven to its targets. What it finds does not depend on when its rounds run.
@@ -92,7 +100,7 @@ class Simulation(Generic[T]):
         self._assessment = None
 
     def targets(self, now: Assessment) -> Floats:
-        return self.estimator.targets(self.settings.epsilon)
+        return self.estimator.targets(self.estimator.accuracies)
 
     def plan(self) -> None:
         now = self.driver.assess()

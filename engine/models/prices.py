@@ -1,6 +1,7 @@
 """An underlying that is made of share prices, and how to read it where their forwards bend."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import ClassVar
@@ -53,6 +54,26 @@ class Prices:
     def at(self, time: float, x: Floats) -> Floats:
         scales, cushions = self.along(np.array([time]))
         return _Node(self.kind, scales[0], cushions[0])(x)
+
+    def spots_between(
+        self, levels: Iterable[tuple[int, float | None]], asset: int
+    ) -> tuple[float, float]:
+        """The range of one asset's spots, around today's, in which no level is crossed.
+
+        Each level has the side on which it counts as reached. At a level itself, that side is
+        taken.
+        """
+        low, high, spot = 0.0, math.inf, self.forwards[asset].s0
+        units = self.amounts[asset] / spot
+        others = self.today - self.amounts[asset] if self.is_basket else 0.0
+        for side, level in levels:
+            if level is not None and units:
+                kink = spot if level - others == self.amounts[asset] else (level - others) / units
+                if spot > kink or (spot == kink and side * units > 0):
+                    low = max(low, kink)
+                else:
+                    high = min(high, kink)
+        return low, high
 
     def without_noise(self, times: Floats) -> Floats:
         """Where it goes if every price follows its forward."""

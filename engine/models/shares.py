@@ -130,6 +130,11 @@ class Share(Shares):
     def prices(self) -> Prices:
         return Prices("min", (self.s0,), (self.forward,))
 
+    @property
+    def martingale(self) -> Prices:
+        """exp(x), which is the price over today's if the market is flat."""
+        return Prices("min", (1.0,), (Forward(1.0, 0.0, 0.0, ()),))
+
     @cached_property
     def dynamics(self) -> Affine:
         return Affine(

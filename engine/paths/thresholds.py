@@ -183,7 +183,7 @@ class Corridor(Statistic):
 
     @property
     def extra_factors(self) -> int:
-        return int(self.monitoring.times is None)
+        return int(self.monitoring.times is None and (self.lower, self.upper) != (None, None))
 
     @property
     def work(self) -> float:

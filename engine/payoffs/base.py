@@ -2,12 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 from engine.core.errors import InvalidInput, check_choice, check_number, checked_numbers
-from engine.core.results import Notice, Reference
+from engine.core.results import Life, Notice, Reference
 from engine.estimator.expectation import Expectation
 from engine.models.base import Model
 from engine.models.shares import Share, Shares
@@ -106,6 +106,10 @@ class Payoff(ABC):
 
     def _aged_terms(self, years: float, model: Model) -> dict[str, Any]:
         return {}
+
+    def life(self, chances: Sequence[float], errors: Sequence[float]) -> Life | None:
+        """From the estimates of its expectation's `chances`."""
+        return None
 
     def implied_volatility(self, model: Model, price: float) -> float | None:
         return None

@@ -70,3 +70,14 @@ def distinct_times(dates: int | Sequence[float], maturity: float) -> tuple[Float
     ordered = np.unique(np.append(0.0, times))
     distinct = ordered[np.diff(ordered, prepend=-np.inf) > _SAME_TIME * maturity]
     return distinct, np.searchsorted(distinct, times, side="right") - 1
+
+
+def snapped(times: Sequence[float], dates: Sequence[float], maturity: float) -> tuple[float, ...]:
+    """The times, where each that differs from one of these dates by rounding alone is that date."""
+    given, targets = np.array(times, float), np.array(dates)
+    nearest = targets[
+        np.searchsorted(targets, given - _SAME_TIME * maturity).clip(max=len(targets) - 1)
+    ]
+    return tuple(
+        np.where(np.abs(nearest - given) <= _SAME_TIME * maturity, nearest, given).tolist()
+    )

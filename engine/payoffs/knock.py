@@ -158,20 +158,11 @@ class KnockPayoff(MonitoredPayoff):
         return None
 
     def smooth_spots(self, model: Shares, asset: int) -> tuple[float, float]:
-        prices, spot = self._prices(model), model.parts[asset].s0
-        low, high, units = 0.0, math.inf, prices.amounts[asset] / spot
-        if self.touched or not (units and self._watch(prices).sees(0.0)):
-            return low, high
-        others = prices.today - prices.amounts[asset] if prices.is_basket else 0.0
-        for side, level in zip((-1, 1), self._levels, strict=True):
-            if level is not None:
-                kink = (level - others) / units
-                # At the barrier itself, take the side on which it is touched.
-                if spot > kink or (spot == kink and side * units > 0):
-                    low = max(low, kink)
-                else:
-                    high = min(high, kink)
-        return low, high
+        prices = self._prices(model)
+        watched = not self.touched and self._watch(prices).sees(0.0)
+        return prices.spots_between(
+            zip((-1, 1), self._levels, strict=True) if watched else (), asset
+        )
 
     def _aged_terms(self, years: float, model: Model) -> dict[str, Any]:
         terms = super()._aged_terms(years, model)
