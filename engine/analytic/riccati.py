@@ -52,6 +52,12 @@ class Affine:
             total += self.inflow * flow.integrals(slopes[1:]).sum(axis=0)
         return total + self.v0 * slope
 
+    def exponents(self, z: Complexes, horizons: Floats) -> tuple[Complexes, Complexes]:
+        """A and B in log E exp(zx) = A + B·v0, by horizon (rows) and z."""
+        flow = _Flow(self, horizons, z * np.ones((len(horizons), 1)))
+        integrals = flow.integrals(np.zeros_like(flow.q))
+        return self.inflow * integrals + self.carry * horizons[:, None] * z, flow.q / flow.r
+
     def tilted_mean(self, z: Complexes, steps: Floats, exposures: Floats) -> Complexes:
         """E[Y exp(zX)] / E exp(zX), where X = Σ w x and Y = Σ w exp(x), and the w sum to 1."""
         parts = np.array_split(z, math.ceil(len(z) * len(steps) / (4 * _CHUNK)))

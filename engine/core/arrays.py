@@ -17,3 +17,11 @@ def capped_exp(x: Floats) -> Floats:
     """exp(x), kept finite on a path that a very coarse step has blown up."""
     capped = np.minimum(x, 500.0 if x.itemsize == 8 else 70.0)
     return np.exp(capped, out=capped)
+
+
+def running_minimum(rows: Floats) -> Floats:
+    """Down the first axis, where `np.minimum.accumulate` is ten times slower."""
+    lowest = rows.copy()
+    for row in range(1, len(rows)):
+        np.minimum(lowest[row - 1], lowest[row], out=lowest[row])
+    return lowest

@@ -15,12 +15,16 @@ _MAX_LEVEL = 14
 class Schedule:
     """The increasing, positive dates that fine grids must contain. The last ends the path.
 
-    The grid of `anchor_level` holds every date. Each level below keeps every other point and each
-    level above bisects, so step j of one level is always steps 2j and 2j + 1 of the next. Only the
-    last step can stay whole. With one date, level l has 2^l equal steps.
+    The grid of `anchor_level` holds every date. Each level above bisects, and each level below
+    keeps
+    every other point, so a step of one level is one or two steps of the next. The `key_dates`,
+    which
+    are among the dates, stay until no other point is left. With one date, level l has 2^l equal
+    steps.
     """
 
     dates: tuple[float, ...]
+    key_dates: tuple[float, ...] = ()
 
     def __hash__(self) -> int:
         dates = self.dates
@@ -31,12 +35,13 @@ class Schedule:
         return self.dates[-1]
 
     @cached_property
-    def _anchor_steps(self) -> int:
-        return len(_anchor(self)) - 1
+    def _counts(self) -> list[int]:
+        """The steps of each level up to the anchor."""
+        return [len(points) - 1 for points in _nested(self)]
 
-    @cached_property
+    @property
     def anchor_level(self) -> int:
-        return (self._anchor_steps - 1).bit_length()
+        return len(self._counts) - 1
 
     @property
     def max_level(self) -> int:
@@ -47,7 +52,15 @@ class Schedule:
         return _times(self, level)
 
     def steps(self, level: int) -> int:
-        return math.ceil(self._anchor_steps * 2.0 ** (level - self.anchor_level))
+        counts = self._counts
+        return counts[level] if level < len(counts) else counts[-1] << (level + 1 - len(counts))
+
+    def splits(self, level: int) -> np.ndarray:
+        """For each step of this level, whether it is two steps of the next."""
+        if level >= self.anchor_level:
+            return np.ones(self.steps(level), bool)
+        coarse, fine = _nested(self)[level : level + 2]
+        return np.asarray(np.diff(np.searchsorted(fine, coarse)) == 2)
 
     def level_with(self, steps: float) -> int:
         """The coarsest level with at least this many steps, or else the finest."""
@@ -63,11 +76,25 @@ def _anchor(schedule: Schedule) -> Floats:
     return _subdivide(points, np.maximum(np.rint(pieces).astype(int), 1))
 
 
+@lru_cache(maxsize=32)
+def _nested(schedule: Schedule) -> list[np.ndarray]:
+    """By level, the places in the anchor grid of its points."""
+    anchor = _anchor(schedule)
+    levels, ends = [np.arange(len(anchor))], [0, len(anchor) - 1]
+    for kept in (np.union1d(ends, np.searchsorted(anchor, schedule.key_dates)), np.array(ends)):
+        while len(points := levels[0]) > len(kept):
+            is_kept, order = np.zeros(len(points), bool), np.arange(len(points))
+            is_kept[np.searchsorted(points, kept)] = True
+            since_kept = order - np.maximum.accumulate(order * is_kept)
+            levels.insert(0, points[since_kept % 2 == 0])
+    return levels
+
+
 @lru_cache(maxsize=64)
 def _times(schedule: Schedule, level: int) -> Floats:
     anchor, bisections = _anchor(schedule), level - schedule.anchor_level
     if bisections < 0:
-        return np.append(anchor[: -1 : 2**-bisections], schedule.horizon)
+        return np.asarray(anchor[_nested(schedule)[level]])
     return _subdivide(anchor, np.full(len(anchor) - 1, 2**bisections))
 
 
@@ -90,6 +117,9 @@ class Aged:
     @property
     def horizon(self) -> float:
         return self.schedule.horizon - self.years
+
+    def splits(self, level: int) -> np.ndarray:
+        return self.schedule.splits(level)
 
     def times(self, level: int) -> Floats:
         times = self.schedule.times(level)
@@ -184,7 +214,7 @@ class Monitoring:
 
     maturity: float
     times: tuple[float, ...] | None
-    also: tuple[float, ...] = ()  # other dates that its grids must hold
+    also: tuple[float, ...] = ()  # other dates, which its grids must hold as long as they can
 
     def __hash__(self) -> int:
         return hash((self.maturity, len(self.times or ()), len(self.also)))
@@ -192,7 +222,9 @@ class Monitoring:
     @cached_property
     def schedule(self) -> Schedule:
         inside = {t for t in (*(self.times or ()), *self.also) if 0 < t < self.maturity}
-        return Schedule((*sorted(inside), self.maturity))
+        return Schedule(
+            (*sorted(inside), self.maturity), tuple(t for t in self.also if t in inside)
+        )
 
     @property
     def resolving_level(self) -> int:

@@ -32,6 +32,7 @@ _Noise = tuple[Grids, Hashable]
 _BLOCK = 8192  # paths whose working arrays stay in the processor's cache
 _SMALLEST_BLOCK = 1024  # below this, NumPy's overhead for each call dominates
 _BLOCK_WORK = 5e7
+_BLOCK_NORMALS = 3 * _BLOCK  # at one step: several assets share the cache
 _BLOCK_VALUES = 2**21  # of statistics, for each of the coupled paths: bounds the memory
 _TASK_WORK = 1e7
 _MOST_SINGLE_STEPS = 2048  # on finer grids, exp(-κh) rounds by too much of κh
@@ -101,7 +102,9 @@ class Sampler:
             for portfolio in portfolios
             for functional, weights in portfolio.items()
         }
-        self._end_work = 12.0 * sum(widths.values()) + 4.0 * len(portfolios)
+        self._end_work = (
+            12.0 * sum(widths.values()) + 4.0 * len(portfolios) + 5.0 * (self._rows - len(every))
+        )
 
     def _noise_of(self, functional: Functional) -> _Noise:
         return functional.grids or self.schedule, functional.scheme.mixing
@@ -190,7 +193,10 @@ class Sampler:
         work, block = self.work(term), _BLOCK
         while block > _SMALLEST_BLOCK and block * work > _BLOCK_WORK * (3 if self.quasi else 1):
             block //= 2
-        while block > _SMALLEST_BLOCK and block * self._rows > _BLOCK_VALUES:
+        while block > _SMALLEST_BLOCK and (
+            block * self._rows > _BLOCK_VALUES
+            or (self.single and block * self.factors > _BLOCK_NORMALS)
+        ):
             block //= 2
         size = block * max(1, int(_TASK_WORK / (block * work)))
         for first, last in _cut(start, stop, size):

@@ -23,17 +23,23 @@ class Bridge:
 
     def __init__(self, schedule: Grids, level: int) -> None:
         self._root_scale = float(np.sqrt(schedule.horizon))
-        self._splits: list[list[tuple[float, float]]] = []
-        starts = [np.array([-1])]
+        # By depth and step: the place of its first part, that part's share and the bridge's scale.
+        self._splits: list[list[tuple[int, float, float]]] = []
+        starts = [
+            np.array([0])
+        ]  # of the steps that each point splits, as places on the finest grid
         for depth in range(level):
-            times = schedule.times(depth + 1)
-            steps = times[1:] - times[:-1]
-            first, second = steps[:-1:2], steps[1::2]
+            times, split = schedule.times(depth + 1), schedule.splits(depth)
+            child = np.arange(len(split)) + np.cumsum(split) - split
+            first = times[child + 1] - times[child]
+            second = (times[child + 1 + split] - times[child + 1]) * split
             share = first / (first + second)
             share[np.abs(share - 0.5) < 1e-10] = 0.5  # equal but for rounding
-            scale = np.sqrt(share * second)
-            self._splits.append(list(zip(share.tolist(), scale.tolist(), strict=True)))
-            starts.append(np.arange(len(share)) << (level - depth))
+            scale = np.where(split, np.sqrt(share * second), -1.0)
+            self._splits.append(
+                list(zip(child.tolist(), share.tolist(), scale.tolist(), strict=True))
+            )
+            starts = [*(child[each] for each in starts), child[split]]
         # Points rank by level, coarsest first, and are needed in the order that their steps start.
         self.ranks = np.argsort(np.concatenate(starts), kind="stable")
 
@@ -44,21 +50,20 @@ class Bridge:
             yield Interval(pending.pop()[2], 1.0, None)
         while pending:
             depth, index, increment = pending.pop()
-            share, deviation = 1.0, None
-            if index < len(self._splits[depth]):
-                share, scale = self._splits[depth][index]
+            (child, share, scale), deviation = self._splits[depth][index], None
+            if scale >= 0:  # or else the step stays whole
                 deviation = next(normals)
                 deviation *= scale
             if depth == len(self._splits) - 1:
                 yield Interval(increment, share, deviation)
             elif deviation is None:
-                pending.append((depth + 1, 2 * index, increment))
+                pending.append((depth + 1, child, increment))
             else:
                 deviation += share * increment
                 increment -= deviation
                 pending += [
-                    (depth + 1, 2 * index + 1, increment),
-                    (depth + 1, 2 * index, deviation),
+                    (depth + 1, child + 1, increment),
+                    (depth + 1, child, deviation),
                 ]
 
 

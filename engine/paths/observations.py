@@ -1,6 +1,9 @@
 """An autocallable's levels on its observation dates, as thresholds of the direction integrated."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +27,6 @@ class Observed(Statistic):
     prices: Prices
     dates: tuple[float, ...]
     levels: tuple[float | None, ...]
-    side: int = 1  # from which a price exactly at the level counts as beyond it
 
     @property
     def rows(self) -> int:
@@ -38,32 +40,65 @@ class Observed(Statistic):
         return _ObservedTracker(self, times, start)
 
 
-class _ObservedTracker:
-    def __init__(self, observed: Observed, times: Floats, start: State) -> None:
-        dates, levels = np.array(observed.dates), np.array([x or 0.0 for x in observed.levels])
-        self._level = Level(observed.scheme, observed.prices, levels, observed.side, dates, start)
+class Sightings(NamedTuple):
+    """By date, and then as the state is. On each date, x is centre + slope·z."""
+
+    centres: Floats
+    slopes: Floats
+    variances: Floats
+
+
+@dataclass(frozen=True)
+class Sighted(Statistic):
+    """The state on each date."""
+
+    allows_single_precision = True
+    dates: tuple[float, ...]
+    assets: int
+
+    @property
+    def rows(self) -> int:
+        return 6 * len(self.dates) * self.assets
+
+    @property
+    def work(self) -> float:
+        return 0.5
+
+    def tracker(self, times: Floats, start: State) -> Tracker:
+        return _SightedTracker(self.dates, times, start)
+
+
+class _OnDates(ABC):
+    """Calls `take` with the state on each date."""
+
+    def __init__(self, dates: Sequence[float], times: Floats, start: State) -> None:
         self._state = start
-        self._thresholds = np.zeros((len(dates), start.x.shape[-1]), start.x.dtype)
-        self._never = [row for row, level in enumerate(observed.levels) if level is None]
         self._due: dict[int, list[tuple[int, float]]] = {}
         for row, point in enumerate(np.searchsorted(times, dates).tolist()):
-            if observed.levels[row] is not None:
-                early = (
-                    (times[point] - dates[row]) / (times[point] - times[point - 1])
-                    if point
-                    else 0.0
-                )
-                self._due.setdefault(point, []).append((row, float(early)))
-        self._take(0, start)
+            early = (times[point] - dates[row]) / (times[point] - times[point - 1]) if point else 0
+            self._due.setdefault(point, []).append((row, float(early)))
+        for row, _ in self._due.get(0, ()):
+            self.take(row, start)
+
+    @abstractmethod
+    def take(self, row: int, state: State) -> None: ...
 
     def observe(self, point: int, state: State, noise: Noise) -> None:
-        self._take(point, state)
+        for row, early in self._due.get(point, ()):
+            self.take(row, _between(self._state, state, early) if early else state)
         self._state = state
 
-    def _take(self, point: int, state: State) -> None:
-        for row, early in self._due.get(point, ()):
-            then = _between(self._state, state, early) if early else state
-            self._thresholds[row] = self._level.of_underlying(self._level.cut(row, then).at)
+
+class _ObservedTracker(_OnDates):
+    def __init__(self, observed: Observed, times: Floats, start: State) -> None:
+        dates, levels = np.array(observed.dates), np.array([x or 0.0 for x in observed.levels])
+        self._level = Level(observed.scheme, observed.prices, levels, 1, dates, start)
+        self._thresholds = np.zeros((len(dates), start.x.shape[-1]), start.x.dtype)
+        self._never = [row for row, level in enumerate(observed.levels) if level is None]
+        super().__init__(observed.dates, times, start)
+
+    def take(self, row: int, state: State) -> None:
+        self._thresholds[row] = self._level.of_underlying(self._level.cut(row, state).at)
 
     def value(self) -> Floats:
         thresholds = standardised(self._thresholds, self._state.tilt)
@@ -71,9 +106,33 @@ class _ObservedTracker:
         return thresholds
 
 
+class _SightedTracker(_OnDates):
+    def __init__(self, dates: Sequence[float], times: Floats, start: State) -> None:
+        self._seen = np.empty((3, len(dates), *start.x.shape), start.x.dtype)
+        super().__init__(dates, times, start)
+
+    def take(self, row: int, state: State) -> None:
+        assert state.tilt is not None
+        self._seen[0, row], self._seen[1, row], self._seen[2, row] = (
+            state.x,
+            state.tilt.exposure,
+            state.factor,
+        )
+
+    def value(self) -> Sightings:
+        assert self._state.tilt is not None
+        (x, slopes, variances), (_, score, information) = self._seen, self._state.tilt
+        x -= slopes * (score / information)
+        slopes /= np.sqrt(information)
+        return Sightings(x, slopes, variances)
+
+
 def _between(before: State, after: State, early: float) -> State:
     assert before.tilt is not None and after.tilt is not None
     exposure = after.tilt.exposure + early * (before.tilt.exposure - after.tilt.exposure)
+    factor = after.factor + early * (before.factor - after.factor)
     return after._replace(
-        x=after.x + early * (before.x - after.x), tilt=after.tilt._replace(exposure=exposure)
+        factor=factor,
+        x=after.x + early * (before.x - after.x),
+        tilt=after.tilt._replace(exposure=exposure),
     )

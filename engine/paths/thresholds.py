@@ -12,8 +12,8 @@ import numpy as np
 
 from engine.analytic.options import Gaussian
 from engine.core.arrays import Floats, capped_exp
-from engine.core.exponentials import exponential
 from engine.core.grid import Monitoring
+from engine.core.tables import exponential
 from engine.market.curves import Rate, as_curve
 from engine.models.prices import Prices
 from engine.paths.looks import looks, overshoot

@@ -7,10 +7,9 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
-from scipy.special import ndtr
 
 from engine.analytic.options import Option
-from engine.core.arrays import Floats
+from engine.core.arrays import Floats, running_minimum
 from engine.core.errors import (
     InvalidInput,
     check_count,
@@ -23,10 +22,12 @@ from engine.core.grid import Monitoring
 from engine.core.interrupt import checkpoint
 from engine.core.plausibility import doubt_coupon, implausible
 from engine.core.results import Life, Notice
-from engine.estimator.controls import final_controls
+from engine.core.tables import rough_ndtr
+from engine.estimator.controls import covariance_controls
 from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Expectation, Functional, known_expectation
 from engine.estimator.smoothing import option_between
+from engine.estimator.stopped import stopped_controls
 from engine.models.base import Model
 from engine.models.prices import Prices
 from engine.models.shares import Shares
@@ -49,9 +50,11 @@ from engine.payoffs.monitored import (
     watch_of,
     with_exact_dates,
 )
+from engine.schemes.joint import Joint
 from engine.schemes.tilted import tilted
 
 MAX_OBSERVATIONS = 1000
+_TABLE_ERROR = 3e-8
 MOST_LEVEL = 5.0  # a higher one is taken for a percentage
 
 Levels = float | Sequence[float | None]
@@ -312,6 +315,7 @@ class Autocallable(Payoff):
             * (max(moves) > 0)
             * min(1.0, max(moves) * at_risk + self._at_stake(cash)),
             kinks=self._kinks(prices, cash, barrier),
+            offset_error=_TABLE_ERROR * self.notional,
             order=BRIDGE_ORDER,
             jumps=not scheme.smooths,
             resolving_level=max(
@@ -321,19 +325,10 @@ class Autocallable(Payoff):
         )
         if not method.reduce_variance:
             return expectation
-        levels = {level for level in (barrier, calls[-1], coupons[-1]) if level}
-        options = [
-            [
-                Option(kind, 1.0, level / today)
-                for level in sorted(levels)
-                for kind in ("put", "below")
-            ]
-            for today in ([prices.today] * len(moves) if prices.is_basket else prices.amounts)
-        ]
-        expectation = replace(
-            expectation,
-            controls=tuple(final_controls(scheme, model, guide, self.maturity, options)),
-        )
+        controls = stopped_controls(statistics[0], model, guide)
+        if isinstance(scheme.inner, Joint):
+            controls += covariance_controls(scheme, scheme.inner)
+        expectation = replace(expectation, controls=tuple(controls))
         return (
             with_exact_dates(expectation)
             if watch.times is not None and scheme.smooths
@@ -413,14 +408,14 @@ def _paid(
     put: Option,
 ) -> Floats:
     """The dates partition z: the note is called on the first whose threshold is below it."""
-    lowest = np.minimum.accumulate(calls)
+    lowest = running_minimum(calls)
     alive = np.vstack(
-        (np.ones(calls.shape[1]), ndtr(lowest))
+        (np.ones(calls.shape[1]), rough_ndtr(lowest))
     )  # before each date, and after the last
     discounts = np.array(cash.discounts)
     paid = np.einsum("k,kn->n", discounts, alive[:-1] - alive[1:]) + discounts[-1] * alive[-1]
     if cash.coupon:
-        paid += cash.coupon * _coupons(alive, ndtr(coupons), cash)
+        paid += cash.coupon * _coupons(alive, rough_ndtr(coupons), cash)
     if knocked_in or protected.low.max() > -FAR:
         exposed = lowest[-1] if knocked_in else np.minimum(lowest[-1], protected.low)
         paid -= discounts[-1] * option_between(line, -FAR, exposed, prices, maturity, put)
@@ -453,9 +448,9 @@ def _chances(
     knocked_in: bool,
 ) -> Floats:
     """Of a call on each date, and then of a loss."""
-    lowest = np.minimum.accumulate(calls)
+    lowest = running_minimum(calls)
     lost = np.minimum(lowest[-1], strike[0] if knocked_in else np.minimum(strike[0], protected.low))
-    return np.vstack((-np.diff(ndtr(lowest), axis=0, prepend=1.0), ndtr(lost)))
+    return np.vstack((-np.diff(rough_ndtr(lowest), axis=0, prepend=1.0), rough_ndtr(lost)))
 
 
 def _certain(x: Floats, chances: tuple[float, ...]) -> Floats:

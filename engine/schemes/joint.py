@@ -10,6 +10,7 @@ from engine.core.arrays import Floats, Precision
 from engine.schemes.base import Excursions, Scheme, State
 from engine.schemes.correlation import Matrix, mix, principal_factor
 from engine.schemes.heston import HestonScheme
+from engine.schemes.qe import QuadraticExponential, move_together
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,21 @@ class Joint(Scheme):
     def step(self, state: State, dw: Floats, h: float) -> State:
         return self.step_with_loadings(state, dw, h)[0]
 
-    def step_with_loadings(self, state: State, dw: Floats, h: float) -> tuple[State, list[Floats]]:
-        x, variances, integrals = (np.empty_like(state.x) for _ in range(3))
-        loadings = []
-        for i, part in enumerate(self.parts):
-            variances[i], drift, loading, integrals[i] = part.move(state.factor[i], dw[2 * i], h)
-            moved = loading * dw[2 * i + 1]
-            moved += drift
-            np.add(moved, state.x[i], out=x[i])
-            loadings.append(loading)
+    @cached_property
+    def _quick(self) -> tuple[QuadraticExponential, ...] | None:
+        quick = tuple(p for p in self.parts if isinstance(p, QuadraticExponential) and p.is_quick)
+        return quick if len(quick) == len(self.parts) else None
+
+    def step_with_loadings(self, state: State, dw: Floats, h: float) -> tuple[State, Floats]:
+        own, rest = dw[: self.factors : 2], dw[1 : self.factors : 2]
+        if self._quick and dw.itemsize == 4:
+            variances, drifts, loadings, integrals = move_together(
+                self._quick, state.factor, own, h
+            )
+        else:
+            moves = [part.move(state.factor[i], own[i], h) for i, part in enumerate(self.parts)]
+            variances, drifts, loadings, integrals = map(np.array, zip(*moves, strict=True))
+        x = loadings * rest
+        x += drifts
+        x += state.x
         return State(x, variances, integrals), loadings

@@ -3,15 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from engine.core.arrays import Floats
-from engine.core.exponentials import exponential
 from engine.schemes.base import Move
 from engine.schemes.heston import HestonScheme, decayed
+from engine.schemes.quick_qe import Constants, quick_move
 
 _SWITCH = 1.5  # Andersen's critical value of ψ = Var v' / (E v')²
 _QUICK_SIGMA = 0.1
@@ -48,9 +48,14 @@ class QuadraticExponential(HestonScheme):
         moderate = lowest > 1e-3 and self.factor0 < 4 and self.theta * horizon < 4
         return moderate and abs(self.carry) * horizon < 1 and self.sigma**2 * horizon < 100 * supply
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether σ is large enough to divide by, in single precision."""
+        return self.sigma >= _QUICK_SIGMA
+
     def move(self, factor: Floats, dw: Floats, h: float) -> Move:
-        if factor.itemsize == 4 and self.sigma >= _QUICK_SIGMA:
-            return _quick_move(_constants(self, h), factor, dw)
+        if factor.itemsize == 4 and self.is_quick:
+            return quick_move(_constants((self,), h), factor, dw, conditional=self.conditional)
         decay, span = math.exp(-self.kappa * h), decayed(self.kappa, h)
         inflow = self.kappa * self.theta * span + _TINY
         mean = factor * decay
@@ -116,85 +121,39 @@ def _exponential_below(reach: float, inflow: float) -> float:
     return (reach + math.sqrt(reach * (reach - 2 * _SWITCH * inflow))) / (2 * _SWITCH)
 
 
-class _Constants(NamedTuple):
-    """Of one step. Arrays of no dimensions, which NumPy takes faster than Python's numbers."""
-
-    decay: Floats
-    inflow: Floats
-    spread_slope: Floats
-    spread_level: Floats
-    per_root_step: Floats
-    bound: Floats
-    weight: Floats
-    least_integral: Floats
-    leverage: Floats
-    drift: Floats
-    share: Floats
-    half: Floats
-    zero: Floats
+def move_together(
+    parts: tuple[QuadraticExponential, ...], factor: Floats, dw: Floats, h: float
+) -> Move:
+    """Of several quick schemes, a row each, in single precision."""
+    return quick_move(_constants(parts, h), factor, dw, conditional=False)
 
 
 @lru_cache(maxsize=1024)
-def _constants(scheme: QuadraticExponential, h: float) -> tuple[_Constants, bool]:
-    kappa, sigma = scheme.kappa, scheme.sigma
-    decay, span = math.exp(-kappa * h), decayed(kappa, h)
-    inflow, reach, weight = kappa * scheme.theta * span, sigma**2 * span, span / (1 + decay)
-    share = max(0.0, 1 - 2 * scheme.rho**2 * weight / h)
-    values = (
-        decay,
-        inflow,
-        reach / 2,
-        inflow * reach / 4,
-        1 / math.sqrt(h),
-        _exponential_below(reach, inflow),
-        weight,
-        scheme.theta * max(0.0, h - 2 * weight),
-        scheme.rho * (1 + kappa * weight) / sigma,
-        scheme.carry * h,
-        share if scheme.conditional else share / h,
-        0.5,
-        0.0,
-    )
-    arrays: list[Any] = [np.array(value, np.float32) for value in values]
-    return _Constants(*arrays), scheme.conditional
-
-
-def _quick_move(constants: tuple[_Constants, bool], v0: Floats, dw: Floats) -> Move:
-    """The same step in single precision, in as few passes as can be. It divides by σ."""
-    c, conditional = constants
-    mean = v0 * c.decay
-    mean += c.inflow
-    spread = mean * c.spread_slope
-    spread -= c.spread_level  # Var v' / 2
-    z = dw * c.per_root_step
-
-    v = mean * mean
-    v -= spread
-    np.sqrt(np.abs(v, out=v), out=v)  # b
-    scratch = mean + v
-    np.sqrt(np.divide(spread, scratch, out=scratch), out=scratch)
-    scratch *= z
-    np.sqrt(v, out=v)
-    v += scratch
-    v *= v
-    if c.bound:
-        low = (mean < c.bound).nonzero()[0]
-        chance, scale = mean.take(low), spread.take(low)
-        scale /= chance
-        scale += chance * c.half
-        chance /= scale
-        drawn = exponential(z.take(low), 1.0)
-        drawn += np.log(chance, out=chance)
-        np.maximum(drawn, c.zero, out=drawn)
-        drawn *= scale
-        v[low] = drawn
-
-    integral = np.add(v0, v, out=spread)
-    integral *= c.weight
-    integral += c.least_integral
-    drift = np.subtract(v, mean, out=mean)
-    drift *= c.leverage
-    drift -= np.multiply(integral, c.half, out=scratch)
-    drift += c.drift
-    rest = np.multiply(integral, c.share, out=scratch)
-    return Move(v, drift, rest if conditional else np.sqrt(rest, out=rest), integral)
+def _constants(schemes: tuple[QuadraticExponential, ...], h: float) -> Constants:
+    rows = []
+    for scheme in schemes:
+        kappa, sigma = scheme.kappa, scheme.sigma
+        decay, span = math.exp(-kappa * h), decayed(kappa, h)
+        inflow, reach, weight = kappa * scheme.theta * span, sigma**2 * span, span / (1 + decay)
+        share = max(0.0, 1 - 2 * scheme.rho**2 * weight / h)
+        rows.append(
+            {
+                "decay": decay,
+                "inflow": inflow,
+                "spread_slope": reach / 2,
+                "spread_level": inflow * reach / 4,
+                "per_root_step": 1 / math.sqrt(h),
+                "bound": _exponential_below(reach, inflow),
+                "weight": weight,
+                "least_integral": scheme.theta * max(0.0, h - 2 * weight),
+                "leverage": scheme.rho * (1 + kappa * weight) / sigma,
+                "drift": scheme.carry * h,
+                "share": share if scheme.conditional else share / h,
+            }
+        )
+    shape = (len(rows), 1) if len(rows) > 1 else ()
+    arrays: list[Any] = [
+        np.array([row[name] for row in rows], np.float32).reshape(shape)
+        for name in Constants._fields
+    ]
+    return Constants(*arrays)

@@ -110,11 +110,9 @@ class _SeveralAssets(Tilted):
     def step(self, state: State, dw: Floats, h: float) -> State:
         assert state.tilt is not None
         before, score, time = state.tilt
-        moved, loadings = self.inner.step_with_loadings(state, dw, h)
-        exposure = np.empty_like(before)
-        for row, (loading, rise) in enumerate(zip(loadings, self.rises, strict=True)):
-            loading *= rise * h
-            np.add(before[row], loading, out=exposure[row])
+        moved, exposure = self.inner.step_with_loadings(state, dw, h)
+        exposure *= np.array(self.rises, dw.dtype)[:, None] * h
+        exposure += before
         score = score + np.einsum("i,in->n", np.array(self.weights, dw.dtype), dw[: self.factors])
         return moved._replace(tilt=Tilt(exposure, score, time + h))
 
