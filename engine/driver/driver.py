@@ -17,6 +17,9 @@ BIAS_SHARE = 0.65  # of the target; sampling gets whatever the bias does not use
 _UNSEEN_SHARE = 0.5
 _CLEAR_WIN = 0.9
 _QUASI_RATE = 1.25  # the variance of a Sobol mean is planned to fall as N^-1.25
+_COMPARING_RATE = 1.1
+_LONG_ROUND = 2e9  # work
+_CAUTION = 1.7  # a long round first aims at this multiple of the variance wanted
 
 
 class Driver:
@@ -102,13 +105,22 @@ class Driver:
         if not can_refine:
             budget = np.where(short & (now.noise**2 <= budget), now.noise**2 / 2 + 1e-300, budget)
 
-        plans = [self._allocate(option, room, budget) for option in self._alternatives(now)]
-        # Another first level may need nothing more, but it is `now` that will be reported.
-        plan = min(filter(None, plans[:-1]), key=self.work_of, default=plans[-1])
-        # The last is a single level. Its variance is only a pilot's guess, so it must win clearly.
-        if plans[-1] and self.work_of(plans[-1]) < _CLEAR_WIN * self.work_of(plan) - self.spent:
-            plan = plans[-1]
+        option = self._cheapest(self._alternatives(now), room, budget)
+        plan = self._allocate(option, room, budget)
+        if self.work_of(plan) > max(_LONG_ROUND, self.spent):
+            # Noise inflates the bias, so part of a long round often proves to be enough.
+            plan = self._allocate(option, room, _CAUTION * budget) or plan
         return plan | self._explore_coarser(now, plan)
+
+    def _cheapest(self, options: list[Assessment], room: Floats, budget: Floats) -> Assessment:
+        # Sobol's full rate would always favour the level that has had the fewest samples.
+        works = [self.work_of(self._allocate(o, room, budget, _COMPARING_RATE)) for o in options]
+        # Another first level may need nothing more, but it is not the one that will be reported.
+        needy = [i for i, option in enumerate(options) if self._allocate(option, room, budget)]
+        best = min((i for i in needy if i < len(options) - 1), key=works.__getitem__, default=-1)
+        # The last is a single level. Its variance is only a pilot's guess, so it must win clearly.
+        wins = len(options) - 1 in needy and works[-1] < _CLEAR_WIN * works[best] - self.spent
+        return options[-1 if wins else best]
 
     def _firsts(self, measured: dict[LevelTerm, LevelMean], last: int) -> range:
         if self.hierarchy.strategy is Strategy.SINGLE:
@@ -136,7 +148,9 @@ class Driver:
                 measured[LevelTerm(first, False)] = LevelMean.of(moments, Row.PAYOFF)
         return [Assessment(self.hierarchy, measured, first, now.last) for first in firsts]
 
-    def _allocate(self, option: Assessment, goal: Floats, budget: Floats) -> dict[LevelTerm, int]:
+    def _allocate(
+        self, option: Assessment, goal: Floats, budget: Floats, rate: float = _QUASI_RATE
+    ) -> dict[LevelTerm, int]:
         hierarchy, terms = self.hierarchy, list(option.loads)
         least = np.array([max(PILOT, self.count(term)) for term in terms], float)
         least[0] = max(least[0], np.max(hierarchy.blind_spot / goal))
@@ -149,7 +163,7 @@ class Driver:
             least,
             np.array([hierarchy.work(term) for term in terms]),
             0.98 * budget,
-            _QUASI_RATE if hierarchy.quasi else 1.0,
+            rate if hierarchy.quasi else 1.0,
         )
         # Sobol points are best in powers of two.
         ladder = 2 if hierarchy.quasi else 16

@@ -107,7 +107,7 @@ class Pricing:
 
     def _together(self, attempts: Iterable[Attempt]) -> list[list[Attempt]]:
         def key(attempt: Attempt) -> Hashable:
-            return self._payoffs[attempt.payoff].maturity, GREEKS[attempt.name][0], attempt.asset
+            return self._payoffs[attempt.payoff].maturity, GREEKS[attempt.name][0]
 
         return _batches(attempts, key, _GREEK_GROUP_SIZE)
 

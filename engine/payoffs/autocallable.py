@@ -329,11 +329,9 @@ class Autocallable(Payoff):
         if isinstance(scheme.inner, Joint):
             controls += covariance_controls(scheme, scheme.inner)
         expectation = replace(expectation, controls=tuple(controls))
-        return (
-            with_exact_dates(expectation)
-            if watch.times is not None and scheme.smooths
-            else expectation
-        )
+        if watch.times is None or not scheme.smooths:
+            return expectation
+        return with_exact_dates(expectation, room / max(*moves, 1e-300))
 
     def _at_stake(self, cash: _Cash) -> float:
         """About the most that a call or a coupon changes, apart from a loss."""

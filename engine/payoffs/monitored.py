@@ -28,6 +28,7 @@ from engine.payoffs.dates import (
 # The bridge takes the volatility within a step to be smooth, which costs O(h).
 BRIDGE_ORDER = 1.0
 _DENSE = 8
+_CLEAR, _LEAST_STEPS = 10, 64  # a barrier is far at so many steps' deviations, on so fine a grid
 _NEAREST = 1e-3  # bounds the pilot's cost
 
 
@@ -108,8 +109,11 @@ def resolving_level(model: Shares, watch: Monitoring, room: float, width: float 
     return max(watch.schedule.level_with(steps), watch.resolving_level if watch.also else 0)
 
 
-def with_exact_dates(expectation: Expectation) -> Expectation:
-    """For a functional that has no error of its own once the grid holds every date."""
+def with_exact_dates(expectation: Expectation, clearance: float = 0.0) -> Expectation:
+    """For a functional that has no error of its own once the grid holds every date.
+
+    `clearance` is the distance to the barrier, in standard deviations of the final log-price.
+    """
     schedule = expectation.schedule
     anchor, needed = (
         schedule.anchor_level,
@@ -117,4 +121,10 @@ def with_exact_dates(expectation: Expectation) -> Expectation:
     )
     # On so fine a grid the scheme's bias is small beside the corrections that lead up to it.
     dense = schedule.steps(anchor) >= _DENSE * needed
-    return replace(expectation, order=2.0, resolving_level=anchor + (not dense), exact_level=anchor)
+    least = anchor + (not dense)
+    if clearance and expectation.functional.scheme.order(schedule.horizon) < BRIDGE_ORDER:
+        # Many steps from the barrier, the shift for the dates passed over errs by O(h). That falls
+        # faster than this scheme's own bias, so the driver's extrapolation covers it.
+        far = schedule.level_with(max(_LEAST_STEPS, (_CLEAR / clearance) ** 2))
+        least = min(least, max(far, schedule.level_with(_DENSE * len(schedule.key_dates))))
+    return replace(expectation, order=2.0, resolving_level=least, exact_level=anchor)

@@ -15,7 +15,7 @@ from engine.models.shares import Shares
 from engine.payoffs.base import Method, Payoff
 from engine.settings import GREEKS, Settings
 
-_WIDEST = 0.25  # bump, over the parameter's scale
+_WIDEST = {"volatility": 0.125}  # bump, over the parameter's scale, where it is not 0.25
 
 
 class Attempt(NamedTuple):
@@ -39,7 +39,7 @@ class Sensitivity(NamedTuple):
 
 @dataclass(frozen=True)
 class GreekPreparation:
-    """The attempts are all for one parameter, of one asset."""
+    """The attempts are all for one parameter, of any of the assets."""
 
     model: Shares
     payoffs: dict[int, Payoff]
@@ -55,7 +55,7 @@ class GreekPreparation:
 
     def _valuations(self) -> Iterator[Valuation[Sensitivity]]:
         model, settings, tolerance = self.model, self.settings, self.settings.greek_tolerance
-        known: dict[tuple[int, float], Expectation] = {}
+        scenarios: dict[tuple[int, int | None], dict[float, Expectation]] = {}
         highest_order = max(GREEKS[attempt.name][1] for attempt in self.attempts)
         for attempt in self.attempts:
             payoff, (name, order) = self.payoffs[attempt.payoff], GREEKS[attempt.name]
@@ -65,16 +65,17 @@ class GreekPreparation:
                 typical_size(attempt.name, model, payoff, attempt.asset),
             )
             # The bump's relative error is a fraction of its square, so is within the tolerance.
-            share = min(payoff.bump_width * math.sqrt(tolerance), _WIDEST) * attempt.narrowing
+            share = min(payoff.bump_width * math.sqrt(tolerance), _WIDEST.get(name, 0.25))
+            share *= attempt.narrowing
             points, derivative, error = stencil(varied, order, share * varied.scale)
 
             epsilon = tolerance * size * share**highest_order / 4  # the tolerance, as a price's
             method = Method(settings.scheme, settings.variance_reduction, model, epsilon)
+            known = scenarios.setdefault((attempt.payoff, attempt.asset), {})
             for point in points:
-                if (attempt.payoff, point) not in known:
-                    base = known.get((attempt.payoff, varied.value))
-                    known[attempt.payoff, point] = _expectation(varied.at(point), method, base)
-            expectations = [known[attempt.payoff, point] for point in points]
+                if point not in known:
+                    known[point] = _expectation(varied.at(point), method, known.get(varied.value))
+            expectations = [known[point] for point in points]
 
             # On an unseen path, a bump moves a continuous payoff only a little.
             spread = expectations[0].spread * (1.0 if expectations[0].jumps else share)

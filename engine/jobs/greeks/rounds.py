@@ -119,7 +119,12 @@ class GreekSimulation(Simulation[Sensitivity]):
                 self._retries.append(retry)
         if attempt in self._too_wide:
             return math.inf if attempt.number + 1 < _ATTEMPTS else max(goal, now.bump)
-        return math.sqrt(max(goal**2 - now.bump**2, (_LEAST_ROOM * goal) ** 2))
+        target, hoped = (
+            math.sqrt(max(goal**2 - bump**2, (_LEAST_ROOM * goal) ** 2))
+            for bump in (now.bump, max(now.proven_bump, _AIM * goal))
+        )
+        # A bump's measured error may be mostly noise, which the next round will remove.
+        return max(target, min(hoped, 0.75 * now.guarded))
 
     def sensitivities(self) -> Iterator[GreekEstimate]:
         for snapshot in self.snapshots():
