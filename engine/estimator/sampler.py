@@ -22,7 +22,7 @@ from engine.estimator.witness import Witness
 from engine.paths.bridge import bridge_of
 from engine.paths.normals import SCRAMBLINGS, Draw, pseudo_normals, sobol_normals
 from engine.paths.walker import Statistic, Watchlist
-from engine.schemes.base import Scheme
+from engine.schemes.base import Scheme, stacks
 
 # A weighted sum of functionals: one weight for each row of each.
 Portfolio = Mapping[Functional, Floats]
@@ -96,7 +96,8 @@ class Sampler:
             and all(scheme.allows_single_precision(schedule.horizon) for scheme in watched)
             and all(statistic.allows_single_precision for statistic in every)
         )
-        self._step_work = sum(s.work for s in watched) + sum(s.work for s in every)
+        stepped = [stack for each in self._watchlists.values() for stack, _ in stacks(each)]
+        self._step_work = sum(s.scheme.work for s in stepped) + sum(s.work for s in every)
         widths = {
             functional: len(weights)
             for portfolio in portfolios

@@ -198,7 +198,7 @@ class Corridor(Statistic):
 class _CorridorTracker:
     def __init__(self, corridor: Corridor, times: Floats, start: State) -> None:
         self._looks = looks(corridor.monitoring, times)
-        self._state = start
+        self._state, self._is_basket = start, corridor.prices.is_basket
         barriers = {-1: corridor.lower, 1: corridor.upper}
 
         def levels(*, cum: bool) -> dict[int, Level]:
@@ -229,6 +229,10 @@ class _CorridorTracker:
         self._state = state
         h, dates = self._looks.steps[point - 1], self._looks.dates[point - 1]
         for side, level in self._levels.items() if dates else ():
+            if 1 < dates < math.inf and not self._is_basket:
+                further = _overshot(state, noise, dates, side, level.lean * h)
+                self._narrow(side, level.of_underlying(level.cut(point, further).at))
+                continue
             cut = self._cum_levels[side].cut(point, state)
             if dates == math.inf:
                 # The two sides' draws are opposite, so one step seldom reaches both barriers.
@@ -256,6 +260,17 @@ class _CorridorTracker:
     def value(self) -> Interval:
         low, high = (standardised(self._ends[side], self._state.tilt) for side in (-1, 1))
         return Interval(low, np.maximum(low, high), self._earlier)
+
+
+def _overshot(state: State, noise: Noise, dates: float, side: int, lean: Floats | float) -> State:
+    """Moved by the dates that a step passes over. Barriers on one side, and bumps, share it."""
+    memo = {} if noise.memo is None else noise.memo
+    if (dates, side) not in memo:
+        x = overshoot(np.asarray(state.step_variance), dates, side * lean)
+        memo[dates, side] = state._replace(
+            x=(np.add if side > 0 else np.subtract)(state.x, x, out=x)
+        )
+    return memo[dates, side]
 
 
 def _bridged(start: Cut, end: Cut, draw: Floats, side: int, lean: Floats | float) -> Floats:

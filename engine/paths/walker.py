@@ -1,13 +1,13 @@
 """Steps a block of paths along a grid, and feeds the trackers that payoffs ask for."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from engine.core.arrays import Floats, Precision
-from engine.schemes.base import Scheme, State
+from engine.schemes.base import Scheme, Stack, State, stacks
 
 
 class Noise(NamedTuple):
@@ -16,6 +16,7 @@ class Noise(NamedTuple):
     dw: Floats
     share: float = 1.0  # the first half's part of the step
     halves: Sequence[Sequence[Floats]] = ()
+    memo: dict[Hashable, State] | None = None  # for trackers that derive the same from one state
 
 
 class Tracker(Protocol):
@@ -62,20 +63,25 @@ class Walker:
     ) -> None:
         self._steps = np.diff(times).tolist()
         self._point = 0
-        self._schemes = list(watchlist)
-        self._states = [scheme.start(paths, dtype) for scheme in watchlist]
-        self._trackers = [
-            [statistic.tracker(times, state) for statistic in statistics]
-            for state, statistics in zip(self._states, watchlist.values(), strict=True)
-        ]
+        self._watchlist = watchlist
+        self._stacks: list[tuple[Stack, list[list[Tracker]]]] = []
+        self._states: list[State] = []
+        self._trackers: dict[Scheme, list[Tracker]] = {}
+        for stack, family in stacks(watchlist):
+            self._states.append(stack.scheme.start(paths, dtype))
+            for scheme, state in zip(family, stack.split(self._states[-1]), strict=True):
+                self._trackers[scheme] = [each.tracker(times, state) for each in watchlist[scheme]]
+            self._stacks.append((stack, [self._trackers[scheme] for scheme in family]))
 
     def advance(self, noise: Noise) -> None:
         h = self._steps[self._point]
         self._point += 1
-        for index, scheme in enumerate(self._schemes):
-            state = self._states[index] = scheme.step(self._states[index], noise.dw, h)
-            for tracker in self._trackers[index]:
-                tracker.observe(self._point, state, noise)
+        for index, (stack, family) in enumerate(self._stacks):
+            self._states[index] = stack.step(self._states[index], noise.dw, h)
+            for trackers, state in zip(family, stack.split(self._states[index]), strict=True):
+                shared = Noise(noise.dw, noise.share, noise.halves, {})
+                for tracker in trackers:
+                    tracker.observe(self._point, state, shared)
 
     def values(self) -> list[list[Any]]:
-        return [[tracker.value() for tracker in trackers] for trackers in self._trackers]
+        return [[each.value() for each in self._trackers[scheme]] for scheme in self._watchlist]

@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self, cast
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
 from engine.analytic.options import Option
-from engine.core.arrays import Floats, running_minimum
 from engine.core.errors import (
     InvalidInput,
     check_count,
@@ -19,20 +18,17 @@ from engine.core.errors import (
     checked_numbers,
 )
 from engine.core.grid import Monitoring
-from engine.core.interrupt import checkpoint
 from engine.core.plausibility import doubt_coupon, implausible
 from engine.core.results import Life, Notice
-from engine.core.tables import rough_ndtr
 from engine.estimator.controls import covariance_controls
 from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Expectation, Functional, known_expectation
-from engine.estimator.smoothing import option_between
 from engine.estimator.stopped import stopped_controls
 from engine.models.base import Model
 from engine.models.prices import Prices
 from engine.models.shares import Shares
 from engine.paths.observations import Observed
-from engine.paths.thresholds import FAR, Corridor, FinalLine, Interval, Line
+from engine.paths.thresholds import Corridor, FinalLine
 from engine.payoffs.base import Method, Payoff, shares
 from engine.payoffs.dates import (
     AllPassed,
@@ -50,6 +46,7 @@ from engine.payoffs.monitored import (
     watch_of,
     with_exact_dates,
 )
+from engine.payoffs.note_payments import Cash, certain, outcomes, payments
 from engine.schemes.joint import Joint
 from engine.schemes.tilted import tilted
 
@@ -60,26 +57,16 @@ MOST_LEVEL = 5.0  # a higher one is taken for a percentage
 Levels = float | Sequence[float | None]
 
 
-class _Cash(NamedTuple):
-    """What the payments need. Sums are shares of the notional."""
-
-    discounts: tuple[float, ...]
-    coupon: float
-    memory: bool
-    missed: int
-
-
 @dataclass(frozen=True, kw_only=True)
 class Autocallable(Payoff):
     """A note on a performance: a price over `initial` or, with several assets, the `min`, the `max`
     or the `basket` of those. Barriers and `put_strike` are levels of it, where 1 is 100%.
 
     On each observation it pays `coupon` at or above the coupon barrier, and the notional at or
-    above
-    the autocall barrier, which ends it. A barrier may be a list, where None means never on that
-    date.
-    If it is never called it pays the notional, times min(performance/put_strike, 1) if knocked in.
-    `knock_in_monitoring` is None for the maturity alone, `continuous`, a count or a list of times.
+    above the autocall barrier, which ends it. A barrier may be a list, where None means never on
+    that date. If it is never called it pays the notional, times min(performance/put_strike, 1) if
+    knocked in. `knock_in_monitoring` is None for the maturity alone, `continuous`, a count or a
+    list of times.
     """
 
     observations: int | Sequence[float]
@@ -265,9 +252,9 @@ class Autocallable(Payoff):
             watch and watch.sees(0.0) and prices.today <= (self.knock_in_barrier or 0)
         )
 
-    def _cash(self, model: Model) -> _Cash:
+    def _cash(self, model: Model) -> Cash:
         discounts = (*map(model.discount, self._calendar[0][:-1]), self.discount(model))
-        return _Cash(discounts, self.coupon, self.memory, self.missed_coupons)
+        return Cash(discounts, self.coupon, self.memory, self.missed_coupons)
 
     def bounds(self, model: Model) -> tuple[float, float]:
         discounts = self._cash(model).discounts
@@ -307,7 +294,7 @@ class Autocallable(Payoff):
         expectation = Expectation(
             schedule=watch.schedule,
             functional=Functional(
-                scheme, statistics, _paid, (knocked_in, cash, prices, self.maturity, put)
+                scheme, statistics, payments, (knocked_in, cash, prices, self.maturity, put)
             ),
             weight=self.notional,
             unit=self.notional * max(cash.discounts),
@@ -321,11 +308,13 @@ class Autocallable(Payoff):
             resolving_level=max(
                 resolving_level(model, watch, max(room, 1e-300)), watch.resolving_level
             ),
-            chances=(Functional(scheme, statistics, _chances, (knocked_in,)), len(dates) + 1),
+            chances=(Functional(scheme, statistics, outcomes, (knocked_in,)), len(dates) + 1),
         )
         if not method.reduce_variance:
             return expectation
-        controls = stopped_controls(statistics[0], model, guide)
+        # In a difference on several assets, these cost more time than they save.
+        costly = method.bumped and len(model.parts) > 1
+        controls = [] if costly else stopped_controls(statistics[0], model, guide)
         if isinstance(scheme.inner, Joint):
             controls += covariance_controls(scheme, scheme.inner)
         expectation = replace(expectation, controls=tuple(controls))
@@ -333,13 +322,13 @@ class Autocallable(Payoff):
             return expectation
         return with_exact_dates(expectation, room / max(*moves, 1e-300))
 
-    def _at_stake(self, cash: _Cash) -> float:
+    def _at_stake(self, cash: Cash) -> float:
         """About the most that a call or a coupon changes, apart from a loss."""
         return self.coupon * (len(cash.discounts) + self.missed_coupons) + float(
             np.ptp(cash.discounts)
         )
 
-    def _kinks(self, prices: Prices, cash: _Cash, barrier: float | None) -> tuple[Kink, ...]:
+    def _kinks(self, prices: Prices, cash: Cash, barrier: float | None) -> tuple[Kink, ...]:
         dates, calls, coupons = self._calendar
         quiet = np.log(prices.without_noise(np.array(dates))).tolist()
         gaps = [
@@ -356,7 +345,7 @@ class Autocallable(Payoff):
             )
         return tuple(kinks)
 
-    def _due_today(self, today: float, cash: _Cash, knocked_in: bool) -> Expectation:
+    def _due_today(self, today: float, cash: Cash, knocked_in: bool) -> Expectation:
         called, paid = (
             level is not None and today >= level
             for _, *row in zip(*self._calendar, strict=True)
@@ -370,7 +359,7 @@ class Autocallable(Payoff):
         )
         known = known_expectation(value, 0.0, self.notional)
         chances = known.functional._replace(
-            function=_certain, arguments=((float(called), float(kept < 1)),)
+            function=certain, arguments=((float(called), float(kept < 1)),)
         )
         return replace(known, chances=(chances, 2))
 
@@ -391,65 +380,3 @@ def _check_level(field: str, level: float | None) -> None:
             raise InvalidInput(
                 field, f"is a share of the initial price; write {level / 100:g} for {level:g}%"
             )
-
-
-def _paid(
-    calls: Floats,
-    coupons: Floats,
-    protected: Interval,
-    strike: Floats,
-    line: Line,
-    knocked_in: bool,
-    cash: _Cash,
-    prices: Prices,
-    maturity: float,
-    put: Option,
-) -> Floats:
-    """The dates partition z: the note is called on the first whose threshold is below it."""
-    lowest = running_minimum(calls)
-    alive = np.vstack(
-        (np.ones(calls.shape[1]), rough_ndtr(lowest))
-    )  # before each date, and after the last
-    discounts = np.array(cash.discounts)
-    paid = np.einsum("k,kn->n", discounts, alive[:-1] - alive[1:]) + discounts[-1] * alive[-1]
-    if cash.coupon:
-        paid += cash.coupon * _coupons(alive, rough_ndtr(coupons), cash)
-    if knocked_in or protected.low.max() > -FAR:
-        exposed = lowest[-1] if knocked_in else np.minimum(lowest[-1], protected.low)
-        paid -= discounts[-1] * option_between(line, -FAR, exposed, prices, maturity, put)
-    return np.asarray(paid)
-
-
-def _coupons(alive: Floats, unpaid: Floats, cash: _Cash) -> Floats:
-    """Their discounted number. `unpaid` is the chance of being below each date's coupon barrier."""
-    if not cash.memory:
-        return np.asarray(np.einsum("k,kn->n", cash.discounts, np.maximum(alive[:-1] - unpaid, 0)))
-    # Date j's coupon is still owed where z is below a threshold. Row j is the chance of that.
-    owed, total = np.ones_like(unpaid), np.zeros(unpaid.shape[1])
-    counts = np.ones(len(unpaid))
-    counts[0] += cash.missed
-    for date, discount in enumerate(cash.discounts):
-        checkpoint()
-        due = np.minimum(owed[: date + 1], alive[date])
-        np.minimum(due, unpaid[date], out=owed[: date + 1])
-        due -= owed[: date + 1]
-        total += discount * np.einsum("j,jn->n", counts[: date + 1], due)
-    return total
-
-
-def _chances(
-    calls: Floats,
-    coupons: Floats,
-    protected: Interval,
-    strike: Floats,
-    line: Line,
-    knocked_in: bool,
-) -> Floats:
-    """Of a call on each date, and then of a loss."""
-    lowest = running_minimum(calls)
-    lost = np.minimum(lowest[-1], strike[0] if knocked_in else np.minimum(strike[0], protected.low))
-    return np.vstack((-np.diff(rough_ndtr(lowest), axis=0, prepend=1.0), rough_ndtr(lost)))
-
-
-def _certain(x: Floats, chances: tuple[float, ...]) -> Floats:
-    return np.outer(chances, np.ones_like(x))

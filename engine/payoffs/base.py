@@ -22,6 +22,7 @@ class Method(NamedTuple):
     # model they then stay the same, so the two expectations can be subtracted path by path.
     guide: Model
     epsilon: float = 0.0  # a costly control is prepared only where the accuracy will repay it
+    bumped: bool = False  # it is one of the expectations in a Greek's difference
 
 
 @dataclass(frozen=True, kw_only=True)

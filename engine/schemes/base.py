@@ -1,9 +1,9 @@
 """What every scheme provides: one time step from given Brownian increments."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -79,11 +79,51 @@ class Scheme(ABC):
         """Turn independent normals, one row for each factor, into those that `step` expects."""
         return normals
 
+    @property
+    def family(self) -> Hashable:
+        """Schemes that agree on this can be `stacked`."""
+        return self
+
+    def stacked(self, family: Sequence[Self]) -> "Stack":
+        return Stack(self, None, ())
+
     @abstractmethod
     def start(self, paths: int, dtype: Precision = float) -> State: ...
 
     @abstractmethod
     def step(self, state: State, dw: Floats, h: float) -> State: ...
+
+
+class Stack(NamedTuple):
+    """Schemes stepped as one, so that an asset that they have in common is stepped once."""
+
+    scheme: Scheme
+    noise_rows: np.ndarray | None  # those that `scheme` takes
+    rows: Sequence[np.ndarray]  # of its state, for each of the schemes; none for a scheme alone
+
+    def step(self, state: State, dw: Floats, h: float) -> State:
+        return self.scheme.step(state, dw if self.noise_rows is None else dw[self.noise_rows], h)
+
+    def split(self, state: State) -> Iterator[State]:
+        if not self.rows:
+            yield state
+        for rows in self.rows:
+            x, factor, variance, hidden, tilt = state
+            assert tilt is not None
+            yield State(
+                x.take(rows, 0),
+                factor.take(rows, 0),
+                variance.take(rows, 0) if isinstance(variance, np.ndarray) else variance,
+                hidden,
+                Tilt(tilt.exposure.take(rows, 0), tilt.score, tilt.information),
+            )
+
+
+def stacks(schemes: Iterable[Scheme]) -> Iterator[tuple[Stack, list[Scheme]]]:
+    families: dict[Hashable, list[Scheme]] = {}
+    for scheme in schemes:
+        families.setdefault(scheme.family, []).append(scheme)
+    return ((family[0].stacked(family), family) for family in families.values())
 
 
 class Move(NamedTuple):

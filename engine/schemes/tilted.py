@@ -9,13 +9,14 @@ Sloan 2018).
 """
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
 from engine.core.arrays import Floats, Precision
-from engine.schemes.base import Excursions, Scheme, State, Tilt
+from engine.schemes.base import Excursions, Scheme, Stack, State, Tilt
 from engine.schemes.heston import HestonScheme
 from engine.schemes.joint import Joint
 from engine.schemes.qe import QuadraticExponential
@@ -102,6 +103,27 @@ class _SeveralAssets(Tilted):
     rises: tuple[float, ...]  # of each asset's residual noise, for a unit of g
     weights: tuple[float, ...]  # of the rows of the noise, in the Brownian motion along g
 
+    @property
+    def family(self) -> Hashable:
+        return self.mixing, self.rises, self.weights
+
+    def stacked(self, family: Sequence[Self]) -> Stack:
+        if len(family) == 1:
+            return super().stacked(family)
+        pairs = [list(enumerate(scheme.inner.parts)) for scheme in family]
+        distinct = list(dict.fromkeys(pair for each in pairs for pair in each))
+        assets, parts = zip(*distinct, strict=True)
+        # The first rows are this scheme's own, so they alone carry the score.
+        scheme = _SeveralAssets(
+            replace(self.inner, parts=parts),
+            tuple(self.rises[asset] for asset in assets),
+            self.weights,
+        )
+        noise_rows = np.array([2 * asset + row for asset in assets for row in (0, 1)])
+        return Stack(
+            scheme, noise_rows, [np.array([distinct.index(p) for p in each]) for each in pairs]
+        )
+
     def start(self, paths: int, dtype: Precision = float) -> State:
         state = self.inner.start(paths, dtype)
         least = np.full_like(state.x, _LEAST_EXPOSURE[state.x.itemsize])
@@ -113,7 +135,8 @@ class _SeveralAssets(Tilted):
         moved, exposure = self.inner.step_with_loadings(state, dw, h)
         exposure *= np.array(self.rises, dw.dtype)[:, None] * h
         exposure += before
-        score = score + np.einsum("i,in->n", np.array(self.weights, dw.dtype), dw[: self.factors])
+        weights = np.array(self.weights, dw.dtype)
+        score = score + np.einsum("i,in->n", weights, dw[: len(weights)])
         return moved._replace(tilt=Tilt(exposure, score, time + h))
 
 

@@ -70,7 +70,9 @@ class GreekPreparation:
             points, derivative, error = stencil(varied, order, share * varied.scale)
 
             epsilon = tolerance * size * share**highest_order / 4  # the tolerance, as a price's
-            method = Method(settings.scheme, settings.variance_reduction, model, epsilon)
+            method = Method(
+                settings.scheme, settings.variance_reduction, model, epsilon, bumped=True
+            )
             known = scenarios.setdefault((attempt.payoff, attempt.asset), {})
             for point in points:
                 if point not in known:

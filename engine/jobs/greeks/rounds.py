@@ -20,6 +20,10 @@ _AIM = 0.3  # of the target: the error that the next bump is sized for
 _KNOWN = 0.6  # of the target: a bump whose error is proven to be smaller is measured no further
 _LEAST_BUMP = 0.03  # the least relative error of a bump, over the square of its share
 _LEAST_ROOM = 0.25  # of the target: sampling this far either meets it or proves the bump too wide
+# In a long run, a bump's error is measured to a part of the target, and taken off.
+_LONG_RUN = 1e9  # work
+_MEASURED = 0.45  # of the target
+_HIGHER_ORDER = 0.25  # of a bump's error: what may be left once its leading term is taken off
 
 
 class GreekEstimate(NamedTuple):
@@ -40,6 +44,8 @@ class _Difference(NamedTuple):
     bump: float
     proven_bump: float
     most_bump: float
+    signed_bump: float
+    bump_noise: float
 
     @classmethod
     def of(cls, estimator: Estimator[Sensitivity], place: int, now: Assessment) -> "_Difference":
@@ -58,7 +64,16 @@ class _Difference(NamedTuple):
             max(abs(bump), least),
             abs(bump) - 2 * noise[1],
             max(abs(bump) + 2 * guarded[1], least),
+            bump,
+            noise[1],
         )
+
+
+class _KnownError(NamedTuple):
+    """Of a bump whose outer points are no longer sampled."""
+
+    taken_off: float
+    left: float
 
 
 class GreekSimulation(Simulation[Sensitivity]):
@@ -68,33 +83,43 @@ class GreekSimulation(Simulation[Sensitivity]):
         super().__init__(estimator, settings)
         self._retries: list[Attempt] = []
         self._too_wide: set[Attempt] = set()
-        self._known_errors: dict[Attempt, float] = {}  # of bumps, and no longer sampled
+        self._known_errors: dict[Attempt, _KnownError] = {}
 
     def take_retries(self) -> list[Attempt]:
         retries, self._retries = self._retries, []
         return retries
 
     def plan(self) -> None:
-        """Once a bump's error is known to be small, its outer points are dropped."""
+        """Once a bump's error is known well enough, its outer points are dropped."""
         now, known = self.driver.assess(), []
         for place, item in enumerate(self.estimator.items):
             difference = self._difference(self.estimator, place, now)
-            most = difference.most_bump
             goal = self._goal(item, max(abs(difference.value) - 2 * difference.guarded, 0))
-            if item.attempt not in self._known_errors and most < _KNOWN * goal:
-                self._known_errors[item.attempt] = (difference.bump + most) / 2
+            if item.attempt not in self._known_errors and (error := self._known(difference, goal)):
+                self._known_errors[item.attempt] = error
                 known.append(2 * place + 1)
         if known:
             self.estimator = self.estimator.muted(known)
             self.driver.hierarchy = self.estimator.hierarchy
         super().plan()
 
+    def _known(self, now: _Difference, goal: float) -> _KnownError | None:
+        left = math.hypot(now.bump_noise, _HIGHER_ORDER * now.bump)
+        if self.driver.spent > _LONG_RUN and left < _MEASURED * goal:
+            return _KnownError(now.signed_bump, left)
+        if now.most_bump < _KNOWN * goal:
+            return _KnownError(0.0, (now.bump + now.most_bump) / 2)
+        return None
+
     def _difference(
         self, estimator: Estimator[Sensitivity], place: int, now: Assessment
     ) -> _Difference:
         difference = _Difference.of(estimator, place, now)
         known = self._known_errors.get(estimator.items[place].attempt)
-        return difference if known is None else difference._replace(bump=known, proven_bump=0.0)
+        if known is None:
+            return difference
+        value = difference.value - known.taken_off
+        return difference._replace(value=value, bump=known.left, proven_bump=0.0)
 
     def _goal(self, item: Sensitivity, value: float) -> float:
         return self.settings.greek_tolerance * max(abs(value), item.floor)
@@ -123,6 +148,10 @@ class GreekSimulation(Simulation[Sensitivity]):
             math.sqrt(max(goal**2 - bump**2, (_LEAST_ROOM * goal) ** 2))
             for bump in (now.bump, max(now.proven_bump, _AIM * goal))
         )
+        if attempt not in self._known_errors and self.driver.spent > _LONG_RUN:
+            # Go only so far with the outer points as to measure the bump's error.
+            enough = 0.7 * _MEASURED * goal / (now.bump_noise + 1e-300)
+            target = max(target, now.guarded * min(enough, 0.75))
         # A bump's measured error may be mostly noise, which the next round will remove.
         return max(target, min(hoped, 0.75 * now.guarded))
 
