@@ -29,6 +29,16 @@ _PAIR = {
     "correlation": [[1, 0.5], [0.5, 1]],
 }
 
+_NOTE = {
+    "type": "autocallable",
+    "observations": 4,
+    "coupon": 0.02,
+    "coupon_barrier": 0.8,
+    "memory": True,
+    "knock_in_barrier": 0.65,
+    "maturity": 1,
+}
+
 _PAPER_HESTON = {
     "type": "heston",
     "s0": 1,
@@ -146,6 +156,85 @@ PRICE = {
         _PAIR,
         payoff=_ASIAN | {"underlying": "basket", "basket_weights": [0.6, 0.4]},
         epsilon=0.01,
+    ),
+    "worst-of-barrier": _example(
+        "Down-and-in put on the lower of two assets, watched monthly",
+        _PAIR,
+        payoff={
+            "type": "barrier",
+            **_CALL,
+            "option": "put",
+            "kind": "down_in",
+            "barrier": 70,
+            "monitoring": 12,
+            "underlying": "min",
+        },
+        epsilon=0.03,
+    ),
+    "autocallable": _example(
+        "Step-down autocallable, with memory coupons",
+        _MARKET,
+        payoff=_NOTE
+        | {"observations": 6, "autocall_barrier": [None, 1, 1, 0.95, 0.9, 0.85], "maturity": 1.5},
+        epsilon=0.01,
+    ),
+    "worst-of-autocallable": _example(
+        "Autocallable on the worse of two assets",
+        _PAIR,
+        payoff=_NOTE | {"underlying": "min", "initial": [104, 97], "coupon": 0.03},
+        epsilon=0.03,
+    ),
+    "cliquet": _example(
+        "Monthly cliquet, with local bounds and a global floor",
+        _MARKET,
+        payoff={
+            "type": "cliquet",
+            "resets": 12,
+            "local_floor": -0.03,
+            "local_cap": 0.03,
+            "global_floor": 0,
+            "maturity": 1,
+        },
+        epsilon=0.01,
+    ),
+    "forward-start": _example(
+        "Call struck in six months, at 105% of the price then",
+        _MARKET,
+        payoff={
+            "type": "forward_start",
+            "option": "call",
+            "start": 0.5,
+            "moneyness": 1.05,
+            "maturity": 1,
+        },
+        epsilon=0.002,
+    ),
+    "variance-swap": _example(
+        "Variance swap on weekly returns",
+        _MARKET,
+        payoff={
+            "type": "variance",
+            "option": "forward",
+            "strike": 0.035,
+            "observations": 52,
+            "notional": 1000,
+            "maturity": 1,
+        },
+        epsilon=0.02,
+    ),
+    "volatility-option": _example(
+        "Call on realised volatility, half-way through its life",
+        _MARKET,
+        payoff={
+            "type": "variance",
+            "option": "call",
+            "measure": "volatility",
+            "strike": 0.2,
+            "past_variance": 0.05,
+            "past_years": 0.5,
+            "maturity": 0.5,
+        },
+        epsilon=0.002,
     ),
     **_paper("paper", epsilon=0.001, **_PAPER_METHOD),
 }
