@@ -26,6 +26,7 @@ from engine.payoffs.monitored import checked_monitoring, watch_of, with_exact_da
 from engine.schemes.base import Scheme
 
 _DECAYS = (0.25, 1.0, 4.0)  # of the controls exp(-s·I), over the mean of I
+_MOST_REFINED = 1000  # observations: with more, their sum is all but the continuous one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -207,7 +208,14 @@ class Variance(OptionPayoff):
             expectation = replace(
                 expectation, controls=(_integrated(scheme, share, guide, watch.maturity),)
             )
-        return expectation if watch.times is None else with_exact_dates(expectation)
+        if watch.times is None:
+            return expectation
+        expectation = with_exact_dates(expectation)
+        if len(watch.times) > _MOST_REFINED:
+            return expectation
+        # Coarser grids take the continuous sum, so the correction that brings in the dates is a
+        # jump. It says nothing of the bias, which is judged from the two corrections above it.
+        return replace(expectation, resolving_level=watch.schedule.anchor_level + 2)
 
 
 def _paid(squares: Floats, known: float, years: float, root: bool, option: Option) -> Floats:
