@@ -14,7 +14,7 @@ from engine.core.arrays import Floats
 from engine.core.errors import InvalidInput, check_number, check_positive
 from engine.core.grid import Averaging, Monitoring
 from engine.core.interrupt import checkpoint
-from engine.core.plausibility import doubt_return
+from engine.core.plausibility import doubt_return, implausible
 from engine.core.results import Notice, Reference
 from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Control, Expectation, Functional, known_expectation
@@ -101,6 +101,10 @@ class Cliquet(Payoff):
         for name in _BOUNDS:
             yield from doubt_return(name, getattr(self, name) or 0)
         yield from doubt_return("A past return", max(self.past_returns or (0,)))
+        spot = one_share(model).s0
+        if (start := self.last_reset_price) and not 0.1 < spot / start < 10:
+            advice = "Give the price of the share, in the unit of `s0`"
+            yield implausible("last_reset_price", start, f"far from the spot, {spot:g}", advice)
 
     def bend(self, move: Callable[[float], float]) -> float:
         return move(min(first_of(self.resets, self.maturity), self.maturity))
