@@ -28,7 +28,8 @@ def _cases(name):
 
 CASES = _cases("reference-prices.json")
 DESK = _cases("desk-prices.json")
-# `steps` is the grid that a plain loop would use. `long_run` is our price to about 0.002.
+# `steps` is the grid that a plain loop would use. `long_run` is our own price, to about 0.002,
+# or 0.01 for the worst-of note.
 HARD = _cases("hard-trades.json")
 
 
@@ -44,6 +45,12 @@ def build(fields):
 def load(case_id):
     request = (CASES | HARD)[case_id]["request"]
     return build(request["model"]), build(request["payoff"])
+
+
+def load_desk(case_id):
+    """Through the schema, which turns dates into years."""
+    job = prepared(DESK[case_id]["request"] | {"epsilon": 1})[1]
+    return job._model, job._payoffs[0]
 
 
 def request_for(case_id, **fields):

@@ -1,12 +1,23 @@
-"""True values that follow from `reference`, for things that have none of their own."""
+"""True values for things that have no `reference`: by identities, or by quadrature."""
 
 import dataclasses
 import math
 
 import numpy as np
 from scipy.integrate import quad
+from scipy.special import ndtr
 
-from engine import Asset, Barrier, Digital, European, Heston, Lookback, MultiHeston
+from engine import (
+    Asset,
+    Autocallable,
+    Barrier,
+    BlackScholes,
+    Digital,
+    European,
+    Heston,
+    Lookback,
+    MultiHeston,
+)
 
 # With no correlation and no carry, the price is a Brownian motion on an independent clock, so the
 # reflection principle holds (Carr and Lee 2009). The Feller ratio is 0.33.
@@ -58,6 +69,62 @@ def independent_pair():
     model = MultiHeston(r=0, assets=[first, second], correlation=[[1, 0], [0, 1]])
     payoff = European(option="call", strike=95, maturity=1, underlying="min")
     return model, payoff, quad(both_above, 95, 500, epsabs=1e-6)[0]
+
+
+FLAT = BlackScholes(s0=100, r=0.05, q=0.02, volatility=0.25)
+TWO_DATE_NOTE = Autocallable(
+    observations=[0.4, 1],
+    autocall_barrier=[1.02, 0.95],
+    coupon=0.05,
+    coupon_barrier=0.85,
+    memory=True,
+    knock_in_barrier=0.75,
+    put_strike=0.9,
+    maturity=1,
+)
+
+
+def two_date_note(s0=100.0, volatility=0.25, r=0.05, age=0.0):
+    """That note's price under FLAT, its chances of a call on each date, and its chance of a loss.
+
+    Black's formulas for the second period, integrated over the first. It uses nothing of ours.
+    """
+    first, gap, carry = 0.4 - age, 0.6, r - 0.02
+    mean = math.log(s0 / 100) + (carry - volatility**2 / 2) * first
+    early, late = volatility * math.sqrt(first), volatility * math.sqrt(gap)
+    paid, called = ((math.log(level) - mean) / early for level in (0.85, 1.02))
+
+    def over(low, high, coupons):
+        nodes, weights = np.polynomial.legendre.leggauss(80)
+        z = low + (high - low) * (nodes + 1) / 2
+        forward = np.exp(mean + early * z + carry * gap)
+        call, coupon, lost = (np.log(forward / x) / late - late / 2 for x in (0.95, 0.85, 0.75))
+        value = ndtr(lost) + forward / 0.9 * ndtr(-lost - late) + 0.05 * coupons * ndtr(coupon)
+        density = weights * (high - low) / 2 * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+        return np.array([value, ndtr(call), ndtr(-lost)]) @ density
+
+    value, last_call, loss = over(-9, paid, 2) + over(paid, called, 1)
+    price = math.exp(-r * first) * (ndtr(-called) + 0.05 * ndtr(-paid) + math.exp(-r * gap) * value)
+    return 100 * price, (ndtr(-called), last_call), loss
+
+
+def differences(value):
+    """The Greeks under FLAT of a price that takes `s0`, `volatility`, `r` and `age`."""
+
+    def slope(name, at, step):
+        return (value(**{name: at + step}) - value(**{name: at - step})) / (2 * step)
+
+    return {
+        "delta": slope("s0", 100, 0.01),
+        "gamma": (value(s0=100.1) - 2 * value() + value(s0=99.9)) / 0.1**2,
+        "vega": slope("volatility", 0.25, 1e-4),
+        "rho": slope("r", 0.05, 1e-4),
+        "theta": slope("age", 0, 1e-4),
+    }
+
+
+def two_date_greeks():
+    return differences(lambda **changes: two_date_note(**changes)[0])
 
 
 def true_greek(model, payoff, name):
