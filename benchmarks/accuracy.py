@@ -18,13 +18,17 @@ import numpy as np
 import engine
 from benchmarks.common import table
 from engine.jobs.greeks.parameters import FLOOR, typical_size
-from tests.cases import CASES, HARD, PAPERS_METHOD, draw_case, load
+from tests.cases import CASES, DESK, HARD, PAPERS_METHOD, draw_case, load, load_desk
 from tests.truths import (
+    FLAT,
     NINE_GREEKS,
+    TWO_DATE_NOTE,
     independent_pair,
     symmetric_barrier,
     symmetric_lookback,
     true_greek,
+    two_date_greeks,
+    two_date_note,
 )
 
 # Each epsilon is small enough that a run goes beyond its pilot.
@@ -65,6 +69,21 @@ _DERIVED = [
     ("lookback, by reflection", symmetric_lookback, 0.03),
     ("lower of two independent assets", independent_pair, 0.025),
 ]
+# Where the true value is a plain simulation's, epsilon is at least that value's tolerance.
+_DESK_CASES = [
+    ("forward-start", 0.002),
+    ("cliquet", 0.015),
+    ("begun-cliquet", 0.015),
+    ("volatility-swap", 3e-4),
+    ("weekly-variance-swap", 0.01),
+    ("begun-variance-option", 0.006),
+    ("black-scholes-note", 0.02),
+    ("step-down-note", 0.03),
+    ("begun-note", 0.04),
+    ("worst-of-note", 0.08),
+    ("barrier-on-several", 0.06),
+]
+_HARD_EPSILONS = {"worst-of-note": 0.05}  # the others have 0.01
 _GREEK_CASES = ["nag-greeks-pos-rates", "nag-digital-pos-rates", "kim-wee-t4-1.5y-110"]
 _GREEK_TOLERANCE = 0.02
 
@@ -83,14 +102,16 @@ class Setup(NamedTuple):
     truth: float
     epsilon: float  # for a Greek, the error that its tolerance allows
     options: dict[str, Any]
+    asset: int | None = None  # whose Greek it is
 
 
 def trial(setup: Setup, seed: int) -> Trial:
-    model, payoff, truth, epsilon, options = setup
+    model, payoff, truth, epsilon, options, asset = setup
     options = {"epsilon": epsilon, **options}
     result = engine.price(model, payoff, seed=seed, **options)
     value, rmse = result.price, result.rmse
-    for greek in (result.greeks or {}).values():
+    greeks = result.greeks if asset is None else (result.asset_greeks or ())[asset]
+    for greek in (greeks or {}).values():
         value, rmse = greek.value, greek.rmse
     error, rmse = (value - truth) / epsilon, rmse / epsilon
     return Trial(error, rmse, result.elapsed_seconds, result.converged, bool(result.warnings))
@@ -103,6 +124,18 @@ def known(case: str, epsilon: float, options: dict[str, Any]) -> Setup:
     return Setup(
         model, payoff, reference.price if reference else CASES[case]["price"], epsilon, options
     )
+
+
+def _desk(case: str, epsilon: float) -> Setup:
+    model, payoff = load_desk(case)
+    reference = payoff.reference(model)
+    return Setup(model, payoff, reference.price if reference else DESK[case]["price"], epsilon, {})
+
+
+def _daily_swap(epsilon: float) -> Setup:
+    model, weekly = load_desk("weekly-variance-swap")
+    daily = replace(weekly, observations=126)
+    return Setup(model, daily, daily.reference(model).price, epsilon, {})
 
 
 def drawn(index: int) -> Setup:
@@ -127,11 +160,14 @@ def drawn_barrier(index: int) -> Setup:
 
 
 def of_greek(case: tuple[Any, Any], name: str) -> Setup:
+    return _greek(case, name, true_greek(*case, name))
+
+
+def _greek(case: tuple[Any, Any], name: str, truth: float, asset: int | None = None) -> Setup:
     model, payoff = case
-    truth = true_greek(model, payoff, name)
-    size = max(abs(truth), FLOOR * typical_size(name, model, payoff))
-    options = {"epsilon": model.s0, "greeks": [name], "greek_tolerance": _GREEK_TOLERANCE}
-    return Setup(model, payoff, truth, _GREEK_TOLERANCE * size, options)
+    size = max(abs(truth), FLOOR * typical_size(name, model, payoff, asset))
+    options = {"epsilon": model.parts[0].s0, "greeks": [name], "greek_tolerance": _GREEK_TOLERANCE}
+    return Setup(model, payoff, truth, _GREEK_TOLERANCE * size, options, asset)
 
 
 def drawn_greek(index: int) -> Setup:
@@ -167,10 +203,10 @@ def _correlated_pair(epsilon: float) -> Setup:
     return Setup(model, payoff, long_run.price, epsilon, {})
 
 
-def _hard(name: str) -> Setup:
+def _hard(name: str, epsilon: float) -> Setup:
     """The independent price is too rough for this, so a long run that agrees with it stands in."""
     model, payoff = load(name)
-    return Setup(model, payoff, HARD[name]["long_run"], 0.01, {})
+    return Setup(model, payoff, HARD[name]["long_run"], epsilon, {})
 
 
 class Row(NamedTuple):
@@ -191,7 +227,9 @@ def _rows(seeds: int, models: int) -> Iterator[Row]:
     for name, derive, epsilon in _DERIVED:
         yield Row(name, epsilon, [partial(_derived, derive, epsilon)], seeds)
     for name in HARD:
-        yield Row(f"`{name}`, against a long run", 0.01, [partial(_hard, name)], seeds // 8)
+        epsilon = _HARD_EPSILONS.get(name, 0.01)
+        hard = partial(_hard, name, epsilon)
+        yield Row(f"`{name}`, against a long run", epsilon, [hard], seeds // 8)
     pair = partial(_correlated_pair, 0.04)
     yield Row("lower of two correlated assets, against a long run", 0.04, [pair], seeds)
     yield Row("Clark-Cameron call as a user's SDE", 1e-3, [_own_sde], seeds)
@@ -206,6 +244,27 @@ def _rows(seeds: int, models: int) -> Iterator[Row]:
         yield Row(f"nine Greeks of `{case}`", tolerance, nine, seeds // 4)
     greeks: list[Callable[[], Setup]] = [partial(drawn_greek, i) for i in range(models)]
     yield Row(f"Greeks of {models} drawn models", tolerance, greeks, 4)
+    yield from _structured_rows(seeds)
+
+
+def _structured_rows(seeds: int) -> Iterator[Row]:
+    for case, epsilon in _DESK_CASES:
+        yield Row(f"desk: `{case}`", epsilon, [partial(_desk, case, epsilon)], seeds)
+    yield Row("desk: a daily variance swap", 0.01, [partial(_daily_swap, 0.01)], seeds)
+    note, tolerance = (FLAT, TWO_DATE_NOTE), f"{_GREEK_TOLERANCE:.0%}"
+    exact = partial(Setup, *note, two_date_note()[0], 0.002, {})
+    yield Row("desk: a note with two dates, by quadrature", 0.002, [exact], seeds)
+    five: list[Callable[[], Setup]] = [
+        partial(_greek, note, name, truth) for name, truth in two_date_greeks().items()
+    ]
+    yield Row("desk: five Greeks of that note", tolerance, five, seeds // 4)
+    pair, truths = load_desk("two-asset-greeks"), DESK["two-asset-greeks"]
+    by_asset: list[Callable[[], Setup]] = [
+        partial(_greek, pair, name, truth, asset)
+        for asset, greeks in [(None, truths["greeks"]), *enumerate(truths["asset_greeks"])]
+        for name, truth in greeks.items()
+    ]
+    yield Row("desk: five Greeks of `two-asset-greeks`", tolerance, by_asset, seeds // 4)
 
 
 def _rms(values: list[float]) -> float:
@@ -230,6 +289,7 @@ def main() -> int:
     parser.add_argument("words", nargs="*", default=[""])
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--models", type=int, default=100)
+    parser.add_argument("--workers", type=int, help="one for each core if absent")
     arguments = parser.parse_args()
     results: list[list[Trial]] = []
 
@@ -242,7 +302,7 @@ def main() -> int:
         yield ["all", "", *_figures(list(chain(*results)))]
 
     header = ["case", "ε", "observed RMSE/ε", "reported rmse/ε", "mean error/ε", "within 3 rmse"]
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(arguments.workers) as pool:
         table([*header, "warned", "seconds"], lines(pool))
     every, worst = list(chain(*results)), max(summary(trials)[0] for trials in results)
     observed, reported, covered = summary(every)

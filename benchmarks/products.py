@@ -1,5 +1,9 @@
-"""Each product's rates and cost, and the cost of more assets. In one process."""
+"""Each product's rates and cost, and the cost of more assets. In one process.
 
+Arguments: words that pick rows, such as `note`, or `assets` for the second table.
+"""
+
+import argparse
 from collections.abc import Iterator
 from statistics import median
 from typing import Any
@@ -18,7 +22,17 @@ _ASSET = engine.Asset(s0=100, v0=0.04, kappa=1.5, theta=0.04, sigma=0.5, rho=-0.
 _MARKET = engine.Heston(r=0.03, **vars(_ASSET))
 _CALL: dict[str, Any] = {"option": "call", "strike": 100, "maturity": 1}
 _UP_OUT: dict[str, Any] = _CALL | {"barrier": 120, "kind": "up_out"}
-_LEVELS = range(2, 8)
+_NOTE: dict[str, Any] = {
+    "observations": 4,
+    "coupon": 0.02,
+    "coupon_barrier": 0.8,
+    "memory": True,
+    "knock_in_barrier": 0.65,
+    "maturity": 1,
+}
+_CLIQUET = engine.Cliquet(resets=12, local_floor=-0.03, local_cap=0.03, global_floor=0, maturity=1)
+_DOWN_IN: dict[str, Any] = _CALL | {"option": "put", "barrier": 70, "kind": "down_in"}
+_VARIANCE: dict[str, Any] = {"strike": 0.04, "maturity": 1}
 
 
 def _assets(count: int) -> engine.MultiHeston:
@@ -42,6 +56,45 @@ _PRODUCTS: list[tuple[str, Any, Any, float]] = [
         engine.CustomPayoff(function=lambda x: np.cos(x.sum(axis=0)), maturity=1),
         1e-3,
     ),
+    ("quarterly note", _MARKET, engine.Autocallable(**_NOTE), 0.01),
+    (
+        "that note, knocked in continuously",
+        _MARKET,
+        engine.Autocallable(**_NOTE, knock_in_monitoring="continuous"),
+        0.01,
+    ),
+    (
+        "quarterly note on the worst of 3",
+        _assets(3),
+        engine.Autocallable(**_NOTE, underlying="min"),
+        0.02,
+    ),
+    ("monthly cliquet", _MARKET, _CLIQUET, 0.01),
+    (
+        "forward-start call",
+        _MARKET,
+        engine.ForwardStart(option="call", start=0.5, maturity=1),
+        0.01,
+    ),
+    (
+        "variance swap, monthly",
+        _MARKET,
+        engine.Variance(option="forward", observations=12, **_VARIANCE),
+        0.01,
+    ),
+    ("variance call, continuous", _MARKET, engine.Variance(option="call", **_VARIANCE), 1e-3),
+    (
+        "volatility swap, continuous",
+        _MARKET,
+        engine.Variance(option="forward", measure="volatility", strike=0.2, maturity=1),
+        1e-3,
+    ),
+    (
+        "down-and-in put at 70 on the lower of 2",
+        _assets(2),
+        engine.Barrier(**_DOWN_IN, underlying="min"),
+        0.02,
+    ),
 ]
 
 
@@ -51,27 +104,31 @@ def _runs(model: Any, payoff: Any, epsilon: float) -> tuple[float, float]:
     return median(run.elapsed_seconds for run in runs), float(median(run.cost for run in runs))
 
 
-def products() -> Iterator[list[object]]:
+def products(words: list[str], samples: int) -> Iterator[list[object]]:
     for name, model, payoff, epsilon in _PRODUCTS:
+        if not any(word in name for word in words):
+            continue
         scheme, rates = model.choose_scheme("auto"), []
-        for antithetic, paths in [(False, 2**16), (True, 2**19)]:
+        expectation = payoff.expectation(model, Method(scheme, True, model))
+        grids = range(max(2, expectation.schedule.anchor_level), 8)
+        steps = [expectation.schedule.steps(n) for n in grids]
+        for antithetic, paths in [(False, samples // 8), (True, samples)]:
             options = {
                 "scheme": scheme,
                 "antithetic": antithetic,
                 "reduce_variance": True,
                 "quasi": True,
             }
-            levels = [level_moments(model, payoff, n, paths=paths, **options) for n in _LEVELS]
-            steps = [2**n for n in _LEVELS]
+            levels = [level_moments(model, payoff, n, paths=paths, **options) for n in grids]
             rates.append(fit_rates(steps, [level[Row.SAMPLE] for level in levels], steps))
-        expectation = payoff.expectation(model, Method(scheme, True, model))
         figures = (
             min(expectation.order, expectation.functional.scheme.order(1)),
             rates[1].alpha,
             *(r.beta for r in rates),
         )
         shown = ("in the noise" if rate is None else f"{rate:.1f}" for rate in figures)
-        yield [name, *shown, epsilon, _runs(model, payoff, epsilon)[0]]
+        seconds, cost = _runs(model, payoff, epsilon)
+        yield [name, *shown, epsilon, cost / 1e6, seconds]
 
 
 def assets() -> Iterator[list[object]]:
@@ -82,6 +139,11 @@ def assets() -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
-    header = ["product", "declared order", "α", "standard β", "antithetic β", "ε", "seconds"]
-    table(header, products())
-    table(["assets", "seconds", "million steps", "ns for one step of one asset"], assets())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", default=[""])
+    parser.add_argument("--samples", type=int, default=2**19, help="on each level")
+    arguments = parser.parse_args()
+    header = ["product", "declared order", "α", "standard β", "antithetic β", "ε", "million steps"]
+    table([*header, "seconds"], products(arguments.words, arguments.samples))
+    if any(word in "assets" for word in arguments.words):
+        table(["assets", "seconds", "million steps", "ns for one step of one asset"], assets())
