@@ -79,7 +79,7 @@ def test_the_python_examples_in_the_docs_run(capsys):
         r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.S
     ):
         exec(code, {})
-    asian, _, sabr = capsys.readouterr().out.splitlines()
+    asian, *_, sabr = capsys.readouterr().out.splitlines()
     assert asian.split()[2] == "True"
     # Hagan's expansion gives a volatility of 19.97%, and is good to a few parts in 10,000.
     assert float(sabr) == pytest.approx(math.erf(0.19967 / math.sqrt(8)), abs=1e-3)
