@@ -1,0 +1,24 @@
+"""Gathers what is wrong with a file, so that one run names all of it."""
+
+from app.problems import Problem, printable
+from app.schemas.base import MAX_ERRORS
+
+
+def shown(text: str) -> str:
+    """A cell's text, for a message."""
+    return f"'{printable(text, 40)}'"
+
+
+class Faults:
+    def __init__(self) -> None:
+        self._found: dict[str, str] = {}
+
+    def add(self, place: str, message: str) -> None:
+        """Raises `Problem` once there are as many as a person will read."""
+        self._found.setdefault(place, message)
+        if len(self._found) >= MAX_ERRORS:
+            self.raise_any()
+
+    def raise_any(self) -> None:
+        if self._found:
+            raise Problem.invalid(self._found.items()) from None
