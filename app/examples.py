@@ -260,4 +260,31 @@ STUDY = {
     "study-market-asian": _example("Market Asian, 12 fixings", _MARKET, payoff=_ASIAN),
 }
 
-BY_SCHEMA = {"PriceRequest": PRICE, "BatchRequest": BATCH, "StudyRequest": STUDY}
+_SMILES = {
+    0.1: (0.2950, 0.2415, 0.1890, 0.1505, 0.1560),
+    0.5: (0.2620, 0.2250, 0.1895, 0.1595, 0.1445),
+    1: (0.2470, 0.2205, 0.1950, 0.1715, 0.1535),
+    2: (0.2370, 0.2200, 0.2040, 0.1885, 0.1745),
+}
+CALIBRATION = {
+    "calibrate-surface": {
+        "summary": "Four smiles of five strikes",
+        "value": {
+            "s0": 100,
+            "r": 0.03,
+            "q": 0.01,
+            "quotes": [
+                {"maturity": maturity, "strike": strike, "volatility": volatility}
+                for maturity, smile in _SMILES.items()
+                for strike, volatility in zip(range(80, 121, 10), smile, strict=True)
+            ],
+        },
+    }
+}
+
+BY_SCHEMA: dict[str, dict[str, Any]] = {
+    "CalibrationRequest": CALIBRATION,
+    "PriceRequest": PRICE,
+    "BatchRequest": BATCH,
+    "StudyRequest": STUDY,
+}

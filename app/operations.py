@@ -5,7 +5,9 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from app.problems import Problem
-from app.schemas.requests import BatchRequest, JobRequest, PriceRequest, StudyRequest
+from app.schemas.calibration import CalibrationRequest, CalibrationResponse
+from app.schemas.job import JobRequest
+from app.schemas.requests import BatchRequest, PriceRequest, StudyRequest
 from app.schemas.responses import BatchResponse, Body, PriceResponse, StudyResponse
 from engine import BatchResult, InvalidInput, NumericalError, Study
 
@@ -27,6 +29,7 @@ def _cut_short(study: Study) -> int:
 PRICE = Operation(PriceRequest, PriceResponse.of, _unconverged)
 BATCH = Operation(BatchRequest, BatchResponse.of, _unconverged)
 STUDY = Operation(StudyRequest, StudyResponse.of, _cut_short)
+CALIBRATE = Operation(CalibrationRequest, CalibrationResponse.of, lambda fit: not fit.converged)
 
 
 @contextmanager

@@ -1,8 +1,10 @@
 """Antithetic multilevel Monte Carlo (Giles and Szpruch, 2014). Only these names are public."""
 
-from engine.api import price, price_batch, study
+from engine.api import calibrate, price, price_batch, study
+from engine.calibration.quotes import Quote
 from engine.core.errors import InvalidInput, NumericalError, OutOfTime, PricingError
 from engine.core.results import BatchResult, Result
+from engine.jobs.calibration import Calibration
 from engine.jobs.study import Study
 from engine.market.calendars import schedule, year_fraction
 from engine.market.curves import Curve
@@ -32,6 +34,7 @@ __all__ = [
     "Barrier",
     "BatchResult",
     "BlackScholes",
+    "Calibration",
     "ClarkCameron",
     "Cliquet",
     "Curve",
@@ -47,10 +50,12 @@ __all__ = [
     "NumericalError",
     "OutOfTime",
     "PricingError",
+    "Quote",
     "Result",
     "Study",
     "Touch",
     "Variance",
+    "calibrate",
     "price",
     "price_batch",
     "schedule",

@@ -1,12 +1,16 @@
 """The engine as plain Python calls, run in the caller's process."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Required, TypedDict, Unpack
 
+from engine.calibration.quotes import Quote
 from engine.core.results import BatchResult, Result
 from engine.jobs.base import run
+from engine.jobs.calibration import Calibrating, Calibration
 from engine.jobs.pricing import Pricing, only_result
 from engine.jobs.study import DEFAULT_SAMPLES, Convergence, Study
+from engine.market.curves import Rate
+from engine.market.forward import Dividend
 from engine.models.base import Model
 from engine.payoffs.base import Payoff
 from engine.settings import Settings, checked_seed
@@ -91,4 +95,20 @@ def study(
         epsilons=epsilons,
         seconds=time_limit,
     )
+    return run(job, time_limit)
+
+
+def calibrate(
+    quotes: Sequence[Quote],
+    *,
+    s0: float,
+    r: Rate = 0.0,
+    q: Rate = 0.0,
+    dividends: Sequence[Dividend] = (),
+    fixed: Mapping[str, float] | None = None,
+    feller: bool = False,
+    time_limit: float | None = None,
+) -> Calibration:
+    """Fit Heston's model to quotes, with the options of `POST /calibrate`. It needs no guess."""
+    job = Calibrating(quotes, s0=s0, r=r, q=q, dividends=dividends, fixed=fixed, feller=feller)
     return run(job, time_limit)

@@ -2,6 +2,7 @@
 
 from engine.core.interrupt import stopping
 from engine.jobs.base import Job, Submission, Task, run
+from engine.jobs.calibration import Calibrating
 from engine.jobs.pricing import Pricing, only_result
 from engine.jobs.study import DEFAULT_SAMPLES, Convergence, StudyLevel
 from engine.market.calendars import DAY_COUNTS, MAX_DATES
@@ -21,6 +22,7 @@ __all__ = [
     "MAX_DATES",
     "MAX_SEED",
     "AllPassed",
+    "Calibrating",
     "Convergence",
     "Job",
     "Model",

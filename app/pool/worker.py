@@ -31,6 +31,7 @@ def warm_up() -> None:
     """Pay for imports and tables before the first request does."""
     model = engine.Heston(s0=1, v0=0.04, r=0, kappa=1, theta=0.04, sigma=0.5, rho=-0.5)
     engine.price(model, engine.European(option="call", strike=1, maturity=1), epsilon=0.01, seed=0)
+    engine.calibrate([engine.Quote(maturity=1, strike=1, volatility=0.2)], s0=1)
 
 
 def run(bundle: Bundle) -> Outcome:

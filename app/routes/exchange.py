@@ -17,6 +17,7 @@ from app.operations import Operation, translated_errors
 from app.pool.runner import Runner
 from app.problems import Problem
 from app.routes.answers import Deferred, Emit, open_stream, problem_response
+from app.schemas.requests import SimulationRequest
 from app.schemas.responses import Progress
 from app.service import Service
 from engine.hosting import Pricing
@@ -96,7 +97,8 @@ class _Exchange:
         with service.admitted():
             await self._off_loop(self._parse)
         admission.enter_context(service.admitted(self._request.places))
-        self._log["seed"] = self._request.seed
+        if isinstance(self._request, SimulationRequest):
+            self._log["seed"] = self._request.seed
         if self._stream:
             self._emit = await open_stream(send)
 

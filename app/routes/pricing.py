@@ -1,10 +1,11 @@
-"""The routes that simulate."""
+"""The routes that work in the pool."""
 
 from fastapi import APIRouter, Request, Response
 
 from app import operations
 from app.routes.documentation import documented
 from app.routes.exchange import exchange
+from app.schemas.calibration import CalibrationResponse
 from app.schemas.responses import BatchResponse, PriceResponse, StudyResponse
 
 router = APIRouter(tags=["Pricing"])
@@ -36,3 +37,9 @@ async def price_batch(request: Request) -> Response:
 async def convergence(request: Request) -> Response:
     """The paper's convergence study for any model and payoff."""
     return await exchange(request, operations.STUDY)
+
+
+@router.post("/calibrate", response_model=CalibrationResponse, **documented(operations.CALIBRATE))
+async def calibrate(request: Request) -> Response:
+    """Fit Heston's model to option quotes, with no starting point. Read `warnings` before use."""
+    return await exchange(request, operations.CALIBRATE)

@@ -15,15 +15,15 @@ from app.schemas.base import (
     Named,
     Number,
     Numeric,
-    Schema,
     Whole,
     place_of,
     within,
 )
 from app.schemas.contract import Contract
+from app.schemas.job import JobRequest
 from app.schemas.models import Model
 from app.schemas.payoffs import Payoff
-from app.schemas.times import Clock, Day
+from app.schemas.times import Clock
 from engine import InvalidInput
 from engine.hosting import (
     DEFAULT_SAMPLES,
@@ -65,16 +65,7 @@ Epsilon = Annotated[float, Field(ge=1e-30, le=1e15), Numeric]
 _Prepared = tuple[Job[Any], dict[str, Any]]  # and the defaults that it took
 
 
-class JobRequest(Schema):
-    home = "at the top of the request"
-    valuation_date: Day | None = Field(
-        None,
-        description="Today, as an ISO date. With it, any time may be a date. The service never "
-        "reads the clock.",
-    )
-    day_count: Annotated[Literal["act_365f", "act_360"], Named] = Field(
-        "act_365f", description="Turns dates into the year fractions of the model and the curves."
-    )
+class SimulationRequest(JobRequest):
     model: Model
     scheme: Annotated[Literal["auto", "milstein", "qe"], Named] = Field(
         "auto",
@@ -83,12 +74,6 @@ class JobRequest(Schema):
     )
     seed: Annotated[Int64, Field(ge=0, le=MAX_SEED), Whole] | None = Field(
         None, description="Fixes the random numbers. Drawn if absent, and returned."
-    )
-    time_limit: Annotated[float, Field(gt=0), Numeric] | None = Field(
-        None,
-        description="Seconds from arrival, up to the server's maximum (300 unless set). If given, "
-        "you get the best answer in that time. If absent, the server's default applies (10 unless "
-        "set), and a hopeless epsilon is refused.",
     )
 
     @classmethod
@@ -110,18 +95,7 @@ class JobRequest(Schema):
                     unknown = [key for key in unknown if key not in own and key != "type"]
         return mends | super()._mends(unknown, known)
 
-    @property
-    def places(self) -> int:
-        """How many of the server's admission places it takes."""
-        return 1
-
-    @property
-    def closing_seconds(self) -> float:
-        """The part of the time limit to keep for writing the answer."""
-        return 0.0
-
     def prepared(self, time_limit: float) -> tuple[Self, Job[Any]]:
-        """The same request with every default filled in, and the job that it stands for."""
         clock = Clock(self.valuation_date, self.day_count)
         model, seed = within("model", partial(self.model.build, clock)), checked_seed(self.seed)
         common = {
@@ -136,7 +110,7 @@ class JobRequest(Schema):
     def _job(self, model: EngineModel, clock: Clock, seed: int, seconds: float) -> _Prepared: ...
 
 
-class PricingRequest(JobRequest):
+class PricingRequest(SimulationRequest):
     epsilon: Epsilon = Field(
         description="Target root-mean-square error of the price, in the price's own unit. It "
         "covers sampling and discretisation error together."
@@ -159,10 +133,9 @@ class PricingRequest(JobRequest):
         [],
         max_length=20,
         description="Derivatives of the price. `delta` and `gamma` are by `s0`, `vega` by "
-        "volatility, "
-        "`theta` by calendar time and `rho` by `r`. Each is for one whole unit: `d_v0` "
-        "for 1 of variance, `rho` for 100%, `theta` for a year, and `d_maturity` for a year "
-        "more, with every fixing and monitoring time stretched in proportion.",
+        "volatility, `theta` by calendar time and `rho` by `r`. Each is for one whole unit: "
+        "`d_v0` for 1 of variance, `rho` for 100%, `theta` for a year, and `d_maturity` for a "
+        "year more, with every fixing and monitoring time stretched in proportion.",
     )
     greek_tolerance: Number = Field(
         0.01,
@@ -233,7 +206,7 @@ class BatchRequest(PricingRequest):
         return job, {"sampling": job.settings.sampling, "payoffs": filled}
 
 
-class StudyRequest(JobRequest):
+class StudyRequest(SimulationRequest):
     """The paper's convergence study, with pseudo-random numbers and the payoff as written."""
 
     payoff: Payoff

@@ -30,24 +30,28 @@ def black(deviation: Floats, k: Floats) -> Floats:
     return np.asarray(np.exp(-half) * ndtr(d) - np.exp(half) * ndtr(d - deviation))
 
 
-def implied_deviation(price: Floats, k: Floats, guess: Floats | None = None) -> Floats:
-    """0 for a price of 0, and NaN for one that allows arbitrage.
-
-    Newton's method on the logarithm, which is concave: after one step it climbs to the root.
-    """
-    most = np.exp(-np.abs(k) / 2)
-    valid = (price > 0) & (price < most)
-    share = np.where(valid, price / most, 0.5)
-    target = np.log(share * most)
-    # Both are below the root.
-    least = np.maximum(-2 * ndtri((1 - share) / 2), np.abs(k) / np.sqrt(-2 * target + 1e-300))
-    least = np.maximum(least, 1e-300)
-    deviation = least if guess is None else np.maximum(guess, least)
+def implied_deviation(price: Floats, k: Floats) -> Floats:
+    """0 for a price of 0, and NaN for one that allows arbitrage."""
     with np.errstate(all="ignore"):
-        for _ in range(_ITERATIONS):
-            ratio = price_over_vega(deviation, k)
-            step = (target - log_vega(deviation, k) - np.log(ratio)) * ratio
-            deviation = np.maximum(deviation + step, least)
-            if not (np.abs(step) > 1e-7 * deviation).any():
-                break
-    return np.where(valid, deviation, np.where(price == 0, 0.0, np.nan))
+        return np.where(price == 0, 0.0, deviation_of_log(np.log(price), k))
+
+
+@np.errstate(all="ignore")
+def deviation_of_log(log_price: Floats, k: Floats, guess: Floats | None = None) -> Floats:
+    """Newton's method on the logarithm, which is concave: after one step it climbs to the root."""
+    log_most = -np.abs(k) / 2
+    valid = (log_price > -np.inf) & (log_price < log_most)
+    target = np.where(valid, log_price, log_most - 1)
+    # Both are below the root.
+    least = np.maximum(
+        -2 * ndtri(-np.expm1(target - log_most) / 2), np.abs(k) / np.sqrt(-2 * target)
+    )
+    least = np.maximum(least, 1e-300)
+    deviation = least if guess is None else np.fmax(guess, least)
+    for _ in range(_ITERATIONS):
+        ratio = price_over_vega(deviation, k)
+        step = (target - log_vega(deviation, k) - np.log(ratio)) * ratio
+        deviation = np.maximum(deviation + step, least)
+        if not (np.abs(step) > 1e-6 * deviation).any():
+            break
+    return np.where(valid, deviation, np.nan)

@@ -16,11 +16,9 @@ class Schedule:
     """The increasing, positive dates that fine grids must contain. The last ends the path.
 
     The grid of `anchor_level` holds every date. Each level above bisects, and each level below
-    keeps
-    every other point, so a step of one level is one or two steps of the next. The `key_dates`,
-    which
-    are among the dates, stay until no other point is left. With one date, level l has 2^l equal
-    steps.
+    keeps every other point, so a step of one level is one or two steps of the next. The
+    `key_dates`, which are among the dates, stay until no other point is left. With one date, level
+    l has 2^l equal steps.
     """
 
     dates: tuple[float, ...]

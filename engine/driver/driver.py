@@ -19,7 +19,7 @@ _CLEAR_WIN = 0.9
 _QUASI_RATE = 1.25  # the variance of a Sobol mean is planned to fall as N^-1.25
 _COMPARING_RATE = 1.1
 _LONG_ROUND = 2e9  # work
-_CAUTION = 1.7  # a long round first aims at this multiple of the variance wanted
+_GROWTH = 0.3  # a long round adds about this share to the work done
 
 
 class Driver:
@@ -107,10 +107,18 @@ class Driver:
 
         option = self._cheapest(self._alternatives(now), room, budget)
         plan = self._allocate(option, room, budget)
-        if self.work_of(plan) > max(_LONG_ROUND, self.spent):
-            # Noise inflates the bias, so part of a long round often proves to be enough.
-            plan = self._allocate(option, room, _CAUTION * budget) or plan
-        return plan | self._explore_coarser(now, plan)
+        return self._shortened(plan) | self._explore_coarser(now, plan)
+
+    def _shortened(self, plan: dict[LevelTerm, int]) -> dict[LevelTerm, int]:
+        """Noise inflates the bias, so part of a long round often proves to be enough."""
+        share = max(_LONG_ROUND, _GROWTH * self.spent) / max(self.work_of(plan), 1.0)
+        if share >= 1:
+            return plan
+        counts = {term: self.count(term) for term in plan}
+        return {
+            term: min(plan[term], round_up(max(PILOT, count + share * (plan[term] - count)), 8))
+            for term, count in counts.items()
+        }
 
     def _cheapest(self, options: list[Assessment], room: Floats, budget: Floats) -> Assessment:
         # Sobol's full rate would always favour the level that has had the fewest samples.
@@ -186,6 +194,8 @@ class Driver:
         hierarchy, bias = self.hierarchy, now.discretisation
         excess = np.maximum(bias.proven / (BIAS_SHARE * targets), 1.0)
         further = np.ceil(np.log2(excess) / bias.order)
+        if now.last < hierarchy.exact + 2:  # the bias seen so far may end with the missed dates
+            further = np.minimum(further, hierarchy.exact + 2 - now.last)
         if now.last + further.max() > hierarchy.highest or (hierarchy.floor > targets).any():
             return math.inf
         efforts = {

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from engine.core.errors import InvalidInput, OutOfTime, check_count, check_positive
 from engine.core.results import Notice, Rates, Totals
 from engine.driver.driver import Driver
@@ -141,8 +143,8 @@ class Convergence:
         for epsilon, estimator in sorted(costs, key=costs.__getitem__):
             if self._planned + costs[epsilon, estimator] <= self._budget:
                 self._planned += costs[epsilon, estimator]
-                settings = replace(self._settings, epsilon=epsilon)
-                self._runs[epsilon, estimator] = Simulation(self._multilevels[estimator], settings)
+                aimed = replace(self._multilevels[estimator], accuracies=np.array([epsilon]))
+                self._runs[epsilon, estimator] = Simulation(aimed, self._settings)
         while live := [run for run in self._runs.values() if not run.finished]:
             yield interleave([term for run in live for term in run.submissions()])
             for run in live:

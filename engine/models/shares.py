@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -70,6 +69,8 @@ def _doubt_curve(field: str, rate: Rate) -> Iterator[Notice]:
 class Share(Shares):
     """One share whose variance follows dv = κ(θ - v) dt + σ√v dw. Subclasses are dataclasses."""
 
+    __slots__ = ("_forward",)  # a cache that leaves `vars(model)` as the model's arguments
+    _forward: Forward
     s0: float
     q: Rate
     dividends: Sequence[Dividend]
@@ -122,9 +123,15 @@ class Share(Shares):
     def with_parts(self, parts: Sequence["Share"]) -> "Share":
         return parts[0]
 
-    @cached_property
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+    @property
     def forward(self) -> Forward:
-        return Forward(self.s0, self.r, self.q, tuple(self.dividends))
+        if not hasattr(self, "_forward"):
+            forward = Forward(self.s0, self.r, self.q, tuple(self.dividends))
+            object.__setattr__(self, "_forward", forward)
+        return self._forward
 
     @property
     def prices(self) -> Prices:
@@ -135,7 +142,7 @@ class Share(Shares):
         """exp(x), which is the price over today's if the market is flat."""
         return Prices("min", (1.0,), (Forward(1.0, 0.0, 0.0, ()),))
 
-    @cached_property
+    @property
     def dynamics(self) -> Affine:
         return Affine(
             v0=self.v0,

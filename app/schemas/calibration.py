@@ -1,0 +1,144 @@
+"""The request and the response of a calibration."""
+
+from datetime import date
+from functools import partial
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field
+
+import engine
+from app.schemas.base import (
+    Correlation,
+    Flag,
+    Many,
+    Money,
+    Named,
+    Number,
+    Price,
+    Schema,
+    Volatility,
+    within,
+)
+from app.schemas.job import JobRequest
+from app.schemas.market import InterestRate, Quoted, rate_of
+from app.schemas.models import Heston
+from app.schemas.responses import Body, Notice
+from app.schemas.times import Clock, Maturity
+from engine.hosting import Calibrating, Job
+
+MAX_QUOTES = 5000
+_QUOTES_A_PLACE = 1000
+
+
+class Quote(Schema):
+    """A European option, by its `volatility`, or by its `option` and `price`."""
+
+    maturity: Maturity = Field(description="In years, or a date.")
+    strike: Price = Field(description="In the unit of `s0`.")
+    volatility: Volatility | None = Field(
+        None, description="Black's implied volatility, on the forward, as a decimal: 0.2 is 20%."
+    )
+    option: Annotated[Literal["call", "put"], Named] | None = Field(
+        None, description="Which option `price` is of."
+    )
+    price: Money | None = Field(None, description="Today's premium, in the unit of `s0`.")
+    weight: Number = Field(
+        1.0, ge=0, le=1e15, description="Multiplies its squared error. With 0 it is only valued."
+    )
+
+    def build(self, clock: Clock) -> engine.Quote:
+        terms: dict[str, Any] = vars(self) | {"maturity": clock.years("maturity", self.maturity)}
+        return engine.Quote(**terms)
+
+
+class Fixed(Schema):
+    """Parameters to hold. Their units are those of the model."""
+
+    v0: Number | None = Field(None, ge=0, le=25, description="Today's variance a year.")
+    kappa: Number | None = Field(None, ge=0, le=1000, description="Speed of mean reversion.")
+    theta: Number | None = Field(None, ge=0, le=25, description="Long-run variance a year.")
+    sigma: Number | None = Field(None, ge=0, le=20, description="Volatility of the variance.")
+    rho: Correlation | None = Field(None, description="Correlation of the price with its variance.")
+
+
+class CalibrationRequest(Quoted, JobRequest):
+    """The market and its quotes. The fit minimises the weighted squared errors in volatility."""
+
+    home = ""  # a price's stray `s0` belongs in its model, and not here
+    r: InterestRate = 0.0
+    quotes: Many[Quote] = Field(
+        min_length=1, max_length=MAX_QUOTES, description="The options to fit."
+    )
+    fixed: Fixed | None = Field(None, description='Parameters to hold, such as {"kappa": 2}.')
+    feller: Flag = Field(False, description="If true, keep 2·kappa·theta at or above sigma².")
+
+    @classmethod
+    def _mend(cls, key: str) -> str:
+        if key in Fixed.model_fields:
+            return f"is not a key here; the fit needs no guess. To hold it, put '{key}' in 'fixed'"
+        if key == "model":
+            return "is not a key here; give s0, r, q and dividends at the top of the request"
+        return super()._mend(key)
+
+    @property
+    def places(self) -> int:
+        return 1 + len(self.quotes) // _QUOTES_A_PLACE
+
+    @property
+    def closing_seconds(self) -> float:
+        return 2e-5 * len(self.quotes)
+
+    def prepared(self, time_limit: float) -> tuple[Self, Job[Any]]:
+        clock = Clock(self.valuation_date, self.day_count)
+        job = Calibrating(
+            [within(f"quotes.{i}", partial(q.build, clock)) for i, q in enumerate(self.quotes)],
+            r=rate_of("r", self.r, clock),
+            fixed=self.fixed.model_dump(exclude_none=True) if self.fixed else None,
+            feller=self.feller,
+            **self.market(clock),
+        )
+        return self.model_copy(update={"time_limit": time_limit}), job
+
+
+class FittedQuote(Body):
+    maturity: float | date = Field(description="As it was given.")
+    years: float = Field(description="The maturity in years.")
+    strike: float = Field(description="In the unit of `s0`.")
+    weight: float = Field(description="Of its squared error.")
+    volatility: float | None = Field(
+        description="The market's implied volatility, as a decimal. Null if its price gives none."
+    )
+    fitted_volatility: float | None = Field(
+        description="The model's, as a decimal. Null if the quote was left out."
+    )
+
+
+class CalibrationResponse(Body):
+    model: Heston = Field(description="Ready to post to `/price`. Its times are in years.")
+    valuation_date: date | None = Field(description="The day from which those years count.")
+    day_count: str = Field(description="How they count.")
+    rmse: float = Field(
+        description="Root of the weighted mean squared error, in volatility: 0.01 is one point."
+    )
+    max_error: float = Field(description="The largest error of a quote that has weight, likewise.")
+    converged: bool = Field(description="Whether the search ended, on a minimum.")
+    warnings: list[Notice] = Field(description="What to know before pricing with the model.")
+    elapsed_seconds: float = Field(description="Seconds from arrival to the answer.")
+    quotes: list[FittedQuote] = Field(description="In the order of the request's.")
+
+    @classmethod
+    def of(cls, request: CalibrationRequest, fit: engine.Calibration) -> Self:
+        quotes = [
+            vars(fitted) | {"maturity": given.maturity, "years": fitted.maturity}
+            for given, fitted in zip(request.quotes, fit.quotes, strict=True)
+        ]
+        dates = request.model_dump(include={"valuation_date", "day_count"})
+        return cls(**vars(fit) | dates | {"model": _model(fit.model), "quotes": quotes})
+
+
+def _model(model: engine.Heston) -> dict[str, Any]:
+    fields = vars(model) | {"type": "heston", "dividends": list(map(vars, model.dividends)) or None}
+    for name in ("r", "q"):
+        if isinstance(curve := fields[name], engine.Curve):
+            fields[name] = {key: getattr(curve, key) for key in ("times", "rates", "discounts")}
+    return fields
