@@ -33,6 +33,24 @@ _SETTINGS = {
     "log-level": ("LEVEL", "debug, info (default), warning or error"),
 }
 
+# These set the request's field of the same name.
+_SHARED = {
+    "valuation-date": ("DATE", "today, as YYYY-MM-DD; needed if any time is a date"),
+    "day-count": ("NAME", "act_365f (default) or act_360"),
+    "time-limit": ("SECONDS", "give the best answer in this time (default 10)"),
+}
+_PRICING = {
+    "epsilon": ("E", "target root-mean-square error, in the price's unit"),
+    "greeks": ("LIST", "such as delta,vega"),
+    "greek-tolerance": ("SHARE", "target error of each Greek, as a share of it (default 0.01)"),
+    "seed": ("N", "fixes the random numbers"),
+}
+_MARKET = {
+    "s0": ("S", "today's price; needed with a CSV file"),
+    "r": ("R", "interest rate, a continuously compounded decimal (default 0)"),
+    "q": ("Q", "dividend yield, a continuously compounded decimal (default 0)"),
+}
+
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
@@ -63,15 +81,53 @@ def _parser() -> argparse.ArgumentParser:
     )
     for flag, (metavar, text) in _SETTINGS.items():
         serve.add_argument(f"--{flag}", metavar=metavar, help=text)
-    price = commands.add_parser(
-        "price", help="price a request or a batch, with no server", epilog=_EXITS
+    price = _command(commands, "price", "price a request or a batch, with no server")
+    price.add_argument(
+        "file",
+        metavar="FILE",
+        help="a JSON request or, with --model, a payoff; - for standard input",
     )
-    study = commands.add_parser("study", help="run a convergence study and draw it", epilog=_EXITS)
-    for command in (price, study):
-        command.add_argument("file", metavar="FILE", help="a JSON request, or - for standard input")
-        command.add_argument("--json", action="store_true", help="print JSON on a terminal too")
+    price.add_argument("--model", metavar="MODEL.json", help="a model, or what calibrate printed")
+    _add_fields(price, _PRICING | _SHARED)
+
+    calibrate = _command(commands, "calibrate", "fit Heston's model to option quotes")
+    calibrate.add_argument(
+        "file",
+        metavar="QUOTES",
+        help="a CSV list or grid of quotes, or a JSON request; - for standard input",
+    )
+    calibrate.add_argument(
+        "--plot", metavar="OUT.png", help="draw market against model: .png, .svg or .pdf"
+    )
+    fields = _add_fields(calibrate, _MARKET | _SHARED)
+    fields.add_argument(
+        "--fixed", action="append", metavar="LIST", help="hold these, as in kappa=2,rho=-0.7"
+    )
+    fields.add_argument("--feller", action="store_true", help="keep 2 kappa theta >= sigma^2")
+
+    study = _command(commands, "study", "run a convergence study and draw it")
+    study.add_argument("file", metavar="FILE", help="a JSON request, or - for standard input")
     study.add_argument("--plot", metavar="OUT.png", help="draw the four panels: .png, .svg or .pdf")
     return parser
+
+
+def _command(
+    commands: "argparse._SubParsersAction[argparse.ArgumentParser]", name: str, job: str
+) -> argparse.ArgumentParser:
+    command = commands.add_parser(name, help=job, epilog=_EXITS)
+    command.add_argument("--json", action="store_true", help="print JSON on a terminal too")
+    return command
+
+
+def _add_fields(
+    command: argparse.ArgumentParser, flags: dict[str, tuple[str, str]]
+) -> argparse._ArgumentGroup:
+    group = command.add_argument_group(
+        "fields of the request", "A flag wins over the file.", argument_default=argparse.SUPPRESS
+    )
+    for flag, (metavar, text) in flags.items():
+        group.add_argument(f"--{flag}", metavar=metavar, help=text)
+    return group
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

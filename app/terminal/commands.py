@@ -1,4 +1,4 @@
-"""`price` and `study`: a request file, run in this process under the server's rules."""
+"""`price`, `calibrate` and `study`: a request, run in this process under the server's rules."""
 
 import sys
 import time
@@ -10,8 +10,12 @@ from app.exit_codes import BAD_INPUT, UNCONVERGED
 from app.feasibility import refuse_if_hopeless
 from app.limits import DEFAULT_TIME_LIMIT
 from app.problems import Problem, printable
-from app.schemas.requests import JobRequest
+from app.schemas.calibration import CalibrationResponse
+from app.schemas.job import JobRequest
+from app.schemas.responses import Body
+from app.terminal import inputs
 from app.terminal.figures import with_error
+from app.terminal.fit import fit_quality
 from app.terminal.progress import progress_bar
 from engine import OutOfTime
 from engine.hosting import Pricing, run, warm_up
@@ -19,49 +23,52 @@ from engine.hosting import Pricing, run, warm_up
 _PICTURES = (".png", ".svg", ".pdf")
 
 
-def execute(command: str, file: str, json: bool, plot: str | None = None) -> int:
+def execute(
+    command: str,
+    file: str,
+    json: bool,
+    plot: str | None = None,
+    model: str | None = None,
+    **flags: Any,
+) -> int:
+    """`flags` are fields of the request."""
     try:
         if plot and not (Path(plot).suffix.lower() in _PICTURES and Path(plot).parent.is_dir()):
             raise Problem.invalid(
                 [("--plot", f"must be in a folder that exists, and end in {', '.join(_PICTURES)}")]
             )
-        with operations.translated_errors():
-            document = intake.read(_contents(file))
-            operation = _operation(command, document)
-            request, result = _run(intake.validate(document, operation.schema))
-        response: Any = operation.respond(request, result)
-        if json or not sys.stdout.isatty():
-            print(response.model_dump_json(indent=2, ensure_ascii=True))
+        if command == "calibrate":
+            source = inputs.for_calibration(file, flags)
         else:
-            from app.terminal.tables import show
-
-            show(response)
+            source = inputs.for_pricing(file, model, flags)
+        _say(*(f"note: {note}" for note in source.notes))
+        operation = _operation(command, source.document)
+        with source.locating(), operations.translated_errors():
+            request, result = _run(intake.validate(source.document, operation.schema))
+        response = source.located(operation.respond(request, result))
+        _print(response, as_json=json or not sys.stdout.isatty())
         if plot:
-            from app.terminal.plot import draw
-
-            model, payoff = response.request.model, response.request.payoff
-            title = f"{model.type}: {payoff.title}"
-            draw(response.panels, Path(plot), title)
+            _draw(response, Path(plot))
     except Problem as problem:
         faults = [f"{error.field}: {error.message}" for error in problem.details.errors or ()]
-        return _fail(BAD_INPUT, *(faults or [problem.details.detail]))
+        _say(*(faults or [problem.details.detail]))
+        return BAD_INPUT
     except OSError as error:
-        return _fail(BAD_INPUT, f"{printable(str(error.filename or file))}: {error.strerror}")
+        _say(f"{printable(str(error.filename or file))}: {error.strerror}")
+        return BAD_INPUT
     except OutOfTime as error:
-        return _fail(UNCONVERGED, f"{error}; raise time_limit")
+        _say(f"{error}; raise time_limit")
+        return UNCONVERGED
     return UNCONVERGED if operation.unconverged(result) else 0
 
 
 def _operation(command: str, document: object) -> operations.Operation:
+    if command == "calibrate":
+        return operations.CALIBRATE
     if command == "study":
         return operations.STUDY
     is_batch = isinstance(document, dict) and "payoffs" in document
     return operations.BATCH if is_batch else operations.PRICE
-
-
-def _contents(file: str) -> bytes:
-    with sys.stdin.buffer if file == "-" else Path(file).open("rb") as stream:
-        return stream.read(intake.MAX_BODY + 1)
 
 
 def _run(given: JobRequest) -> tuple[JobRequest, Any]:
@@ -83,7 +90,30 @@ def _run(given: JobRequest) -> tuple[JobRequest, Any]:
         return request, run(job, seconds, report)
 
 
-def _fail(code: int, *lines: str) -> int:
+def _print(response: Body, as_json: bool) -> None:
+    if not as_json:
+        from app.terminal.tables import show
+
+        show(response)
+        return
+    print(response.model_dump_json(indent=2, ensure_ascii=True))
+    if isinstance(response, CalibrationResponse) and sys.stderr.isatty():
+        # A fit is usually sent to a file, where nobody would read its warnings.
+        _say(fit_quality(response), *(f"{w.code}: {w.message}" for w in response.warnings))
+
+
+def _draw(response: Any, path: Path) -> None:
+    if isinstance(response, CalibrationResponse):
+        from app.terminal.smiles import draw_smiles
+
+        draw_smiles(response, path)
+    else:
+        from app.terminal.plot import draw
+
+        model, payoff = response.request.model, response.request.payoff
+        draw(response.panels, path, f"{model.type}: {payoff.title}")
+
+
+def _say(*lines: str) -> None:
     for line in lines:
         print(f"mlmc-pricer: {line}", file=sys.stderr)
-    return code

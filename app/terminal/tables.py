@@ -9,6 +9,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from app.problems import printable
+from app.schemas.calibration import CalibrationResponse
 from app.schemas.responses import (
     BatchResponse,
     Body,
@@ -19,6 +20,7 @@ from app.schemas.responses import (
     Totals,
 )
 from app.terminal.figures import with_error
+from app.terminal.fit import PARAMETERS, fit_quality, smiles
 
 
 def show(response: Body) -> None:
@@ -32,7 +34,7 @@ def render(response: Body) -> Iterator[RenderableType]:
 
 @render.register
 def _price(response: PriceResponse) -> Iterator[RenderableType]:
-    verdict = ("converged", "green") if response.converged else ("NOT converged", "bold red")
+    verdict = _verdict(response.converged)
     yield Text.assemble(
         "price      ", (with_error(response.price, response.rmse), "bold"), "  ", verdict
     )
@@ -120,6 +122,33 @@ def _study(response: StudyResponse) -> Iterator[RenderableType]:
     yield from _footer(response, response.warnings)
 
 
+@render.register
+def _calibration(response: CalibrationResponse) -> Iterator[RenderableType]:
+    yield Text.assemble((fit_quality(response), "bold"), "  ", _verdict(response.converged))
+    yield Text()
+    for name in PARAMETERS:
+        value = getattr(response.model, name)
+        root = f"  ({value**0.5:.1%} volatility)" if name in ("v0", "theta") else ""
+        yield Text(f"{name:6}{value:10.5g}{root}")
+
+    def rows() -> Iterator[list[object]]:
+        for smile in smiles(response):
+            row: list[object] = [smile.maturity, len(smile.errors), None, None, None]
+            if errors := smile.errors:
+                strike, worst = max(errors, key=lambda pair: abs(pair[1]))
+                rmse = (sum(error**2 for _, error in errors) / len(errors)) ** 0.5
+                row[2:] = f"{100 * rmse:.2f}", f"{100 * worst:+.2f}", f"{strike:.10g}"
+            yield row
+
+    yield _table(["maturity", "quotes", "rmse", "worst", "at strike"], rows())
+    yield Text(f"Errors are model less market. Fitted in {response.elapsed_seconds:.2f} s")
+    yield from _warnings(response.warnings)
+
+
+def _verdict(converged: bool) -> tuple[str, str]:
+    return ("converged", "green") if converged else ("NOT converged", "bold red")
+
+
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     table = Table(*(Column(name, justify="right") for name in header), box=SIMPLE_HEAD)
     for row in rows:
@@ -139,5 +168,9 @@ def _rates(rates: Rates) -> str:
 
 def _footer(totals: Totals, warnings: Iterable[Notice]) -> Iterator[Text]:
     yield Text(f"{totals.cost:,} steps in {totals.elapsed_seconds:.2f} s, seed {totals.seed}")
+    yield from _warnings(warnings)
+
+
+def _warnings(warnings: Iterable[Notice]) -> Iterator[Text]:
     for warning in warnings:
         yield Text.assemble((f"{warning.code}: ", "bold yellow"), warning.message)

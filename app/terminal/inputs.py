@@ -1,0 +1,160 @@
+"""A request put together from files and flags, and its faults traced back to them."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from app import intake
+from app.problems import Problem, printable
+from app.schemas.base import number
+from app.schemas.calibration import CalibrationResponse
+from app.schemas.responses import Body
+from app.schemas.spelling import name_meant, respelled
+from app.sheets.text import MAX_BYTES, decode
+from engine.hosting import DAY_COUNTS
+
+if TYPE_CHECKING:
+    from app.sheets.quotes import QuoteSheet
+
+Fields = dict[str, Any]
+
+_CLOCK = ("valuation_date", "day_count")
+_OF_A_FIT = ("model", "converged", *_CLOCK)
+
+
+@dataclass(frozen=True)
+class Source:
+    document: object
+    flagged: frozenset[str] = frozenset()  # the fields that a flag gave, or should have
+    notes: list[str] = field(default_factory=list)
+    sheet: "QuoteSheet | None" = None
+
+    @contextmanager
+    def locating(self) -> Iterator[None]:
+        """Names a fault by the flag or the row that it came from."""
+        try:
+            with self.sheet.locating() if self.sheet else nullcontext():
+                yield
+        except Problem as problem:
+            if not (errors := problem.details.errors):
+                raise
+            raise Problem.invalid((self._flag(e.field), e.message) for e in errors) from None
+
+    def _flag(self, path: str) -> str:
+        name, _, rest = path.partition(".")
+        return f"--{name.replace('_', '-')} {rest}".strip() if name in self.flagged else path
+
+    def located(self, response: Body) -> Body:
+        if not (self.sheet and isinstance(response, CalibrationResponse)):
+            return response
+        warnings = [
+            warning.model_copy(update={"message": self.sheet.located(warning.message)})
+            for warning in response.warnings
+        ]
+        return response.model_copy(update={"warnings": warnings})
+
+
+def for_pricing(file: str, model_file: str | None, flags: Fields) -> Source:
+    if "greeks" in flags:
+        flags = flags | {"greeks": flags["greeks"].replace(",", " ").split()}
+    if file == model_file == "-":
+        raise Problem.invalid([("--model", "cannot share standard input with the request")])
+    document = intake.read(_contents(file, intake.MAX_BODY))
+    if model_file is None:
+        return Source(_overridden(document, flags), frozenset(flags))
+    fit = _model_file(model_file)
+    if not isinstance(document, dict):
+        document = {"payoffs": document}
+    elif "type" in document:
+        document = {"payoff": document}
+    request = _overridden(document, flags | {"model": fit["model"]})
+    notes = ["the model's fit did not converge"] * (fit.get("converged") is False)
+    for name in _CLOCK:
+        if (fitted := fit.get(name)) is None:
+            continue
+        if (own := _value(request, name)) is None:
+            request = _overridden(request, {name: fitted})
+        elif own != fitted and (name != "day_count" or name_meant(str(own), DAY_COUNTS) != fitted):
+            change = printable(f"{name} {fitted}, and is used with {own}")
+            notes.append(f"the model was fitted with {change}")
+    wanted = {"epsilon"} - set(request)
+    return Source(request, frozenset(flags) | wanted, notes)
+
+
+def for_calibration(file: str, flags: Fields) -> Source:
+    if "fixed" in flags:
+        flags = flags | {"fixed": _parameters(",".join(flags["fixed"]))}
+    data = _contents(file, MAX_BYTES)
+    if file.lower().endswith(".json") or _is_json(data):
+        document = intake.read(data)
+        request = {"quotes": document} if isinstance(document, list) else document
+        return Source(_overridden(request, flags), frozenset(flags))
+
+    from app.sheets.quotes import read_quotes
+
+    spot = None
+    with suppress(ValueError):  # the schema says what is wrong with it
+        spot = max(number(flags.get("s0")), 0) or None
+    day_count = name_meant(flags.get("day_count", ""), DAY_COUNTS) or "act_365f"
+    sheet = read_quotes(data, spot=spot, days_a_year=DAY_COUNTS[day_count])
+    dated = any(isinstance(quote["maturity"], str) for quote in sheet.quotes)
+    needed = {"s0": "is required with a CSV file: today's price"}
+    if dated:
+        needed["valuation_date"] = "is required, as the maturities are dates: the quotes' day"
+    if faults := [(f"--{k.replace('_', '-')}", why) for k, why in needed.items() if k not in flags]:
+        raise Problem.invalid(faults)
+    return Source({"quotes": sheet.quotes} | flags, frozenset(flags), sheet.notes, sheet)
+
+
+def _contents(file: str, limit: int) -> bytes:
+    """One byte over the limit at most, for the reader to refuse."""
+    with sys.stdin.buffer if file == "-" else Path(file).open("rb") as stream:
+        return stream.read(limit + 1)
+
+
+def _is_json(data: bytes) -> bool:
+    return "".join(decode(data)[:1000].split()).startswith(("{", "[{"))
+
+
+def _value(request: Fields, name: str) -> object:
+    return next((value for key, value in request.items() if respelled(key, [name])), None)
+
+
+def _overridden(document: Any, fields: Fields) -> Any:
+    if not isinstance(document, dict):
+        return document
+    return {key: value for key, value in document.items() if not respelled(key, fields)} | fields
+
+
+def _model_file(file: str) -> Fields:
+    data = _contents(file, MAX_BYTES)
+    if len(data) > intake.MAX_BODY:  # a fit of many quotes lists them all
+        with suppress(ValueError, LookupError, TypeError, RecursionError):
+            whole = json.loads(data)
+            data = json.dumps({name: whole[name] for name in _OF_A_FIT}).encode()
+    try:
+        document = intake.read(data)
+    except Problem as problem:
+        raise Problem.invalid([("--model", problem.details.detail)]) from None
+    if not isinstance(document, dict) or not {"model", "type"} & set(document):
+        raise Problem.invalid([("--model", "must be a model, or what calibrate printed")])
+    if "model" not in document:
+        return {"model": document}
+    return {name: _value(document, name) for name in _OF_A_FIT}
+
+
+def _parameters(text: str) -> Fields:
+    parameters: Fields = {}
+    for pair in filter(str.strip, text.split(",")):
+        name, equals, value = (part.strip() for part in pair.lower().partition("="))
+        if not (name and equals):
+            message = "must be names with values, and decimal points, as in kappa=2,rho=-0.7"
+            raise Problem.invalid([("--fixed", message)])
+        if name in parameters:
+            raise Problem.invalid([(f"--fixed {name}", "is repeated; give it once")])
+        parameters[printable(name)] = value
+    return parameters

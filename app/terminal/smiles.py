@@ -1,0 +1,85 @@
+"""Draws a calibration: market against model, a panel for each maturity."""
+
+import math
+from pathlib import Path
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from app.schemas.calibration import CalibrationResponse
+from app.terminal.fit import PARAMETERS, Smile, fit_quality, smiles
+
+_MOST_PANELS = 64
+_LEAST_SPAN = 2.0  # volatility points, so that a flat smile looks flat
+_MARKET, _MODEL, _UNUSED = "#1f4e79", "#d95f02", "#8c8c8c"
+
+
+def draw_smiles(fit: CalibrationResponse, path: Path) -> None:
+    every = smiles(fit)
+    count = min(len(every), _MOST_PANELS)
+    shown = [every[round(i * (len(every) - 1) / max(count - 1, 1))] for i in range(count)]
+    columns = count if count < 4 else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    width, height = max(8, 2.6 * columns + 1), max(5, 2.1 * rows + 1.7)
+    figure = Figure(figsize=(width, height))
+    # Margins in inches: an automatic layout takes seconds over many panels.
+    figure.subplots_adjust(0.85 / width, 0.75 / height, 1 - 0.25 / width, 1 - 1.3 / height)
+    figure.subplots_adjust(wspace=0.22, hspace=0.42)
+    legend: dict[str, Artist] = {}
+    for index, smile in enumerate(shown, 1):
+        axes = figure.add_subplot(rows, columns, index)
+        _draw_smile(axes, smile)
+        handles, labels = axes.get_legend_handles_labels()
+        legend |= dict(zip(labels, handles, strict=True))
+
+    title = f"Heston fit: {fit_quality(fit)}" + ", NOT converged" * (not fit.converged)
+    details = ", ".join(f"{name} {getattr(fit.model, name):.4g}" for name in PARAMETERS)
+    details += f" ({count} of {len(every)} maturities)" * (count < len(every))
+    figure.suptitle(title, y=1 - 0.12 / height, fontweight="bold")
+    figure.text(0.5, 1 - 0.55 / height, details, ha="center")
+    figure.legend(
+        legend.values(),
+        legend.keys(),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 1 - 0.6 / height),
+        ncols=len(legend),
+        frameon=False,
+    )
+    figure.supxlabel("strike", y=0.12 / height)
+    figure.supylabel("implied volatility, %", x=0.12 / width)
+    figure.savefig(path, dpi=100)
+
+
+def _draw_smile(axes: Axes, smile: Smile) -> None:
+    market, unused, model = [], [], []
+    for quote in smile.quotes:
+        if quote.fitted_volatility is not None:
+            model.append((quote.strike, 100 * quote.fitted_volatility))
+        if quote.volatility is not None:
+            point = quote.strike, 100 * quote.volatility
+            if quote.weight and quote.fitted_volatility is not None:
+                market.append(point)
+            else:
+                unused.append(point)
+    for label, points, style, colour in (
+        ("market", market, "o", _MARKET),
+        ("model", model, "-" if len({strike for strike, _ in model}) > 1 else "_", _MODEL),
+        ("not fitted", unused, "x", _UNUSED),
+    ):
+        if points:
+            size = 12 if style == "_" else 4 if len(points) < 40 else 2
+            axes.plot(*zip(*points, strict=True), style, color=colour, markersize=size, label=label)
+    if not axes.lines:
+        axes.text(0.5, 0.5, "all left out", ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+    else:
+        low, high = axes.get_ylim()
+        if high - low < _LEAST_SPAN:
+            axes.set_ylim((low + high - _LEAST_SPAN) / 2, (low + high + _LEAST_SPAN) / 2)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.set_title(smile.maturity, fontsize=10, y=1)
+    axes.tick_params(labelsize=8)
+    axes.grid(alpha=0.25)
