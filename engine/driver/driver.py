@@ -14,8 +14,9 @@ from engine.driver.moments import Moments
 PILOT = 1024
 _STRIDE = 4.0  # a round aims to cut the error by at most this factor
 BIAS_SHARE = 0.65  # of the target; sampling gets whatever the bias does not use
+_MOST_BIAS_SHARE = 0.8
 _UNSEEN_SHARE = 0.5
-_CLEAR_WIN = 0.9
+_CLEAR_WIN, _HELD = 0.9, 0.7
 _QUASI_RATE = 1.25  # the variance of a Sobol mean is planned to fall as N^-1.25
 _COMPARING_RATE = 1.1
 _LONG_ROUND = 2e9  # work
@@ -97,9 +98,11 @@ class Driver:
         room = np.sqrt(goal**2 - hierarchy.floor**2)
         allowed = BIAS_SHARE * room
         unseen = np.minimum(now.unseen, _UNSEEN_SHARE * room)
-        counted = np.minimum(bias.size, allowed if can_refine else 0.8 * room)
+        # In a long run a further level is dear, and more samples often show the bias to be noise.
+        borne = allowed if can_refine and self.spent < _LONG_ROUND else _MOST_BIAS_SHARE * room
+        counted = np.minimum(bias.size, borne)
         budget = room**2 - counted**2 - unseen**2
-        biased = (bias.proven > allowed) | ((bias.size > allowed) & (now.noise**2 <= budget))
+        biased = (bias.proven > allowed) | ((bias.size > borne) & (now.noise**2 <= budget))
         if can_refine and (short & biased).any():
             return self._refine(now.last + 1)
         if not can_refine:
@@ -123,6 +126,9 @@ class Driver:
     def _cheapest(self, options: list[Assessment], room: Floats, budget: Floats) -> Assessment:
         # Sobol's full rate would always favour the level that has had the fewest samples.
         works = [self.work_of(self._allocate(o, room, budget, _COMPARING_RATE)) for o in options]
+        if self.spent > _LONG_ROUND / 4:  # a change of first level leaves its samples unused
+            held = max(range(len(options)), key=lambda i: self.count(options[i].summed[0]))
+            works[held] *= _HELD
         # Another first level may need nothing more, but it is not the one that will be reported.
         needy = [i for i, option in enumerate(options) if self._allocate(option, room, budget)]
         best = min((i for i in needy if i < len(options) - 1), key=works.__getitem__, default=-1)

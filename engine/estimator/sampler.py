@@ -32,7 +32,7 @@ _Noise = tuple[Grids, Hashable]
 _BLOCK = 8192  # paths whose working arrays stay in the processor's cache
 _SMALLEST_BLOCK = 1024  # below this, NumPy's overhead for each call dominates
 _BLOCK_WORK = 5e7
-_BLOCK_NORMALS = 3 * _BLOCK  # at one step: several assets share the cache
+_BLOCK_NORMALS = 6 * _BLOCK  # at one step: several assets share the cache
 _BLOCK_VALUES = 2**21  # of statistics, for each of the coupled paths: bounds the memory
 _TASK_WORK = 1e7
 _MOST_SINGLE_STEPS = 2048  # on finer grids, exp(-κh) rounds by too much of κh
@@ -192,7 +192,7 @@ class Sampler:
     def tasks(self, seed: int, term: LevelTerm, start: int, stop: int) -> Iterator["Sampling"]:
         """Work for the samples from `start` to `stop`, cut the same way on any machine."""
         work, block = self.work(term), _BLOCK
-        while block > _SMALLEST_BLOCK and block * work > _BLOCK_WORK * (3 if self.quasi else 1):
+        while block > _SMALLEST_BLOCK and block * work > _BLOCK_WORK * (8 if self.quasi else 1):
             block //= 2
         while block > _SMALLEST_BLOCK and (
             block * self._rows > _BLOCK_VALUES

@@ -17,7 +17,7 @@ from engine.payoffs.base import Method, Payoff
 from engine.settings import Settings
 
 # A chance is held to this many times epsilon over the notional, within these limits.
-_CHANCE_ERRORS, _CHANCE_ACCURACY = 30, (0.002, 0.02)
+_CHANCE_ERRORS, _CHANCE_ACCURACY = 50, (0.002, 0.02)
 
 
 class Trade(NamedTuple):
@@ -41,9 +41,11 @@ class Preparation:
         return 1e7 * len(self.payoffs)
 
     def __call__(self) -> list[Estimator[Trade]]:
-        return grouped(
-            chain.from_iterable(map(self._valuations, self.payoffs)), self.settings, self.model
-        )
+        """The prices' come first. Chances go apart: they need finer grids, and far fewer paths."""
+        valuations = list(chain.from_iterable(map(self._valuations, self.payoffs)))
+        prices = (each for each in valuations if each.item.chance is None)
+        chances = (each for each in valuations if each.item.chance is not None)
+        return grouped(prices, self.settings, self.model) + grouped(chances, self.settings)
 
     def _valuations(self, index: int) -> Iterator[Valuation[Trade]]:
         settings = self.settings

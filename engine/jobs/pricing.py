@@ -157,7 +157,7 @@ class Pricing:
         """That of one payoff: in a batch, any that is still being sampled."""
         if not self.has_estimate:
             return None
-        prices = [each for each in self._prices[0].snapshots() if each.item.chance is None]
+        prices = list(self._prices[0].snapshots())
         return Progress(*next((each for each in prices if not each.finished), prices[0]).estimate)
 
     def result(self, elapsed_seconds: float) -> BatchResult:

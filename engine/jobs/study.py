@@ -155,7 +155,7 @@ class Convergence:
 
     def _prepare(self, estimator: str) -> Submission:
         def adopt(multilevels: list[Estimator[Trade]]) -> None:
-            multilevel = multilevels[0].part([0])  # the price, without any chances beside it
+            multilevel = multilevels[0]
             if multilevel.hierarchy.strategy is Strategy.BEST:  # the paper's runs use every level
                 multilevel = replace(
                     multilevel, hierarchy=replace(multilevel.hierarchy, strategy=Strategy.FULL)
