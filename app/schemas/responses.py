@@ -32,6 +32,11 @@ class _Grid(Body):
 
 
 class Level(_Grid):
+    price: float = Field(
+        description="The estimate that the sum gives when it stops at this level, in the price's "
+        "unit. The last is the price."
+    )
+    price_error: float = Field(description="Its standard error, in the price's unit.")
     mean: float = Field(
         description="Mean of one sample, in the price's unit: of the payoff in the first entry, "
         "and of the correction in the rest."
@@ -46,7 +51,7 @@ class Level(_Grid):
 
 
 class Rates(Body):
-    """Fitted to the finest corrections, in powers of the step h. Null where undefined."""
+    """Fitted to the finest corrections, in powers of the step h. Null if they support none."""
 
     alpha: float | None = Field(description="A correction's mean goes as h^alpha.")
     beta: float | None = Field(description="A correction's variance goes as h^beta.")

@@ -39,7 +39,7 @@ class Contours(NamedTuple):
     scale: Floats
     reach: Floats
 
-    def take(self, rows: np.ndarray | slice) -> "Contours":
+    def take(self, rows: np.ndarray) -> "Contours":
         return Contours(*(column[rows] for column in self))
 
     @property

@@ -9,12 +9,13 @@ import numpy as np
 from engine.calibration.cumulant import Parameters
 from engine.calibration.domain import Domain
 from engine.calibration.quotes import Targets
-from engine.calibration.surface import Smiles
+from engine.calibration.surface import TOLERANCE, Smiles
 from engine.core.arrays import Floats
 
 EXACT = 1e-9  # an RMSE at which there is nothing left to fit
 _MOST_EVALUATIONS = 150
-_SAME = 0.1  # in coordinates: a descent that comes this near a known minimum will end there
+_PRECISION, _ROUGHEST = 2e-4, 3e-6  # of the volatilities: a share of the RMSE, and at worst
+_SAME = 0.2  # in coordinates: a descent that comes this near a known minimum will end there
 _FAILED = 10.0  # the error of a volatility that could not be found
 # κ, σ over √(v0 + θ), and ρ. None is the skew's own sign.
 _SHAPES = (
@@ -81,7 +82,7 @@ class Descent:
                     start,
                     errors.jacobian,
                     self.domain.bounds,
-                    ftol=1e-7,
+                    ftol=1e-6,
                     xtol=1e-8,
                     gtol=None,
                     max_nfev=_MOST_EVALUATIONS,
@@ -101,15 +102,18 @@ class _Errors:
         self._roots = np.sqrt(self._targets.weights / self._targets.weights.sum())
         self._goal = self._known and self._domain.coordinates(self._known.parameters)
         self._at = np.array([np.nan])
-        self._values: Floats
-        self._jacobian: Floats
+        self._values = np.zeros(0)
+        self._jacobian = np.zeros((0, 5))
         self.best: Minimum | None = None
 
     def values(self, coordinates: Floats) -> Floats:
         if np.array_equal(coordinates, self._at):
             return self._values
         (surface, wanted, _), (p, slopes) = self._targets, self._domain.at(coordinates)
-        smiles = surface.smiles(p, self.best.smiles.volatilities if self.best else wanted)
+        guess, rmse = (
+            (self.best.smiles.volatilities, self.best.rmse) if self.best else (wanted, 1.0)
+        )
+        smiles = surface.smiles(p, guess, min(max(_PRECISION * rmse, TOLERANCE), _ROUGHEST))
         errors, jacobian = smiles.volatilities - wanted, smiles.jacobian @ slopes
         if (failed := ~np.isfinite(errors + jacobian.sum(axis=1))).any():
             errors[failed], jacobian[failed] = _FAILED, 0.0

@@ -20,11 +20,12 @@ from engine.calibration.cumulant import Cumulant, Parameters
 from engine.core.arrays import Floats
 from engine.core.interrupt import checkpoint
 
-# The step in y, and how far to go over a contour's reach. A price in doubt goes on to the next.
-_FIRST, _RETRIES = (0.15, 1.0), ((0.05, 8.0), (0.01, 1000.0))
+# A price in doubt goes on to the next: the step in y, how far to go over a contour's reach, and
+# whether on the shared contour.
+_ATTEMPTS = ((0.15, 1.0, True), (0.07, 4.0, True), (0.05, 8.0, False), (0.01, 1000.0, False))
 _BLOCK = 3000  # strikes at a time, over the step: bounds the memory
 _LEAST = Parameters(v0=1e-12, kappa=1e-8, theta=0.0, sigma=1e-8, rho=-1 + 1e-9)
-TOLERANCE = 1e-8  # relative, of a volatility
+TOLERANCE = 1e-7
 
 
 class Smiles(NamedTuple):
@@ -50,17 +51,25 @@ class Surface:
         return Surface(*(column[quotes] for column in columns))
 
     @np.errstate(all="ignore")
-    def smiles(self, p: Parameters, guess: Floats | None = None) -> Smiles:
-        """`guess` is at the volatilities, and only saves time."""
+    def smiles(
+        self, p: Parameters, guess: Floats | None = None, tolerance: float = TOLERANCE
+    ) -> Smiles:
+        """`guess` is at the volatilities, and only saves time. `tolerance` is relative, of them."""
         p = Parameters._make(map(max, p._replace(rho=min(p.rho, -_LEAST.rho)), _LEAST))
         contours, taken = shared_contours(p, self._maturities, self._rows, self.k)
         table = np.empty((len(taken), 7))
-        for part in _blocks(taken.argsort(), _FIRST[0]):
-            table[part] = _invert(p, contours, taken[part], self.k[part], *_FIRST)
-        for step, further in _RETRIES:
-            for part in _blocks((~(table[:, 1] < TOLERANCE)).nonzero()[0], step):
-                own = saddle_contours(p, self.years[part], self.k[part])
-                table[part] = _invert(p, own, np.arange(len(part)), self.k[part], step, further)
+        doubtful = taken.argsort()
+        for step, further, shared in _ATTEMPTS:
+            for part in _blocks(doubtful, step):
+                k = self.k[part]
+                if shared:
+                    used, rows = np.unique(taken[part], return_inverse=True)
+                    along = contours.take(used)
+                else:
+                    along, rows = saddle_contours(p, self.years[part], k), np.arange(len(k))
+                table[part] = _invert(p, along, rows, k, step, further)
+            if not len(doubtful := doubtful[~(table[doubtful, 1] < tolerance)]):
+                break
         log_prices = table[:, 0] + self._log_units
         start_from = None if guess is None else guess * self._roots
         deviations = deviation_of_log(log_prices, self._quoted_k, start_from)
@@ -79,7 +88,6 @@ def _invert(
     p: Parameters, contours: Contours, taken: np.ndarray, k: Floats, step: float, further: float
 ) -> Floats:
     """Columns: the log-price, the volatility's error, and the log-price's gradient."""
-    contours, taken = contours.take(slice(taken[0], taken[-1] + 1)), taken - taken[0]
     offsets, weights = contours.nodes(step, further)
     count = offsets.shape[1]
     cumulant, variance = Cumulant(p, contours.alpha + offsets, contours.years), contours.variance

@@ -36,6 +36,8 @@ class NumericalError(PricingError):
 
 
 def check_number(field: str, value: object, low: float = -math.inf, high: float = math.inf) -> None:
+    if type(value) is float and low <= value <= high and math.isfinite(value):
+        return  # the test for a `Real` is slow
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InvalidInput(field, f"must be a finite number, not {value!r}")
     if float(value) < low:

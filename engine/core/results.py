@@ -1,5 +1,6 @@
 """What the engine returns. An undefined diagnostic is None."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -22,7 +23,10 @@ class Reference:
 
 @dataclass(frozen=True)
 class Level:
-    """`mean` and `variance` are of one sample: the payoff on the first level, then corrections."""
+    """`mean` and `variance` are of one sample: the payoff on the first level, then corrections.
+
+    `price` is what the sum gives when it stops here, and `price_error` its standard error.
+    """
 
     level: int
     steps: int
@@ -35,6 +39,8 @@ class Level:
     kurtosis: float | None
     consistency: float | None
     cost_per_sample: int
+    price: float = math.nan
+    price_error: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -54,8 +60,7 @@ class Greek:
 
 @dataclass(frozen=True)
 class Life:
-    """How a note may end, under the pricing measure. `rmse` is the largest of the
-    chances' errors."""
+    """How a note may end, under the pricing measure. `rmse` is the chances' largest error."""
 
     times: tuple[float, ...]
     call_probabilities: tuple[float, ...]

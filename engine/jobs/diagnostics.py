@@ -1,11 +1,11 @@
 """Per-level figures and fitted rates."""
 
 import math
-from collections.abc import Sequence
-from statistics import linear_regression
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from engine.core.arrays import Floats
 from engine.core.results import Level, Rates
 from engine.driver.hierarchy import LevelTerm, Row
 from engine.driver.moments import Moments
@@ -13,6 +13,7 @@ from engine.estimator.sampler import Sampler
 
 _EXACT = 1e-13  # in units of the expectation: a correction below this is rounding
 _FITTED_LEVELS = 5
+_MOST_DOUBT = 0.35  # the standard error of a rate that is still worth showing
 
 
 def kurtosis(moments: Moments) -> float | None:
@@ -36,43 +37,59 @@ def consistency(level: Moments, below: Moments | None) -> float | None:
 
 
 def describe(
-    term: LevelTerm, moments: Moments, below: Moments | None, sampler: Sampler, unit: float
-) -> Level:
-    """`moments` and `below` are those of one estimand, by `Row`."""
-    sample, payoff = moments[Row.SAMPLE], moments[Row.PAYOFF]
-    return Level(
-        level=term.level,
-        steps=sampler.schedule.steps(term.level),
-        samples=moments.count,
-        mean=unit * float(sample.mean),
-        variance=unit * unit * float(sample.variance),
-        standard_error=unit * math.sqrt(sample.squared_error),
-        payoff_mean=unit * float(payoff.mean),
-        payoff_variance=unit * unit * float(payoff.variance),
-        kurtosis=kurtosis(sample),
-        consistency=consistency(moments, below),
-        cost_per_sample=sampler.cost(term),
-    )
+    terms: Mapping[LevelTerm, Moments], sampler: Sampler, unit: float, offset: float
+) -> Iterator[Level]:
+    """The terms of one estimand's sum, in order. Their moments are by `Row`."""
+    below, total, squared_error = None, 0.0, 0.0
+    for term, moments in terms.items():
+        sample, payoff = moments[Row.SAMPLE], moments[Row.PAYOFF]
+        total += unit * float(sample.mean)
+        squared_error += float(sample.squared_error)
+        yield Level(
+            price=offset + total,
+            price_error=unit * math.sqrt(squared_error),
+            level=term.level,
+            steps=sampler.schedule.steps(term.level),
+            samples=moments.count,
+            mean=unit * float(sample.mean),
+            variance=unit * unit * float(sample.variance),
+            standard_error=unit * math.sqrt(sample.squared_error),
+            payoff_mean=unit * float(payoff.mean),
+            payoff_variance=unit * unit * float(payoff.variance),
+            kurtosis=kurtosis(sample),
+            consistency=consistency(moments, below),
+            cost_per_sample=sampler.cost(term),
+        )
+        below = moments
 
 
 def fit_rates(steps: Sequence[int], corrections: Sequence[Moments], costs: Sequence[int]) -> Rates:
-    """Slopes over the finest corrections, given in order. Exact levels have none."""
+    """Slopes over the finest corrections, given in order. None where they do not support one."""
     fitted = slice(max(len(steps) > 3, len(steps) - _FITTED_LEVELS), None)
     x, corrections = np.log2(steps[fitted]), corrections[fitted]
     means = np.abs([correction.mean for correction in corrections])
     errors = np.sqrt([correction.squared_error for correction in corrections])
     variances = np.array([correction.variance for correction in corrections])
-
-    def slope(y: np.ndarray, known: np.ndarray) -> float | None:
-        if len(set(x[known])) < 2:
-            return None
-        return linear_regression(x[known].tolist(), np.log2(y[known]).tolist()).slope
-
-    def decay(y: np.ndarray, known: np.ndarray) -> float | None:
-        return None if (rate := slope(y, known)) is None else -rate
-
+    doubts = np.sqrt([max((kurtosis(each) or 1) - 1, 0) / each.count for each in corrections])
+    seen, varied = means > np.maximum(3 * errors, _EXACT), variances > _EXACT**2
+    growth = _slope(x, np.array(costs[fitted], float), np.zeros(len(x)))
     return Rates(
-        alpha=decay(means, means > np.maximum(3 * errors, _EXACT)),  # noise has no rate
-        beta=decay(variances, variances > _EXACT**2),
-        gamma=slope(np.array(costs[fitted], float), np.ones(len(x), bool)),
+        alpha=_decay(x[seen], means[seen], errors[seen] / means[seen]),  # noise has no rate
+        beta=_decay(x[varied], variances[varied], doubts[varied]),
+        gamma=growth,
     )
+
+
+def _decay(x: Floats, y: Floats, doubts: Floats) -> float | None:
+    """Figures that still rise with the level are not yet on their way to a limit."""
+    slope = _slope(x, y, doubts)
+    return -slope if slope is not None and slope < 0 else None
+
+
+def _slope(x: Floats, y: Floats, doubts: Floats) -> float | None:
+    """Of log₂ y. `doubts` are the relative errors of y."""
+    if len(set(x)) < 2:
+        return None
+    weights = (x - x.mean()) / np.sum((x - x.mean()) ** 2)
+    doubt = np.linalg.norm(weights * doubts) / math.log(2)
+    return float(weights @ np.log2(y)) if doubt <= _MOST_DOUBT else None

@@ -45,18 +45,15 @@ def report(
     sampler = estimator.sampler
     unit, offset = float(estimator.units[estimand]), float(estimator.offsets[estimand])
     moments = {term: whole[:, estimand] for term, whole in snapshot.moments.items()}
-    summed = [moments[term] for term in now.summed]
-    levels = tuple(
-        describe(term, moments[term], below, sampler, unit)
-        for term, below in zip(now.summed, [None, *summed], strict=False)
-    )
     corrections = sorted(s for s in now.measured if s.correction and s.level <= now.last)
     rates = fit_rates(
         [sampler.schedule.steps(term.level) for term in corrections],
         [moments[term][Row.SAMPLE] for term in corrections],
         [sampler.cost(term) for term in corrections],
     )
-    simulated, target = sum(level.mean for level in levels), epsilon / unit
+    summed, simulated, target = {term: moments[term] for term in now.summed}, 0.0, epsilon / unit
+    for each in summed.values():  # in the order of the levels' own prices, so the last is the price
+        simulated += unit * float(each[Row.SAMPLE].mean)
     price = offset + simulated
     warnings = (
         *notices,
@@ -78,7 +75,7 @@ def report(
         bias=bias,
         converged=rmse <= epsilon and not any(w.code in _UNTRUSTED for w in warnings),
         offset=offset,
-        levels=levels,
+        levels=tuple(describe(summed, sampler, unit, offset)),
         rates=rates,
         reference=reference,
         greeks=None,
