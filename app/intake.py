@@ -98,7 +98,7 @@ def _hint(text: str, position: int) -> str:
 
 def _fold(value: object, path: tuple[str | int, ...]) -> object:
     """Fold the letter case of keys, and refuse repeated keys."""
-    if not isinstance(value, _Pairs | list):
+    if not isinstance(value, (_Pairs, list)):
         return value
     if len(path) >= _MAX_DEPTH:
         raise Problem.invalid([(_dotted(path), "is nested too deeply")])

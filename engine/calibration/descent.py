@@ -117,7 +117,7 @@ class _Errors:
         errors, jacobian = smiles.volatilities - wanted, smiles.jacobian @ slopes
         if (failed := ~np.isfinite(errors + jacobian.sum(axis=1))).any():
             errors[failed], jacobian[failed] = _FAILED, 0.0
-        self._at, self._values = coordinates.copy(), errors * self._roots
+        self._at, self._values = coordinates.copy(), np.asarray(errors * self._roots, float)
         self._jacobian = jacobian * self._roots[:, None]
         rmse = float(np.linalg.norm(self._values))
         if self.best is None or rmse < self.best.rmse:

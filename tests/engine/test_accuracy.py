@@ -206,3 +206,13 @@ def test_bad_arguments_are_named(build, field):
     with pytest.raises(engine.InvalidInput) as raised:
         build()
     assert raised.value.field == field
+
+
+@pytest.mark.parametrize("case_id", ["lewis-call-100", "index-note", "daily-up-out"])
+def test_levels_show_the_price_settling(case_id):
+    result = price(*load(case_id), epsilon=0.02, seed=0)
+    sums = result.offset + np.cumsum([level.mean for level in result.levels])
+    assert [level.price for level in result.levels] == pytest.approx(sums)
+    assert result.levels[-1].price == result.price
+    assert result.levels[-1].price_error == pytest.approx(result.standard_error)
+    assert all(rate is None or rate > 0 for rate in vars(result.rates).values())
