@@ -46,7 +46,7 @@ def about_fit(best: Minimum, targets: Targets, domain: Domain) -> Iterator[Notic
     for name in domain.on_bounds(p):
         message = (
             f"{name} is {getattr(p, name):.4g}, on a bound of the search: the quotes ask for more "
-            "than the model can give. Check them, or hold it in `fixed`."
+            "than the model can give, or do not determine it. Check them, or hold it in `fixed`."
         )
         yield Notice("on_bound", message)
     yield from _feller(p, domain)

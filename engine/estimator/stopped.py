@@ -10,10 +10,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import erfcx, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 
 from engine.analytic.riccati import Affine
 from engine.core.arrays import Complexes, Floats, capped_exp, running_minimum
+from engine.core.faddeeva import right_erfcx
 from engine.core.grid import Averaging
 from engine.estimator.expectation import Control, Functional
 from engine.models.shares import Shares
@@ -71,9 +72,7 @@ def _stopped(
     centre = centres[-1].clip(-300, 300)
     real, waves = p[:2].real, p[2:]
     values = np.exp(real * (centre + real / 2 * slope * slope)) * ndtr(last - real * slope)
-    exponent = waves * (centre + slope * last) - last * last / 2
-    tails = erfcx((waves * slope - last) * math.sqrt(0.5))
-    values = _real_rows(np.vstack((values, 0.5 * tails * _exp(exponent.real, exponent.imag))))
+    values = np.vstack((values, *_waves_below(waves, centre, slope, last)))
 
     # Called: this part varies little, so the path's own z is moved to where it is called.
     called = ndtr(-last)
@@ -84,10 +83,35 @@ def _stopped(
     variance = variances[date, paths]
     sizes = p.real * x + a.real.take(date, 1) + b.real.take(date, 1) * variance
     phases = p.imag * x + a.imag.take(date, 1) + b.imag.take(date, 1) * variance
-    return np.asarray(values + called * _real_rows(_exp(sizes, phases)))
+    sizes = called * capped_exp(sizes)
+    cosines, sines = _turned(phases[2:])
+    values[:2] += sizes[:2]
+    values[2:] += np.vstack((sizes[2:] * cosines, sizes[2:] * sines))
+    return np.asarray(values)
 
 
-def _exp(real: Floats, imaginary: Floats) -> Complexes:
-    """With sines and cosines in single precision, which is six times as fast."""
-    size, phase = capped_exp(real), imaginary.clip(-1e6, 1e6).astype(np.float32)
-    return np.asarray(size * (np.cos(phase) + 1j * np.sin(phase)))
+def _waves_below(
+    p: Complexes, centre: Floats, slope: Floats, last: Floats
+) -> tuple[Floats, Floats]:
+    """E[exp(p·(centre + slope·z)); z < last], as its real and imaginary parts."""
+    argument = (p * slope - last) * math.sqrt(0.5)
+    # Beyond the middle it is the whole mean less the upper tail.
+    upper = argument[0].real < 0
+    side, edge = 1 - 2.0 * upper, centre + slope * last
+    tails = right_erfcx(argument * side) * (
+        side / 2 * capped_exp(_DAMPING * edge - last * last / 2)
+    )
+    cosines, sines = _turned(p.imag * edge)
+    exponent = (p * p / 2).real * slope * slope + _DAMPING * centre
+    whole = upper * capped_exp(exponent)
+    own_cosines, own_sines = _turned(p.imag * (centre + _DAMPING * slope * slope))
+    return (
+        tails.real * cosines - tails.imag * sines + whole * own_cosines,
+        tails.real * sines + tails.imag * cosines + whole * own_sines,
+    )
+
+
+def _turned(phases: Floats) -> tuple[Floats, Floats]:
+    """Cosines and sines in single precision, which is six times as fast."""
+    single = phases.clip(-1e6, 1e6).astype(np.float32)
+    return np.cos(single), np.sin(single)
