@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from app.exit_codes import BAD_INPUT, INTERRUPTED
 
-_EXITS = "Exit codes: 0 converged, 2 bad input, 3 not converged, 130 Ctrl-C."
+_EXITS = "Exit codes: 0 converged, 2 bad input or a bad row, 3 not converged, 130 Ctrl-C."
 
 _SETTINGS = {
     "host": ("HOST", "address to listen on (default 127.0.0.1)"),
@@ -37,7 +37,10 @@ _SETTINGS = {
 _SHARED = {
     "valuation-date": ("DATE", "today, as YYYY-MM-DD; needed if any time is a date"),
     "day-count": ("NAME", "act_365f (default) or act_360"),
-    "time-limit": ("SECONDS", "give the best answer in this time (default 10)"),
+    "time-limit": (
+        "SECONDS",
+        "give the best answer in this time (default 10; none for a whole book)",
+    ),
 }
 _PRICING = {
     "epsilon": ("E", "target root-mean-square error, in the price's unit"),
@@ -81,13 +84,21 @@ def _parser() -> argparse.ArgumentParser:
     )
     for flag, (metavar, text) in _SETTINGS.items():
         serve.add_argument(f"--{flag}", metavar=metavar, help=text)
-    price = _command(commands, "price", "price a request or a batch, with no server")
+    price = _command(commands, "price", "price a request, a batch or a CSV book, with no server")
     price.add_argument(
         "file",
         metavar="FILE",
-        help="a JSON request or, with --model, a payoff; - for standard input",
+        help="a JSON request or, with --model, a payoff or a CSV book; - for standard input",
     )
     price.add_argument("--model", metavar="MODEL.json", help="a model, or what calibrate printed")
+    price.add_argument(
+        "--out", metavar="RESULTS.csv", help="write a book's results here; - for standard output"
+    )
+    price.add_argument(
+        "--dialect",
+        choices=("plain", "excel", "excel-de"),
+        help="of that file (default plain); excel-de has semicolons and decimal commas",
+    )
     _add_fields(price, _PRICING | _SHARED)
 
     calibrate = _command(commands, "calibrate", "fit Heston's model to option quotes")

@@ -1,5 +1,7 @@
 """Gathers what is wrong with a file, so that one run names all of it."""
 
+from collections.abc import Sequence
+
 from app.problems import Problem, printable
 from app.schemas.base import MAX_ERRORS
 
@@ -7,6 +9,10 @@ from app.schemas.base import MAX_ERRORS
 def shown(text: str) -> str:
     """A cell's text, for a message."""
     return f"'{printable(text, 40)}'"
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 class Faults:

@@ -28,12 +28,17 @@ class Cell(NamedTuple):
     text: str
 
     @property
-    def place(self) -> str:
+    def letters(self) -> str:
+        """The column, as a spreadsheet names it."""
         letters, rest = "", self.column + 1
         while rest:
             rest, letter = divmod(rest - 1, 26)
             letters = chr(ord("A") + letter) + letters
-        return f"row {self.row}, column {letters}"
+        return letters
+
+    @property
+    def place(self) -> str:
+        return f"row {self.row}, column {self.letters}"
 
 
 class Row(NamedTuple):

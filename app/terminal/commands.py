@@ -16,7 +16,7 @@ from app.schemas.responses import Body
 from app.terminal import inputs
 from app.terminal.figures import with_error
 from app.terminal.fit import fit_quality
-from app.terminal.progress import progress_bar
+from app.terminal.progress import progress_bar, say
 from engine import OutOfTime
 from engine.hosting import Pricing, run, warm_up
 
@@ -29,6 +29,8 @@ def execute(
     json: bool,
     plot: str | None = None,
     model: str | None = None,
+    out: str | None = None,
+    dialect: str | None = None,
     **flags: Any,
 ) -> int:
     """`flags` are fields of the request."""
@@ -40,8 +42,18 @@ def execute(
         if command == "calibrate":
             source = inputs.for_calibration(file, flags)
         else:
-            source = inputs.for_pricing(file, model, flags)
-        _say(*(f"note: {note}" for note in source.notes))
+            data = inputs.contents(file)
+            if command == "price" and inputs.is_book(file, data, hinted=bool(model or out)):
+                from app.terminal.book.command import price_book
+
+                return price_book(
+                    file, data, model=model, flags=flags, out=out, dialect=dialect, json=json
+                )
+            if out or dialect:
+                flag = "--out" if out else "--dialect"
+                raise Problem.invalid([(flag, "is for a CSV book; send JSON to a file with >")])
+            source = inputs.for_pricing(file, data, model, flags)
+        say(*(f"note: {note}" for note in source.notes))
         operation = _operation(command, source.document)
         with source.locating(), operations.translated_errors():
             request, result = _run(intake.validate(source.document, operation.schema))
@@ -51,13 +63,13 @@ def execute(
             _draw(response, Path(plot))
     except Problem as problem:
         faults = [f"{error.field}: {error.message}" for error in problem.details.errors or ()]
-        _say(*(faults or [problem.details.detail]))
+        say(*(faults or [problem.details.detail]))
         return BAD_INPUT
     except OSError as error:
-        _say(f"{printable(str(error.filename or file))}: {error.strerror}")
+        say(f"{printable(str(error.filename or file))}: {error.strerror}")
         return BAD_INPUT
     except OutOfTime as error:
-        _say(f"{error}; raise time_limit")
+        say(f"{error}; raise time_limit")
         return UNCONVERGED
     return UNCONVERGED if operation.unconverged(result) else 0
 
@@ -99,7 +111,7 @@ def _print(response: Body, as_json: bool) -> None:
     print(response.model_dump_json(indent=2, ensure_ascii=True))
     if isinstance(response, CalibrationResponse) and sys.stderr.isatty():
         # A fit is usually sent to a file, where nobody would read its warnings.
-        _say(fit_quality(response), *(f"{w.code}: {w.message}" for w in response.warnings))
+        say(fit_quality(response), *(f"{w.code}: {w.message}" for w in response.warnings))
 
 
 def _draw(response: Any, path: Path) -> None:
@@ -112,8 +124,3 @@ def _draw(response: Any, path: Path) -> None:
 
         model, payoff = response.request.model, response.request.payoff
         draw(response.panels, path, f"{model.type}: {payoff.title}")
-
-
-def _say(*lines: str) -> None:
-    for line in lines:
-        print(f"mlmc-pricer: {line}", file=sys.stderr)

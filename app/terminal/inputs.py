@@ -1,6 +1,7 @@
 """A request put together from files and flags, and its faults traced back to them."""
 
 import json
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -24,6 +25,8 @@ Fields = dict[str, Any]
 
 _CLOCK = ("valuation_date", "day_count")
 _OF_A_FIT = ("model", "converged", *_CLOCK)
+_SHEETS = (".csv", ".tsv", ".xlsx", ".xls")
+_JSON_START = re.compile(r"\s*(\{|\[\s*[{\]])")
 
 
 @dataclass(frozen=True)
@@ -58,12 +61,28 @@ class Source:
         return response.model_copy(update={"warnings": warnings})
 
 
-def for_pricing(file: str, model_file: str | None, flags: Fields) -> Source:
+def is_book(file: str, data: bytes, *, hinted: bool) -> bool:
+    """With no hint from its name or the flags, a file that is not JSON is broken JSON."""
+    suffix = Path(file).suffix.lower()
+    if suffix == ".json" or not (hinted or suffix in _SHEETS):
+        return False
+    return not _JSON_START.match(decode(data))
+
+
+def for_book(file: str, model_file: str | None, flags: Fields) -> Source:
+    """What the rows share: a request with no payoffs."""
+    if model_file is None:
+        message = "is required with a CSV book: a model, or what calibrate printed"
+        raise Problem.invalid([("--model", message)])
+    return for_pricing(file, b"{}", model_file, flags)
+
+
+def for_pricing(file: str, data: bytes, model_file: str | None, flags: Fields) -> Source:
     if "greeks" in flags:
         flags = flags | {"greeks": flags["greeks"].replace(",", " ").split()}
     if file == model_file == "-":
         raise Problem.invalid([("--model", "cannot share standard input with the request")])
-    document = intake.read(_contents(file, intake.MAX_BODY))
+    document = intake.read(data)
     if model_file is None:
         return Source(_overridden(document, flags), frozenset(flags))
     fit = _model_file(model_file)
@@ -88,7 +107,7 @@ def for_pricing(file: str, model_file: str | None, flags: Fields) -> Source:
 def for_calibration(file: str, flags: Fields) -> Source:
     if "fixed" in flags:
         flags = flags | {"fixed": _parameters(",".join(flags["fixed"]))}
-    data = _contents(file, MAX_BYTES)
+    data = contents(file)
     if file.lower().endswith(".json") or _is_json(data):
         document = intake.read(data)
         request = {"quotes": document} if isinstance(document, list) else document
@@ -110,10 +129,10 @@ def for_calibration(file: str, flags: Fields) -> Source:
     return Source({"quotes": sheet.quotes} | flags, frozenset(flags), sheet.notes, sheet)
 
 
-def _contents(file: str, limit: int) -> bytes:
+def contents(file: str) -> bytes:
     """One byte over the limit at most, for the reader to refuse."""
     with sys.stdin.buffer if file == "-" else Path(file).open("rb") as stream:
-        return stream.read(limit + 1)
+        return stream.read(MAX_BYTES + 1)
 
 
 def _is_json(data: bytes) -> bool:
@@ -131,7 +150,7 @@ def _overridden(document: Any, fields: Fields) -> Any:
 
 
 def _model_file(file: str) -> Fields:
-    data = _contents(file, MAX_BYTES)
+    data = contents(file)
     if len(data) > intake.MAX_BODY:  # a fit of many quotes lists them all
         with suppress(ValueError, LookupError, TypeError, RecursionError):
             whole = json.loads(data)

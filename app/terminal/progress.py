@@ -1,8 +1,13 @@
-"""A progress bar on standard error."""
+"""What goes to standard error: notes, faults and a progress bar."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        print(f"mlmc-pricer: {line}", file=sys.stderr)
 
 
 @contextmanager

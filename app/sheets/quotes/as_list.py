@@ -3,9 +3,9 @@
 from collections.abc import Collection, Sequence
 
 from app.problems import Problem
-from app.sheets.faults import shown
+from app.sheets.faults import listed, shown
 from app.sheets.numbers import is_blank
-from app.sheets.quotes.layout import Entry, Layout, append, data_rows, heading, listed
+from app.sheets.quotes.layout import Entry, Layout, append, data_rows, heading
 from app.sheets.table import Cell, Row, Table
 
 _MOST_HEADINGS = 200  # to look at in a row that may be the header

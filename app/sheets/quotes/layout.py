@@ -1,11 +1,11 @@
 """What a list and a grid have in common: the cells of each quote, as yet unread."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from app.problems import Problem
-from app.sheets.faults import Faults
+from app.sheets.faults import Faults, listed
 from app.sheets.headings import Heading, read_heading
 from app.sheets.table import Cell, Row, Table
 
@@ -64,7 +64,3 @@ def append(entries: list[Entry], entry: Entry) -> None:
     if len(entries) == MAX_QUOTES:
         raise Problem.invalid([(entry.place, f"is over the limit of {MAX_QUOTES:,} quotes")])
     entries.append(entry)
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

@@ -1,0 +1,151 @@
+"""A cell's text as the value that a JSON request would have."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+
+from app import intake
+from app.problems import Problem
+from app.sheets.book import lists
+from app.sheets.book.fields import Kind
+from app.sheets.dates import Dates, in_years, is_date, tenor
+from app.sheets.faults import shown
+from app.sheets.numbers import Numbers, is_blank
+
+_FLAGS = dict.fromkeys(["true", "wahr", "vrai", "yes", "y", "ja", "x", "1"], True) | dict.fromkeys(
+    ["false", "falsch", "faux", "no", "n", "nein", "0"], False
+)
+_LISTS = (Kind.NUMBERS, Kind.SHARES, Kind.LEVELS, Kind.DATES)
+_SPACED_THOUSANDS = re.compile(r"(?:^| )[1-9] \d{3}\b| 0\d\d\b")
+_ONE_OR_MORE = "may be one number or several; put | between entries, and nothing between thousands"
+
+
+def flag(text: str) -> bool | None:
+    return _FLAGS.get(re.sub(r"(?<=^[01])[.,]0+$", "", text.lower()))
+
+
+class Cells:
+    """Reads one file's cells, with the decimal mark and the order of dates that they show."""
+
+    def __init__(self, cells: Iterable[tuple[Kind, str]], delimiter: str, days_a_year: float):
+        texts = {entry for kind, text in set(cells) for entry in _evidence(kind, text)}
+        self._numbers, self._dates = Numbers(texts, delimiter), Dates(texts)
+        self._days_a_year = days_a_year
+
+    def read(self, kind: Kind, text: str, unit: str | None) -> object:
+        """`unit` is the heading's. Raises `ValueError`, whose text follows the cell's."""
+        if kind is Kind.TEXT:
+            return text
+        if kind is Kind.FLAG:
+            if (value := flag(text)) is None:
+                raise ValueError("must be true or false, yes or no, or 1 or 0")
+            return value
+        if (document := _json(text)) is not None:
+            if unit:
+                raise ValueError(
+                    "is JSON, which takes no unit from a heading; put | between entries"
+                )
+            return document
+        match kind:
+            case Kind.NUMBER:
+                return self._number(text, unit)
+            case Kind.SHARE:
+                return self._share(text, unit)
+            case Kind.TIME:
+                return self._time(text, unit)
+            case Kind.NUMBERS:
+                return self._amounts(text, unit)
+            case Kind.SHARES:
+                return _each(lists.entries(text), lambda entry: self._share(entry, unit))
+            case Kind.LEVELS:
+                levels = _each(
+                    lists.entries(text), lambda e: None if is_blank(e) else self._share(e, unit)
+                )
+                return levels if len(levels) > 1 else levels[0]
+        return self._times(text)
+
+    def _number(self, text: str, unit: str | None = None) -> float:
+        value = self._numbers.read(text)
+        if "%" in text or unit == "%":
+            raise ValueError("is a percentage, and this field is no share; write the value itself")
+        return value
+
+    def _share(self, text: str, unit: str | None) -> float:
+        return self._numbers.read(text, percent=unit == "%")
+
+    def _amounts(self, text: str, unit: str | None) -> list[object]:
+        entries = lists.entries(text)
+        if not re.search(r"[|;\n]", text) and (
+            _SPACED_THOUSANDS.search(text)
+            or (re.fullmatch(r"\d+(,\d{3})+", text) and self._number(text) >= 1000)
+        ):
+            raise ValueError(_ONE_OR_MORE)
+        return _each(entries, lambda entry: self._number(entry, unit))
+
+    def _time(self, text: str, unit: str | None = None) -> float | str:
+        if is_date(text):
+            return self._dates.read(text).isoformat()
+        if period := tenor(text):
+            return in_years(*period, self._days_a_year)
+        try:
+            return in_years(self._number(text, unit), unit or "y", self._days_a_year)
+        except ValueError as error:
+            if str(error) != "is not a number":
+                raise
+            raise ValueError("is not a time; write a date, years or a tenor such as 3m") from None
+
+    def _times(self, text: str) -> object:
+        if text.lower() == "continuous":
+            return "continuous"
+        if terms := lists.schedule(text):
+            days = [key for key in ("first", "last") if key in terms]
+            if period := tenor(terms["every"]):
+                terms["every"] = f"{period[0]:g}{period[1]}"
+            read = _each([terms[key] for key in days], lambda d: self._dates.read(d).isoformat())
+            return terms | dict(zip(days, read, strict=True))
+        if tenor(text) or text.isalpha():
+            raise ValueError(
+                "must be 'continuous', a count, times with | between them, or a schedule such as "
+                f"'{lists.SCHEDULE_FORM}'"
+            )
+        times = _each(lists.entries(text), self._time)
+        is_count = len(times) == 1 and isinstance(times[0], float) and times[0].is_integer()
+        return times[0] if is_count else times
+
+
+def _each(entries: list[str], read: Callable[[str], object]) -> list[object]:
+    values = []
+    for entry in entries:
+        try:
+            values.append(read(entry))
+        except ValueError as error:
+            raise ValueError(f"has {shown(entry)}, which {error}") from None
+    return values
+
+
+def _json(text: str) -> object:
+    """None if it is not JSON. Brackets may also hold a list in a spreadsheet's own forms."""
+    if not text.startswith(("[", "{")):
+        return None
+    try:
+        # A spreadsheet curls the quotes that are typed, and Python writes single ones.
+        return intake.read(re.sub("[“”„‘’']", '"', text).replace("None", "null").encode())
+    except Problem as problem:
+        if text.startswith("{"):
+            raise ValueError(f"cannot be read. {problem.details.detail}") from None
+    return None
+
+
+def _evidence(kind: Kind, text: str) -> Iterator[str]:
+    """The numbers and dates in a cell. JSON has its own forms, and shows nothing of the file's."""
+    if kind in (Kind.TEXT, Kind.FLAG):
+        return
+    if kind not in _LISTS:
+        yield text
+        return
+    with suppress(ValueError):
+        if _json(text) is None:
+            terms = lists.schedule(text)
+            entries = list(terms.values()) if terms else lists.entries(text)
+            if len(entries) > 1 or kind is not Kind.NUMBERS:  # 80,120 may be two barriers
+                yield from entries

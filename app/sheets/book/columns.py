@@ -1,0 +1,124 @@
+"""Which column holds which field."""
+
+import difflib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from app.schemas.spelling import key_meant, respelled
+from app.sheets.book.fields import KINDS, Kind
+from app.sheets.faults import Faults, listed, shown
+from app.sheets.headings import Heading, read_heading
+from app.sheets.numbers import is_blank
+from app.sheets.table import Cell, Row, Table
+
+_MOST_HEADINGS = 200  # to look at in a row that may be the header
+_ALIKE = 0.75  # two letters swapped in a word of four
+_TO_PASS_OVER = "or begin the heading with # to have the column passed over"
+# Only words that can mean nothing else. The others that `key_meant` knows are suggested.
+_SYNONYMS = {field.replace("_", ""): field for field in KINDS} | {
+    word: field
+    for field, words in {
+        "id": "tradeid dealid",
+        "type": "product producttype payoff typ produkt",
+        "option": "optiontype callput putcall cp",
+        "strike": "k strikeprice basispreis",
+        "maturity": "t expiry expiration expirydate expirationdate maturitydate tenor laufzeit "
+        "fälligkeit verfall",
+        "payment": "paymentdate paydate",
+        "barrier": "barrierlevel barriere",
+        "kind": "barriertype",
+        "fixings": "fixingdates",
+        "coupon": "kupon",
+    }.items()
+    for word in words.split()
+}
+# To pass one of these over would price another trade than the one that the row shows.
+_ELSEWHERE = {
+    word: place
+    for place, words in {
+        "the file of --model": "model s0 spot r rate q dividends volatility vol v0 kappa sigma",
+        "its flag": "epsilon valuation_date day_count",
+    }.items()
+    for word in words.split()
+}
+
+
+class Column(NamedTuple):
+    top: Cell
+    unit: str | None
+
+
+def _heading(text: str) -> Heading:
+    exact = read_heading(text, KINDS, {})
+    return exact if exact.exact else read_heading(text, (), _SYNONYMS)
+
+
+def _fields(row: Row) -> set[str]:
+    words = (text for text in row.texts[:_MOST_HEADINGS] if text and not text[0].isdigit())
+    return {field for text in words if (field := _heading(text).field)}
+
+
+def find_header(rows: Sequence[Row]) -> int | None:
+    return next((i for i, row in enumerate(rows) if {"type", "maturity"} <= _fields(row)), None)
+
+
+def find_partial_header(rows: Sequence[Row]) -> int | None:
+    """One that lacks a column, so that the message can name it."""
+    return next((index for index, row in enumerate(rows) if len(_fields(row)) > 1), None)
+
+
+def read_columns(table: Table, notes: list[str]) -> dict[str, Column]:
+    """By field. Raises `Problem` for a heading that leaves every row in doubt."""
+    faults, columns = Faults(), dict[str, Column]()
+    filled = {cell.column for row in table.rows for cell in row.filled() if not is_blank(cell.text)}
+    # The first heading may carry the mark of a comment, as NumPy writes it.
+    tops = [top for top in table.header.filled() if not _is_marked(top, table.header)]
+    unused = []
+    for top in sorted(tops, key=lambda top: not _heading(top.text).exact):
+        field, unit, exact = _heading(top.text)
+        if field is None:
+            if top.column in filled and (doubt := _doubt(top.text)):
+                faults.add(top.place, f"{shown(top.text)} {doubt}, {_TO_PASS_OVER}")
+            unused.append(top)
+        elif field not in columns:
+            columns[field] = Column(top, unit)
+            if unit not in (None, "%") and KINDS[field] is not Kind.TIME:
+                faults.add(top.place, f"{shown(top.text)} has a unit of time; write just {field}")
+        elif exact or not _heading(columns[field].top.text).exact:
+            both = f"{shown(columns[field].top.text)} and {shown(top.text)}"
+            faults.add(top.place, f"{both} both mean {field}; remove or rename one")
+        else:
+            unused.append(top)
+    faults.raise_any()
+    if lacking := [field for field in ("type", "maturity") if field not in columns]:
+        headings = listed([shown(top.text) for top in table.header.filled()])
+        message = f"has no column for {' or for '.join(lacking)}; its headings are {headings}"
+        faults.add(table.header.place, message)
+    faults.raise_any()
+    bare = (table.header.cell(column) for column in filled if column < len(table.header.texts))
+    names = [
+        shown(top.text) if top.text else f"{top.letters} (no heading)"
+        for top in sorted([*unused, *(top for top in bare if not top.text)])
+    ]
+    if names:
+        notes.append(f"columns not used: {listed(names, most=_MOST_HEADINGS)}")
+    return dict(sorted(columns.items(), key=lambda pair: pair[1].top.column))
+
+
+def _is_marked(top: Cell, header: Row) -> bool:
+    is_first = top == header.filled()[0]
+    return top.text.startswith("#") and not (is_first and _heading(top.text).field)
+
+
+def _doubt(text: str) -> str | None:
+    """Why a heading that is no field cannot just be passed over."""
+    word = "_".join(text[:64].lower().partition("(")[0].strip(" %").split())
+    if name := respelled(word, _ELSEWHERE):
+        return f"is the same for the whole book; give it in {_ELSEWHERE[name]} and remove it here"
+    near = difflib.get_close_matches(word, KINDS, n=1, cutoff=_ALIKE)
+    # Such as `knock_in` and `upper barrier`.
+    parts = (f for f in KINDS if f.startswith(f"{word}_") or f in word.split("_")[1:])
+    akin = next((field for field in parts if KINDS[field] is not Kind.TEXT), None)
+    if meant := key_meant(word, KINDS) or next(iter(near), akin):
+        return f"is not a field; did you mean '{meant}'? Rename it"
+    return None

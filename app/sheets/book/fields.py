@@ -1,0 +1,53 @@
+"""The payoffs' fields, and what kind of value a cell holds for each."""
+
+from enum import Enum, auto
+from typing import get_args
+
+from app.schemas.payoffs import Payoff
+
+
+class Kind(Enum):
+    TEXT = auto()
+    FLAG = auto()
+    NUMBER = auto()
+    SHARE = auto()  # a number that may be written as a percentage
+    TIME = auto()
+    NUMBERS = auto()
+    SHARES = auto()
+    LEVELS = auto()  # one share, or a list that may have gaps
+    DATES = auto()  # a count, a list of times, a schedule or `continuous`
+
+
+KINDS = {
+    field: kind
+    for kind, fields in {
+        Kind.TEXT: "id type option kind average strike_type underlying rebate_at pay_at measure",
+        Kind.FLAG: "touched memory knocked_in",
+        Kind.NUMBER: "strike barrier cash rebate notional initial past_average past_years "
+        "past_extreme last_reset_price missed_coupons",
+        Kind.SHARE: "moneyness local_floor local_cap global_floor global_cap past_variance coupon "
+        "knock_in_barrier put_strike",
+        Kind.TIME: "maturity payment start",
+        Kind.NUMBERS: "past_fixings",
+        Kind.SHARES: "weights basket_weights past_returns",
+        Kind.LEVELS: "autocall_barrier coupon_barrier",
+        Kind.DATES: "fixings monitoring resets observations knock_in_monitoring",
+    }.items()
+    for field in fields.split()
+}
+
+FIELDS_OF: dict[str, frozenset[str]] = {
+    get_args(schema.model_fields["type"].annotation)[0]: frozenset(schema.model_fields)
+    for schema in get_args(get_args(Payoff)[0])
+}
+
+
+def kind_in_row(field: str, product: str | None, texts: dict[str, str]) -> Kind:
+    """`80 120` is two barriers or 80,120, and only the rest of the row can tell which."""
+    if field == "barrier" and texts.get("kind", "").lower().startswith(("dou", "dk")):
+        return Kind.NUMBERS
+    if field == "initial" and "underlying" in texts:
+        return Kind.NUMBERS
+    if field == "strike" and product == "variance":
+        return Kind.SHARE
+    return KINDS[field]

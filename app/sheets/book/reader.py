@@ -1,0 +1,131 @@
+"""From a file's bytes to its trades. A bad row keeps its faults, and spoils no other."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from app.problems import Problem
+from app.schemas.spelling import name_meant
+from app.sheets.book.cells import Cells, flag
+from app.sheets.book.columns import Column, find_header, find_partial_header, read_columns
+from app.sheets.book.fields import FIELDS_OF, Kind, kind_in_row
+from app.sheets.faults import listed, shown
+from app.sheets.numbers import is_blank
+from app.sheets.table import Row, read_table
+
+MAX_TRADES = 100_000
+
+_WANTED = "A book needs the headings type and maturity, and those of its payoffs' other fields"
+_FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]?|#+")
+
+
+class Fault(NamedTuple):
+    path: str  # within the payoff, such as `fixings.3`; empty for the row as a whole
+    message: str
+
+
+class Trade(NamedTuple):
+    row: int
+    id: str | None
+    payoff: dict[str, object]  # as a JSON request has it
+    faults: list[Fault]
+
+
+@dataclass(frozen=True)
+class Book:
+    trades: list[Trade]
+    notes: list[str]  # what the file has that was not used
+    columns: dict[str, Column]
+
+    def located(self, row: int, fault: Fault) -> str:
+        """As in `row 7, column F (fixings, entry 4): ...`."""
+        field, *rest = fault.path.split(".")
+        place = f"row {row}"
+        if column := self.columns.get(field):
+            place += f", column {column.top.letters}"
+        if field:
+            parts = (f"entry {int(part) + 1}" if part.isdecimal() else part for part in rest)
+            place += f" ({', '.join([field, *parts])})"
+        lacking = "; add a column for it" * bool(field and not column and "requi" in fault.message)
+        return f"{place}: {fault.message}{lacking}"
+
+
+class _Written(NamedTuple):
+    """A row's cells that hold something, by field."""
+
+    row: Row
+    product: str | None
+    cells: dict[str, tuple[Kind, str]]
+
+
+def read_book(data: bytes, *, days_a_year: float = 365) -> Book:
+    """Raises `Problem` if the file as a whole cannot be read. `days_a_year` is for tenors."""
+    table = read_table(data, (find_header, find_partial_header), _WANTED, most_rows=MAX_TRADES)
+    notes: list[str] = []
+    columns = read_columns(table, notes)
+    rows, remarks = [], []
+    for row in table.rows:
+        if _is_remark(written := _written(row, columns)):
+            remarks.append(row.place)
+        else:
+            rows.append(written)
+    if remarks:
+        notes.append(f"passed over as a remark: {listed(remarks)}")
+    if not rows:
+        raise Problem.invalid([(table.header.place, "is a header with no trades below it")])
+    # The cells of a row that overflows have slipped, and show nothing.
+    sound = (each for each in rows if not table.overflow(each.row))
+    cells = Cells((c for each in sound for c in each.cells.values()), table.delimiter, days_a_year)
+    trades = [_trade(each, columns, cells, table.overflow(each.row)) for each in rows]
+    return Book(trades, notes, columns)
+
+
+def _written(row: Row, columns: dict[str, Column]) -> _Written:
+    texts = {
+        field: text
+        for field, column in columns.items()
+        if (text := row.cell(column.top.column).text) and _says_something(field, text)
+    }
+    product = name_meant(texts.get("type", ""), FIELDS_OF)
+    cells = {field: (kind_in_row(field, product, texts), text) for field, text in texts.items()}
+    return _Written(row, product, cells)
+
+
+def _says_something(field: str, text: str) -> bool:
+    """An empty cell takes the default. A failed formula must not, nor a note with no call."""
+    is_no_call = (field, text.lower()) == ("autocall_barrier", "none")
+    return field == "id" or is_no_call or text.startswith("#") or not is_blank(text)
+
+
+def _is_remark(written: _Written) -> bool:
+    if written.product:
+        return False  # its id may begin with #
+    first, *others = filter(None, written.row.texts)
+    if first.startswith("#"):
+        return not _FAILED_FORMULA.fullmatch(first) and not first[1:2].isdigit()
+    return not others and first[0].isalpha()
+
+
+def _trade(written: _Written, columns: dict[str, Column], cells: Cells, spill: str | None) -> Trade:
+    row, product, given = written
+    name = given["id"][1] if "id" in given else None
+    if spill:
+        return Trade(row.number, name, {}, [Fault("", spill)])
+    payoff: dict[str, object] = {}
+    faults = []
+    for field, (kind, text) in given.items():
+        has_failed = field != "id" and _FAILED_FORMULA.fullmatch(text)
+        try:
+            if product and field not in FIELDS_OF[product]:
+                # A column that was filled down says FALSE or #N/A where it does not apply.
+                if not (has_failed or (kind is Kind.FLAG and flag(text) is False)):
+                    raise ValueError(f"does not apply to the type {product}; empty the cell")
+            elif has_failed:
+                raise ValueError("is a spreadsheet's error; mend its formula, or empty the cell")
+            elif kind is Kind.LEVELS and is_blank(text):
+                raise ValueError("must be a level; for no call, give a - for each observation")
+            else:
+                payoff[field] = cells.read(kind, text, columns[field].unit)
+        except ValueError as error:
+            faults.append(Fault(field, f"{shown(text)} {error}"))
+    return Trade(row.number, name, payoff, faults)

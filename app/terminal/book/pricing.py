@@ -1,0 +1,78 @@
+"""Prices lots, in whichever process they are sent to."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from app import operations
+from app.feasibility import refuse_if_hopeless
+from app.limits import DEFAULT_TIME_LIMIT
+from app.problems import Problem
+from app.schemas.requests import BatchRequest
+from app.schemas.responses import Notice
+from app.sheets.book import Fault
+from app.terminal.book.lots import Lot, faults_of, prepare
+from app.terminal.book.results import RowResult
+from engine import BatchResult, OutOfTime
+from engine.hosting import Pricing, stopping
+
+Outcome = RowResult | list[Fault]
+Outcomes = dict[int, Outcome]  # by row
+
+_FURTHER_ROW_SECONDS = 1.0  # on top of a request's default limit, which the first row has
+_LOOK_SECONDS = 0.2
+_NO_TIME = Notice(
+    code="time_limit", message="Time ran out before there was any estimate. Raise --time-limit."
+)
+
+
+class Allowance(NamedTuple):
+    """A part of the whole book's time limit."""
+
+    seconds_a_row: float
+    deadline: float  # by `time.time`, which processes share
+
+
+def price_lots(terms: BatchRequest, lots: Sequence[Lot], allowance: Allowance | None) -> Outcomes:
+    outcomes: Outcomes = {}
+    for lot in lots:
+        try:
+            with operations.translated_errors():
+                job = prepare(terms, list(lot.values()))[1]
+                batch = _within(job, len(lot), allowance) if allowance else _in_full(job, len(lot))
+            outcomes |= zip(lot, map(RowResult.model_validate, batch.results), strict=True)
+        except OutOfTime:
+            outcomes |= {row: RowResult(warnings=[_NO_TIME]) for row in lot}
+        except Problem as problem:
+            if len(lot) == 1:
+                outcomes |= dict.fromkeys(lot, faults_of(problem))
+            else:  # only the rows on their own show which is to blame
+                outcomes |= price_lots(terms, [{row: lot[row]} for row in lot], allowance)
+    return outcomes
+
+
+def _in_full(job: Pricing, rows: int) -> BatchResult:
+    """The limit is in this process's own seconds, so that a busy machine spoils no price."""
+    seconds = DEFAULT_TIME_LIMIT + _FURTHER_ROW_SECONDS * (rows - 1)
+    started, looked = time.process_time(), 0.0
+    with stopping(math.inf, lambda: time.process_time() > started + seconds), suppress(OutOfTime):
+        while (submissions := job.next_round()) is not None:
+            for task, deliver in submissions:
+                deliver(task())
+                if (elapsed := time.process_time() - started) > looked + _LOOK_SECONDS:
+                    refuse_if_hopeless(job, job.spent / elapsed, elapsed, seconds)
+                    looked = elapsed
+    return job.result(0.0)
+
+
+def _within(job: Pricing, rows: int, allowance: Allowance) -> BatchResult:
+    """It may overrun its part, but not the deadline, to get a first estimate."""
+    due = time.time() + allowance.seconds_a_row * rows
+    left = allowance.deadline - time.time()
+    with stopping(left, lambda: time.time() > due and job.has_estimate), suppress(OutOfTime):
+        while left > 0 and (submissions := job.next_round()) is not None:
+            for task, deliver in submissions:
+                deliver(task())
+    return job.result(0.0)

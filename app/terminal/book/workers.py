@@ -1,0 +1,120 @@
+"""Spreads a book's lots over the CPUs."""
+
+import gc
+import multiprocessing
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+from app.cpus import available_cpus
+from app.pool import worker
+from app.schemas.requests import BatchRequest
+from app.terminal.book.lots import Lot
+from app.terminal.book.pricing import Allowance, Outcome, Outcomes, price_lots
+from app.terminal.book.results import RowResult
+from engine.hosting import warm_up
+
+# A fork starts at once, while a new interpreter spends a second on its imports.
+_FORKS = sys.platform == "linux"
+_LOTS_A_WORKER = 2 if _FORKS else 50
+_PARCELS_A_WORKER = 64  # enough that the workers end together
+_MOST_LOTS_A_PARCEL = 8
+_MOST_WORKERS = 60  # Windows can wait for no more
+
+
+class Crew(NamedTuple):
+    size: int
+    pool: ProcessPoolExecutor | None = None  # if none, this process does the work
+
+
+@contextmanager
+def crew_for(lots: int) -> Iterator[Crew]:
+    """Enter it before any thread starts, such as a progress bar's."""
+    warm_up()
+    size = min(available_cpus(), lots // _LOTS_A_WORKER, _MOST_WORKERS)
+    if size < 2:
+        yield Crew(1)
+        return
+    gc.freeze()  # or each worker's collector would walk, and so copy, all that it inherits
+    context = multiprocessing.get_context("fork" if _FORKS else "spawn")
+    pool = ProcessPoolExecutor(size, context, worker.initialise, ([0, 0],))
+    others = set(multiprocessing.active_children())
+    try:
+        with _holding_ctrl_c():
+            for _ in range(size):
+                pool.submit(os.getpid)  # starts the processes
+        yield Crew(size, pool)
+    finally:
+        for process in set(multiprocessing.active_children()) - others:
+            process.kill()
+        pool.shutdown(cancel_futures=True)
+        gc.unfreeze()
+
+
+@contextmanager
+def _holding_ctrl_c() -> Iterator[None]:
+    """A worker that had not yet begun to ignore it would print a traceback."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def price_all(
+    crew: Crew, terms: BatchRequest, lots: Sequence[Lot], report: Callable[[int], None]
+) -> Outcomes:
+    """`report` is told how many rows have an outcome.
+
+    A time limit is shared out evenly. What the easy rows leave goes to those that were cut short.
+    """
+    outcomes: Outcomes = {}
+    deadline, given = time.time() + (terms.time_limit or 0), 0.0
+    while lots:
+        allowance = None
+        if terms.time_limit:
+            seconds = (deadline - time.time()) * min(crew.size, len(lots)) / sum(map(len, lots))
+            if outcomes and seconds < 2 * given:  # a lot starts afresh, and would get no further
+                break
+            allowance, given = Allowance(seconds, deadline), max(seconds, 1e-3)
+        for part in _spread(crew, terms, lots, allowance):
+            outcomes |= {row: _better(outcomes.get(row), new) for row, new in part.items()}
+            report(len(outcomes))
+        lots = [lot for lot in lots if allowance and any(_cut_short(outcomes[row]) for row in lot)]
+    return outcomes
+
+
+def _spread(
+    crew: Crew, terms: BatchRequest, lots: Sequence[Lot], allowance: Allowance | None
+) -> Iterator[Outcomes]:
+    size = max(1, min(_MOST_LOTS_A_PARCEL, len(lots) // (_PARCELS_A_WORKER * crew.size)))
+    lots = sorted(lots, key=len, reverse=True)  # the small ones fill the gaps at the end
+    parcels = {start: lots[start : start + size] for start in range(0, len(lots), size)}
+    if pool := crew.pool:
+        with suppress(BrokenExecutor):  # a worker was killed, and this process does the rest
+            sent = {pool.submit(price_lots, terms, p, allowance): key for key, p in parcels.items()}
+            for future in as_completed(sent):
+                yield future.result()
+                del parcels[sent.pop(future)]
+    for parcel in parcels.values():
+        yield price_lots(terms, parcel, allowance)
+
+
+def _cut_short(outcome: Outcome) -> bool:
+    return isinstance(outcome, RowResult) and outcome.warns("time_limit")
+
+
+def _better(old: Outcome | None, new: Outcome) -> Outcome:
+    """The deadline may stop a second attempt before it is as far as the first."""
+    if not (isinstance(old, RowResult) and isinstance(new, RowResult) and _cut_short(new)):
+        return new
+    is_worse = new.rmse is None or (old.rmse is not None and new.rmse > old.rmse)
+    return old if is_worse or not _cut_short(old) else new
