@@ -103,11 +103,6 @@ class Estimand:
         accuracy = max(accuracy, 2 * hidden[expectation.schedule.level_with(64)])
         return cls(portfolio, portfolio, 0.0, 1.0, spread, 0.0, hidden, accuracy, (), rough=True)
 
-    @property
-    def gross(self) -> float:
-        """At most 1. Where bumps share a functional, its rounding cancels with its weights."""
-        return min(1.0, sum(float(np.abs(weights).sum()) for weights in self.raw.values()))
-
     def with_controls(self, coefficients: Floats) -> "Estimand":
         used = [
             (c, variate)

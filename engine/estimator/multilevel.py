@@ -135,7 +135,7 @@ def _estimator(
         quasi=sampler.quasi,
         spread=spread,
         hidden_bias=np.array([estimand.hidden_bias for estimand in estimands]).T,
-        floor=np.array([e.error + max(rounding * e.gross, _ROUNDING) for e in estimands]),
+        floor=np.array([estimand.error + rounding for estimand in estimands]),
     )
     return Estimator(
         tuple(valuation.item for valuation in valuations),

@@ -8,8 +8,12 @@ import pytest
 
 import engine
 from engine import Asian, Barrier, Digital, European, Lookback, price
+from engine.driver.hierarchy import LevelTerm
 from engine.jobs.greeks.parameters import Parameter
+from engine.jobs.greeks.preparation import Attempt, GreekPreparation
 from engine.jobs.greeks.stencils import stencil
+from engine.paths.normals import Draw
+from engine.settings import Settings
 from tests.cases import CASES, load
 from tests.engine.checks import codes
 from tests.truths import NINE_GREEKS, true_greek
@@ -149,3 +153,22 @@ def test_a_stencil_stays_in_range_and_knows_its_error(order, low, high):
     assert points[0] == 0 and low <= min(points) and max(points) <= high
     values = np.exp(points)
     assert values @ derivative - 1 == pytest.approx(values @ error, rel=0.05)
+
+
+def test_a_bumps_error_taken_off_leaves_the_true_greek(monkeypatch):
+    monkeypatch.setattr("engine.jobs.greeks.rounds._LONG_RUN", 0)
+    monkeypatch.setattr("engine.driver.driver._LONG_ROUND", 1e7)
+    assert_true(NAG, Digital(option="call", strike=100, maturity=1))
+
+
+def test_bumped_assets_move_in_a_stack_as_they_do_alone():
+    model, note = load("worst-of-note")
+    settings = Settings(epsilon=0.1, seed=0, scheme="qe", sampling="sobol")
+    attempts = tuple(Attempt(0, "vega", asset) for asset in range(3))
+    sampler = GreekPreparation(model, {0: note}, attempts, settings)()[0].sampler
+    term, draw = LevelTerm(3, True), Draw((0,), 0, 256)
+    stacked = list(sampler.sample(term, draw))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("engine.schemes.tilted._SeveralAssets.family", property(lambda self: self))
+        alone = list(sampler.sample(term, draw))
+    assert np.array_equal(stacked, alone) and np.ptp(stacked) > 0

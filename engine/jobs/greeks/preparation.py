@@ -16,6 +16,8 @@ from engine.payoffs.base import Method, Payoff
 from engine.settings import GREEKS, Settings
 
 _WIDEST = {"volatility": 0.125}  # bump, over the parameter's scale, where it is not 0.25
+# Runs on several assets are long enough to take a bump's error off, and a wider one is less noisy.
+_WIDEST_OF_SEVERAL = {"volatility": 0.19, "s0": 0.3}
 
 
 class Attempt(NamedTuple):
@@ -65,7 +67,8 @@ class GreekPreparation:
                 typical_size(attempt.name, model, payoff, attempt.asset),
             )
             # The bump's relative error is a fraction of its square, so is within the tolerance.
-            share = min(payoff.bump_width * math.sqrt(tolerance), _WIDEST.get(name, 0.25))
+            widest = _WIDEST if attempt.asset is None else _WIDEST_OF_SEVERAL
+            share = min(payoff.bump_width * math.sqrt(tolerance), widest.get(name, 0.25))
             share *= attempt.narrowing
             points, derivative, error = stencil(varied, order, share * varied.scale)
 

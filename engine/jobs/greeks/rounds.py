@@ -108,7 +108,7 @@ class GreekSimulation(Simulation[Sensitivity]):
         if self.driver.spent > _LONG_RUN and left < _MEASURED * goal:
             return _KnownError(now.signed_bump, left)
         if now.most_bump < _KNOWN * goal:
-            return _KnownError(0.0, (now.bump + now.most_bump) / 2)
+            return _KnownError(0.0, min(now.bump + 2 * now.bump_noise, now.most_bump))
         return None
 
     def _difference(
