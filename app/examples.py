@@ -177,12 +177,22 @@ PRICE = {
         payoff=_NOTE
         | {"observations": 6, "autocall_barrier": [None, 1, 1, 0.95, 0.9, 0.85], "maturity": 1.5},
         epsilon=0.01,
+        greek_tolerance=0.05,
+    ),
+    "autocallable-greeks": _example(
+        "Two-year autocallable, with Greeks",
+        _MARKET,
+        payoff=_NOTE | {"observations": 8, "maturity": 2},
+        epsilon=0.02,
+        greeks=["delta", "vega", "theta", "rho"],
+        greek_tolerance=0.05,
     ),
     "worst-of-autocallable": _example(
         "Autocallable on the worse of two assets",
         _PAIR,
         payoff=_NOTE | {"underlying": "min", "initial": [104, 97], "coupon": 0.03},
         epsilon=0.03,
+        greek_tolerance=0.05,
     ),
     "cliquet": _example(
         "Monthly cliquet, with local bounds and a global floor",

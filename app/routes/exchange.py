@@ -1,14 +1,10 @@
 """One request on a pricing route, from its bytes to its answer."""
 
-import asyncio
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from typing import Any, TypeVar
+from typing import Any
 
 from fastapi import Request, Response
-from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
 from app import intake
@@ -17,53 +13,21 @@ from app.operations import Operation, translated_errors
 from app.pool.runner import Runner
 from app.problems import Problem
 from app.routes.answers import Deferred, Emit, open_stream, problem_response
+from app.routes.uploads import CLIENT_LEFT, media_type, off_loop, upload
 from app.schemas.requests import SimulationRequest
 from app.schemas.responses import Progress
 from app.service import Service
 from engine.hosting import Pricing
 
-T = TypeVar("T")
-
-_UPLOAD_SECONDS = 10
-_SMALL = 2**12  # bytes
-# Requests are read, and answers written, off the event loop. Large ones take turns: that bounds
-# their memory, and each busy thread lengthens the loop's wait for the interpreter.
-_SMALL_LANE, _LARGE_LANE = ThreadPoolExecutor(2), ThreadPoolExecutor(1)
-
 
 async def exchange(request: Request, operation: Operation, *, stream: bool = False) -> Response:
-    service: Service = request.app.state.service
-    _check_headers(request)
-    service.check_room()  # before the upload, so that a refusal is cheap
-    try:
-        body = await _read(request)
-    except ClientDisconnect:
-        return Response(status_code=499)
-    return Deferred(_Exchange(service, request, operation, body, stream).answer)
-
-
-def _check_headers(request: Request) -> None:
-    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
-    if media_type != "application/json" and not media_type.endswith("+json"):
+    kind = media_type(request)
+    if kind != "application/json" and not kind.endswith("+json"):
         raise Problem(415, "Send JSON, with the header 'Content-Type: application/json'.")
-    if request.headers.get("content-encoding", "identity").lower() != "identity":
-        raise Problem(415, "Send the JSON uncompressed, with no 'Content-Encoding' header.")
-    if float(request.headers.get("content-length", 0)) > intake.MAX_BODY:
-        raise intake.too_large()
-
-
-async def _read(request: Request) -> bytes:
-    body = bytearray()
-    try:
-        async with asyncio.timeout(_UPLOAD_SECONDS):
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > intake.MAX_BODY:
-                    raise intake.too_large()
-    except TimeoutError:
-        detail = f"The body did not arrive within {_UPLOAD_SECONDS} seconds."
-        raise Problem(408, detail, headers={"Connection": "close"}) from None
-    return bytes(body)
+    body = await upload(request)
+    if body is None:
+        return Response(status_code=CLIENT_LEFT)
+    return Deferred(_Exchange(request.app.state.service, request, operation, body, stream).answer)
 
 
 class _Exchange:
@@ -95,7 +59,7 @@ class _Exchange:
     async def _work(self, admission: ExitStack, send: Send) -> str:
         service = self._service
         with service.admitted():
-            await self._off_loop(self._parse)
+            await off_loop(self._body, self._parse)
         admission.enter_context(service.admitted(self._request.places))
         if isinstance(self._request, SimulationRequest):
             self._log["seed"] = self._request.seed
@@ -104,12 +68,12 @@ class _Exchange:
 
         seconds = max(self._seconds - self._request.closing_seconds, self._seconds / 2)
         return await service.run(
-            self._job, self._arrival, seconds, self._report, lambda: self._off_loop(self._write)
+            self._job,
+            self._arrival,
+            seconds,
+            self._report,
+            lambda: off_loop(self._body, self._write),
         )
-
-    async def _off_loop(self, action: Callable[[], T]) -> T:
-        lane = _LARGE_LANE if len(self._body) > _SMALL else _SMALL_LANE
-        return await asyncio.get_running_loop().run_in_executor(lane, action)
 
     def _write(self) -> str:
         operation, result = self._operation, self._job.result(time.monotonic() - self._arrival)
