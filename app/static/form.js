@@ -1,144 +1,74 @@
-// A form built from the OpenAPI schema. Each widget is {node, read}; read() gives its JSON value.
-import { element } from "./dom.js";
+// The Trade, Market and Accuracy sections: a request in, and the request as edited out.
+import { button, byId, element, fill } from "./dom.js";
+import { ACCURACY, ASSET, BOOKING, CLOCK, EPSILON, MODELS, PRODUCTS } from "./fields.js";
+import { group, laidOut } from "./groups.js";
+import { withAssetCount, withKind, withMeasure, withModel, withProduct } from "./trades.js";
+import { errorSlot, select } from "./widgets.js";
 
-const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const MAX_ASSETS = 10;
+// These choices change other fields too, so the form is built again.
+const RESHAPING = { "payoff.type": withProduct, "model.type": withModel, "payoff.kind": withKind, "payoff.measure": withMeasure };
 
-export function buildForm(schemas, name, value) {
-  const resolve = (schema) => (schema.$ref ? schemas[schema.$ref.split("/").pop()] : schema);
-  const forms = (schema) => (schema.anyOf ?? schema.oneOf ?? [schema]).flatMap(
-    (each) => (each === schema ? [resolve(each)] : forms(each)),
-  ).filter((each) => each.type !== "null");
+let read;
+let loaded;
 
-  function widget(schema, path, given) {
-    if (schema.discriminator) return union(schema, path, given);
-    const [first] = forms(schema);
-    const items = first.items && resolve(first.items);
-    if (items?.properties) return objectList(first, items, path, given);
-    if (items?.enum) return checkboxes(schema, items.enum, path, given);
-    if (first.enum) return select(schema, first.enum, path, given);
-    if (first.type === "boolean") return select(schema, [true, false], path, given);
-    return text(schema, forms(schema), path, given);
-  }
-
-  function object(schema, path, given = {}, lead = []) {
-    const parts = Object.entries(schema.properties)
-      .filter(([, each]) => !("const" in each))
-      .map(([key, each]) => [key, widget(each, [...path, key], given[key])]);
-    const nodes = parts.map(([, part]) => part.node);
-    return {
-      node: element("div", { class: "fields" }, ...lead, ...nodes),
-      read: () => Object.fromEntries(parts.map(([key, part]) => [key, part.read()])),
-    };
-  }
-
-  function union(schema, path, given) {
-    const { propertyName: tag, mapping } = schema.discriminator;
-    const chooser = select({ ...schema, "x-default": Object.keys(mapping)[0] }, Object.keys(mapping), [...path, tag], given?.[tag]);
-    const member = (kept) => object(resolve({ $ref: mapping[chooser.read()] }), path, kept, [chooser.node]);
-    let body = member(given);
-    const node = group(path, body.node);
-    chooser.node.addEventListener("change", (event) => {
-      const old = body;
-      body = member(old.read());
-      old.node.replaceWith(body.node);
-      event.target.focus();
-    });
-    return { node, read: () => ({ [tag]: chooser.read(), ...body.read() }) };
-  }
-
-  function objectList(schema, item, path, given) {
-    const list = element("div");
-    const [add, remove] = ["Add one", "Remove the last"].map((label) => element("button", { type: "button" }, label));
-    const rows = [];
-    const append = (values) => {
-      const row = object(item, [...path, rows.length], values);
-      list.append(group([...path, rows.length], row.node));
-      rows.push(row);
-    };
-    (given ?? Array(schema.minItems).fill({})).forEach(append);
-    add.addEventListener("click", () => rows.length < schema.maxItems && append(rows.at(-1).read()));
-    remove.addEventListener("click", () => rows.length > schema.minItems && rows.pop() && list.lastChild.remove());
-    return { node: group(path, list, add, remove), read: () => rows.map((row) => row.read()) };
-  }
-
-  // Groups such as the model come first, and the plain fields after them.
-  const form = object(schemas[name], [], value);
-  const plain = element("div", { class: "fields" }, ...form.node.querySelectorAll(":scope > .field"));
-  form.node.append(element("fieldset", {}, element("legend", {}, "method"), plain));
-  return form;
+function typeField(label, kinds) {
+  const choices = Object.fromEntries(Object.entries(kinds).map(([type, { name }]) => [type, name]));
+  return { label, make: select, choices, required: true, span: 2 };
 }
 
-const errorSlot = (path) => element("p", { class: "error", id: `error-${path.join(".")}` });
-
-function group(path, ...children) {
-  const title = typeof path.at(-1) === "number" ? path.slice(-2).join(".") : path.at(-1);
-  return element("fieldset", {}, element("legend", {}, title), ...children, errorSlot(path));
-}
-
-function field(schema, path, control, wide = false) {
-  const id = path.join(".");
-  Object.assign(control, { id, title: schema.description ?? "" });
-  control.setAttribute("aria-describedby", `error-${id}`);
-  const label = element("label", { for: id }, path.at(-1));
-  return element("div", { class: wide ? "field wide" : "field" }, label, control, errorSlot(path));
-}
-
-function select(schema, choices, path, given) {
-  const all = schema.anyOf ? [undefined, ...choices] : choices;
-  const control = element("select", {}, ...all.map((choice) => element("option", {}, String(choice ?? ""))));
-  control.selectedIndex = Math.max(0, all.indexOf(given ?? schema["x-default"]));
-  return { node: field(schema, path, control), read: () => all[control.selectedIndex] };
-}
-
-function checkboxes(schema, choices, path, given = []) {
-  const boxes = choices.map((choice) => Object.assign(element("input", { type: "checkbox" }), {
-    checked: given.includes(choice), title: schema.description,
-  }));
-  const labels = boxes.map((box, index) => element("label", {}, box, choices[index]));
-  const control = element("div", { class: "choices", role: "group", "aria-label": path.at(-1) }, ...labels);
-  const read = () => choices.filter((_, index) => boxes[index].checked);
-  return { node: field(schema, path, control, true), read: () => (read().length ? read() : undefined) };
-}
-
-function text(schema, forms, path, given) {
-  const list = forms.some((form) => form.type === "array");
-  const control = element("input", { autocomplete: "off", spellcheck: "false" });
-  control.value = Array.isArray(given) ? JSON.stringify(given).replaceAll(",", ", ") : given ?? "";
-  control.placeholder = schema["x-default"] ?? "";
-  const read = () => {
-    const typed = control.value.trim();
-    if (!typed) return undefined;
-    const count = forms.some((form) => form.type === "integer") && /^\d+$/.test(typed);
-    return list && !count ? parseList(typed) : parseNumber(typed);
-  };
-  return { node: field(schema, path, control, Boolean(forms[0].items?.items)), read };
-}
-
-// What is not plainly a number goes as typed, and the server says what is wrong with it.
-const parseNumber = (typed) => (NUMBER.test(typed) && Number.isFinite(+typed) ? +typed : typed);
-
-function parseList(typed) {
-  try {
-    if (typed.startsWith("[")) return JSON.parse(typed);
-  } catch {
-    return typed;
-  }
-  // A bare comma between digits may be a decimal comma, unless the text has decimal points.
-  return typed.split(typed.includes(".") ? /[\s;,]+/ : /,?[\s;]+/).filter(Boolean).map(parseNumber);
-}
-
-// Puts each error beside its field, or the nearest group. Returns those with no place.
-export function showErrors(form, errors) {
-  form.querySelectorAll(".error").forEach((slot) => slot.replaceChildren());
-  form.querySelectorAll("[aria-invalid]").forEach((control) => control.removeAttribute("aria-invalid"));
-  const homeless = errors.filter(({ field: name, message }) => {
-    const path = name.split(".");
-    while (path.length && !document.getElementById(`error-${path.join(".")}`)) path.pop();
-    if (!path.length) return true;
-    document.getElementById(`error-${path.join(".")}`).append(`${name.split(".").slice(path.length - 1).join(".")} ${message}. `);
-    document.getElementById(path.join("."))?.setAttribute("aria-invalid", "true");
-    return false;
+function assetsView(assets) {
+  const resize = (label, id, count) => button(label, () => reshape(withAssetCount(readForm(), count), id), {
+    id, disabled: count < 2 || count > MAX_ASSETS,
   });
-  form.querySelector("[aria-invalid]")?.focus();
-  return homeless;
+  return [
+    assets.map((asset, index) => element(
+      "fieldset", { class: "asset" }, element("legend", {}, `Asset ${index + 1}`), laidOut([asset], "Cash dividends"), errorSlot(`model.assets.${index}`),
+    )),
+    element("p", { class: "row" }, resize("Add an asset", "add-asset", assets.length + 1), resize("Remove the last", "remove-asset", assets.length - 1)),
+  ];
 }
+
+// Throws, and leaves the form as it was, if the request has no shape that it can show.
+export function loadForm(request) {
+  const { model, payoff } = request;
+  const part = (fields, prefix, given) => group(fields, prefix, given, request);
+  const known = Object.hasOwn(PRODUCTS, payoff.type) && Object.hasOwn(MODELS, model.type);
+  if (!known || model.assets?.length > MAX_ASSETS) throw new RangeError("The form has no place for this request.");
+  const trade = part({ type: typeField("Product", PRODUCTS), ...PRODUCTS[payoff.type].fields, ...BOOKING }, "payoff.", payoff);
+  const kind = part({ type: typeField("Model", MODELS) }, "model.", model);
+  const market = part(MODELS[model.type].fields, "model.", model);
+  const assets = model.type === "multi_heston" ? model.assets.map((asset, i) => part(ASSET, `model.assets.${i}.`, asset)) : undefined;
+  const [clock, accuracy, target] = [CLOCK, ACCURACY, { epsilon: EPSILON }].map((fields) => part(fields, "", request));
+
+  fill("trade", laidOut([trade], "Trade under way, payment, id"), errorSlot("payoff"));
+  const rest = assets || model.type === "clark_cameron" ? "Day count" : "Cash dividends, day count";
+  fill("market", laidOut([kind, clock, market], rest), assets && assetsView(assets), errorSlot("model"));
+  fill("accuracy", laidOut([accuracy], "Method"));
+  fill("target", target.usual);
+  read = (whole) => ({
+    ...clock.read(whole),
+    model: { ...kind.read(whole), ...market.read(whole), assets: assets?.map((asset) => asset.read(whole)) },
+    payoff: trade.read(whole),
+    ...target.read(whole),
+    ...accuracy.read(whole),
+  });
+  loaded = readForm();
+}
+
+// Also hides the fields that do not apply. Through JSON, so that absent ones have no key.
+export const readForm = () => JSON.parse(JSON.stringify(read(read())));
+
+function reshape(request, focus) {
+  loadForm(request);
+  (byId(focus).disabled ? byId("model.type") : byId(focus)).focus();
+  byId("form").dispatchEvent(new Event("change"));
+}
+
+byId("form").addEventListener("change", ({ target }) => {
+  if (!Object.hasOwn(RESHAPING, target.id)) return;
+  // The other fields still belong to the old choice.
+  const [request, [section, key]] = [readForm(), target.id.split(".")];
+  request[section][key] = loaded[section][key];
+  reshape(RESHAPING[target.id](request, target.value), target.id);
+});

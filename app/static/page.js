@@ -1,124 +1,286 @@
-// Wires the form to the API. URLs are relative, so the page works under any path prefix.
-import { byId, element } from "./dom.js";
-import { buildForm, showErrors } from "./form.js";
-import { priceDetails, showStudy, withError } from "./views.js";
+// Wires the form, the views and the link to the service. One piece of work runs at a time.
+import { examples, keyHeader, post, streamPrice } from "./api.js";
+import { contractView } from "./contract.js";
+import { button, byId, element, fill, note, warningsOf } from "./dom.js";
+import { PRODUCTS } from "./fields.js";
+import { loadForm, readForm } from "./form.js";
+import { rounded, withError } from "./format.js";
+import { clearErrors, showErrors } from "./groups.js";
+import { climb } from "./ladder.js";
+import { fitQuotes, fitView, offerMarket, takeFile, takeSample } from "./quotes.js";
+import { greeksView, levelsView, lifeView, summaryView } from "./result.js";
+import { copy, curlFor, linkTo, lostFrom, stateOf } from "./share.js";
+import { assetsOf, pick, withFit } from "./trades.js";
 
-const api = await (await fetch("openapi.json")).json();
-const body = api.paths["/price"].post.requestBody.content["application/json"];
-const keyHeader = api.components.securitySchemes?.gateway.name;
-let form;
+const FIRST_EXAMPLE = "autocallable-greeks";
+const TABS = [...document.querySelectorAll("[role=tab]")];
+// Where each kind of work reports, and the form whose fields its errors name.
+const WORK = {
+  price: { status: "status", problem: "problem", form: "form", cancelled: "Cancelled. Any estimate shown has not converged.", failed: "No price." },
+  ladder: { status: "ladder-status", problem: "ladder-problem" },
+  study: { status: "study-status", problem: "study-problem", form: "form" },
+  fit: { status: "fit-status", problem: "fit-problem", form: "fit-form", prefix: "fit." },
+};
+const REPLACED = new Error("Other work took its place.");
+
 let running;
+let priced; // {request, result} of the price on screen
+let fitted;
 
-class Refusal extends Error {
-  constructor(problem) {
-    super(problem.detail);
-    this.errors = problem.errors ?? [];
-  }
-}
-
-function choosePreset() {
-  form = buildForm(api.components.schemas, body.schema.$ref.split("/").pop(), body.examples[byId("preset").value].value);
-  byId("request").replaceChildren(form.node);
-  showCurl();
-}
-
-function showCurl() {
-  const quote = (text) => `'${text.replaceAll("'", "'\\''")}'`;
-  byId("curl").textContent = [
-    `curl ${quote(new URL("price", location.href).href)}`,
-    "-H 'Content-Type: application/json'",
-    keyHeader && `-H "${keyHeader}: $API_KEY"`,
-    `-d ${quote(JSON.stringify(form.read(), null, 1).replace(/\n */g, " "))}`,
-  ].filter(Boolean).join(" \\\n  ");
-}
-
-async function post(route, request, signal) {
-  const headers = { "Content-Type": "application/json", ...(keyHeader && { [keyHeader]: byId("key").value }) };
-  const response = await fetch(route, { method: "POST", headers, body: JSON.stringify(request), signal });
-  if (response.ok) return response;
-  throw new Refusal(await response.json().catch(() => ({ detail: `The server answered ${response.status}.` })));
-}
-
-async function* events(response) {
-  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-  let pending = "";
-  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
-    const blocks = (pending + chunk.value).split("\n\n");
-    pending = blocks.pop();
-    for (const block of blocks) {
-      const [, name, data] = block.match(/^event: (\w+)\ndata: (.*)$/s);
-      yield [name, JSON.parse(data)];
-    }
-  }
-}
-
-async function price(signal) {
-  byId("estimate").textContent = "";
-  byId("details").replaceChildren();
-  byId("plots").hidden = true;
-  let result;
-  for await (const [name, data] of events(await post("price/stream", form.read(), signal))) {
-    if (name === "error") throw new Refusal(data);
-    byId("estimate").textContent = withError(data.price, data.rmse);
-    if (name === "progress") byId("progress").value = data.fraction_done;
-    else result = data;
-  }
-  if (!result) throw new Error("The connection closed before the result.");
-  byId("details").replaceChildren(...priceDetails(result));
-  return `${result.converged ? "Converged" : "Not converged"} after ${result.elapsed_seconds.toFixed(2)} s.`;
-}
-
-async function study(signal) {
-  const { model, payoff, scheme, seed, time_limit, epsilon } = form.read();
-  const epsilons = epsilon > 0 ? [10, 5, 2, 1].map((factor) => factor * epsilon) : undefined;
-  const response = await post("convergence", { model, payoff, scheme, seed, time_limit, epsilons }, signal);
-  await showStudy(byId("plots"), await response.json());
-  return "The study is below.";
-}
-
-async function perform(action) {
-  running?.abort();
-  const mine = (running = new AbortController());
-  showBusy(true, "Working…");
-  byId("problem").textContent = "";
-  showErrors(byId("form"), []);
-  byId("output").firstElementChild.scrollIntoView({ block: "nearest" });
-  let status;
+async function perform(work, action) {
+  running?.abort(running.work === work ? REPLACED : undefined);
+  const mine = (running = Object.assign(new AbortController(), { work }));
+  const say = (text) => fill(work.status, text);
+  showBusy(true);
+  say("Working…");
+  fill(work.problem);
+  if (work.form) clearErrors(byId(work.form));
   try {
-    status = await action(mine.signal);
+    say(await action(mine.signal));
+    return true;
   } catch (error) {
-    if (running !== mine) return;
-    status = mine.signal.aborted ? "Cancelled. Any estimate shown has not converged." : "No result.";
-    if (!mine.signal.aborted) showProblem(error);
+    if (!mine.signal.aborted) showProblem(work, error);
+    if (mine.signal.reason !== REPLACED) say(mine.signal.aborted ? work.cancelled ?? "Cancelled." : work.failed);
+    return false;
+  } finally {
+    if (running === mine) showBusy(false);
   }
-  if (running === mine) showBusy(false, status);
 }
 
-function showProblem(error) {
-  byId("estimate").textContent = "";
-  const errors = error.errors ?? [];
-  const allPlaced = errors.length > 0 && showErrors(byId("form"), errors).length === 0;
-  byId("problem").textContent = allPlaced ? "Mend the marked fields." : error.message;
-}
-
-function showBusy(busy, status) {
-  if (document.activeElement === byId("cancel")) byId("price").focus();
-  byId("cancel").disabled = byId("progress").hidden = !busy;
+function showBusy(busy) {
+  if (!busy && document.activeElement === byId("cancel")) byId("price").focus();
+  byId("cancel").disabled = !busy;
+  byId("progress").hidden = !busy || running.work === WORK.ladder;
   byId("progress").removeAttribute("value");
-  byId("status").textContent = status;
 }
+
+function showProblem({ problem, form, prefix }, { message, errors = [], status }) {
+  const homeless = form ? showErrors(byId(form), errors, prefix) : errors;
+  const lines = homeless.map((error) => `${error.field}: ${error.message}`);
+  if (homeless.length < errors.length) lines.push("Mend the marked fields.");
+  if (status === 401) byId("key").focus();
+  const whole = status === 401 ? "The gateway needs its API key. Enter it at the top of the page." : message;
+  fill(problem, (lines.length ? lines : [whole]).map((line) => element("p", {}, line)));
+}
+
+function showTab(name) {
+  for (const tab of TABS) {
+    const chosen = tab.id === `tab-${name}`;
+    Object.assign(tab, { ariaSelected: String(chosen), tabIndex: chosen ? 0 : -1 });
+    byId(tab.getAttribute("aria-controls")).hidden = !chosen;
+  }
+  if (name === "quotes") offerMarket(readForm());
+}
+
+// On a narrow screen the results are below the form.
+function reveal() {
+  const { top } = byId("output").getBoundingClientRect();
+  if (top < 0 || top > innerHeight / 2) byId("output").scrollIntoView();
+}
+
+function showCard(name, view) {
+  byId(`${name}-card`).hidden = !view;
+  fill(name, view);
+}
+
+function showResult(result) {
+  fill("estimate", result && withError(result.price, result.rmse));
+  fill("details", result && [summaryView(result), warningsOf(result.warnings)]);
+  byId("status").className = result ? (result.converged ? "good" : "bad") : "";
+  showCard("life", result && lifeView(result));
+  showCard("sensitivities", result && greeksView(result));
+  showCard("diagnostics", result && levelsView(result));
+  showCard("ladder", result && result.request.model.type !== "clark_cameron" && []);
+  fill("ladder-status");
+  fill("ladder-problem");
+}
+
+const isCurrent = () => JSON.stringify(priced?.request) === JSON.stringify(readForm());
+
+// With the seed of the price on screen, for as long as the form is the one that gave it.
+const shownRequest = () => (isCurrent() ? { ...priced.request, seed: priced.result.seed } : readForm());
+
+const link = () => linkTo({ request: shownRequest(), priced: isCurrent(), ladder: byId("ladder-on").checked });
+
+function forgetPrice() {
+  if (running?.work === WORK.price || running?.work === WORK.ladder) running.abort(REPLACED);
+  priced = undefined;
+  showResult();
+  fill("problem");
+  fill("status", "Press Price, or Enter in any field.");
+}
+
+function refresh() {
+  const [request, current] = [shownRequest(), isCurrent()];
+  byId("view-price").classList.toggle("stale", Boolean(priced) && !current);
+  fill("curl", curlFor(request));
+  if (!byId("view-quotes").hidden) offerMarket(request);
+  offerUses(assetsOf(request.model).length);
+  fill("contract-name", PRODUCTS[request.payoff.type].name);
+  try {
+    fill("contract", contractView(request, current ? priced.result.request.payoff : undefined));
+  } catch {
+    fill("contract", note("Nothing to draw until the fields are mended."));
+  }
+}
+
+const remember = () => history.replaceState(null, "", link());
+
+async function price() {
+  const request = readForm();
+  priced = undefined;
+  showTab("price");
+  showResult();
+  refresh();
+  reveal();
+  const done = await perform(WORK.price, async (signal) => {
+    const result = await streamPrice(request, signal, (now) => {
+      fill("estimate", withError(now.price, now.rmse));
+      byId("progress").value = now.fraction_done;
+    }).catch((error) => {
+      if (!signal.aborted) fill("estimate");
+      throw error;
+    });
+    priced = { request, result };
+    showResult(result);
+    refresh();
+    remember();
+    return `${result.converged ? "Converged" : "Not converged"} in ${result.elapsed_seconds.toFixed(2)} s`;
+  });
+  if (done) drawLadder();
+}
+
+function drawLadder() {
+  if (!byId("ladder-on").checked || byId("ladder-card").hidden) return;
+  perform(WORK.ladder, (signal) => climb(priced.request, priced.result, signal, (view) => fill("ladder", view)));
+}
+
+function study() {
+  const request = readForm();
+  const epsilons = request.epsilon > 0 ? [10, 5, 2, 1].map((factor) => rounded(factor * request.epsilon, 12)) : undefined;
+  const kept = pick(request, ["model", "payoff", "valuation_date", "day_count", "scheme", "seed", "time_limit"]);
+  perform(WORK.study, async (signal) => {
+    const answer = await post("convergence", { ...kept, epsilons }, signal);
+    await (await import("./study.js")).showStudy(answer);
+    return `${PRODUCTS[request.payoff.type].name}, seed ${answer.seed}, in ${answer.elapsed_seconds.toFixed(1)} s`;
+  });
+}
+
+function offerUses(assetCount) {
+  if (byId("uses").children.length === assetCount) return;
+  const use = (index) => () => {
+    loadForm(withFit(readForm(), fitted.market, index));
+    byId("preset").value = "";
+    byId("price").focus();
+    price();
+  };
+  fill("uses", Array.from({ length: assetCount }, (_, index) => (
+    button(assetCount > 1 ? `Price with it as asset ${index + 1}` : "Price with this model", use(index), { class: "primary" })
+  )));
+}
+
+function fit(prepare) {
+  showCard("fitted");
+  showTab("quotes");
+  perform(WORK.fit, async (signal) => {
+    await prepare?.();
+    fitted = await fitQuotes(signal);
+    showCard("fitted", fitView(fitted));
+    return `${fitted.converged ? "Fitted" : "Not converged on"} ${fitted.quotes.length} quotes in ${fitted.elapsed_seconds.toFixed(2)} s`;
+  });
+}
+
+function start(request) {
+  loadForm(request);
+  forgetPrice();
+  refresh();
+}
+
+function openLink() {
+  let state;
+  try {
+    state = stateOf(location.hash);
+    start(state.request);
+  } catch {
+    fill("problem", element("p", {}, "This link is damaged or cut short, so the form does not show its trade. Ask for it again."));
+    return;
+  }
+  byId("preset").value = "";
+  byId("ladder-on").checked = state.ladder !== false;
+  const lost = lostFrom(state.request, readForm());
+  if (lost.length) fill("problem", element("p", {}, `The form could not take these parts of the link: ${lost.slice(0, 8).join(", ")}.`));
+  else if (state.priced && keyHeader && !byId("key").value) fill("status", "Enter the API key, then press Price.");
+  else if (state.priced) price();
+}
+
+const on = (id, type, listener) => byId(id).addEventListener(type, listener);
+const instead = (action) => (event) => {
+  event.preventDefault();
+  action(event);
+};
+
+on("form", "submit", instead(price));
+on("form", "input", ({ target }) => {
+  if (target.id !== "epsilon") byId("preset").value = "";
+  // A dropdown may rebuild the form as it changes, and is read after that.
+  if (!target.matches("select")) refresh();
+});
+on("form", "change", ({ target }) => {
+  if (target === byId("form")) byId("preset").value = "";
+  if (target.id === "payoff.type") forgetPrice();
+  refresh();
+  remember();
+});
+on("preset", "change", () => {
+  start(examples[byId("preset").value].value);
+  remember();
+});
+on("cancel", "click", () => running.abort());
+on("study", "click", study);
+on("ladder-on", "change", () => {
+  if (running.work === WORK.ladder) running.abort();
+  drawLadder();
+  remember();
+});
+on("fit-form", "submit", instead(() => fit()));
+on("sample", "click", () => fit(takeSample));
+on("choose", "click", () => byId("file").click());
+on("file", "change", ({ target }) => {
+  const [chosen] = target.files;
+  if (chosen) fit(() => takeFile(chosen).finally(() => { target.value = ""; }));
+});
+for (const [id, what, text] of [["copy-link", "Link", link], ["copy-curl", "Command", () => curlFor(shownRequest())]]) {
+  on(id, "click", async () => {
+    remember();
+    fill("copied", await copy(text()).then(() => `${what} copied`, () => "The browser refused to copy"));
+    setTimeout(() => fill("copied"), 3000);
+  });
+}
+TABS.forEach((tab, index) => {
+  tab.addEventListener("click", () => showTab(tab.id.replace("tab-", "")));
+  tab.addEventListener("keydown", ({ key }) => {
+    const step = { ArrowRight: 1, ArrowLeft: -1 }[key];
+    if (!step) return;
+    const next = TABS.at((index + step) % TABS.length);
+    next.focus();
+    next.click();
+  });
+});
+// A file may be dropped anywhere: the browser would otherwise leave the page to open it.
+addEventListener("dragover", (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
+addEventListener("drop", (event) => {
+  const [dropped] = event.dataTransfer.files;
+  if (!dropped) return;
+  event.preventDefault();
+  fit(() => takeFile(dropped));
+  reveal();
+});
+addEventListener("hashchange", () => location.hash && openLink());
 
 byId("key-field").hidden = !keyHeader;
-byId("preset").append(...Object.entries(body.examples).map(([value, { summary }]) => element("option", { value }, summary)));
-byId("preset").addEventListener("change", choosePreset);
-for (const type of ["input", "change", "click"]) byId("form").addEventListener(type, showCurl);
-byId("form").addEventListener("focusin", ({ target }) => {
-  if (target.title) byId("help").textContent = target.title.replaceAll("`", "");
-});
-byId("form").addEventListener("submit", (event) => {
-  event.preventDefault();
-  perform(price);
-});
-byId("study").addEventListener("click", () => perform(study));
-byId("cancel").addEventListener("click", () => running.abort());
-choosePreset();
+byId("preset").append(...Object.entries(Object.groupBy(Object.entries(examples), ([, { value }]) => value.payoff.type)).map(
+  ([type, named]) => element("optgroup", { label: PRODUCTS[type].name }, named.map(([value, { summary }]) => element("option", { value }, summary))),
+));
+byId("preset").value = FIRST_EXAMPLE;
+start(examples[FIRST_EXAMPLE].value);
+if (location.hash) openLink();

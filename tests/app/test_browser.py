@@ -1,18 +1,28 @@
 """The page and Swagger UI in headless Chromium."""
 
+import base64
 import json
 import os
 import re
+import shlex
 import subprocess
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from app import intake
+from app.examples import PRICE
+from app.operations import translated_errors
+from app.schemas.requests import PriceRequest
 from tests.conftest import program
 from tests.server import API_KEY, PATIENCE, wait_for
 
 expect.set_options(timeout=PATIENCE * 1000)
+
+DAX = Path(__file__).parents[2] / "examples" / "dax-quotes.csv"
+MARKUP = "<img src=x onerror=alert(1)> 'é€'"
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +35,7 @@ def browser():
 @contextmanager
 def visit(browser, url, *, width=1280, allowed=()):
     """Fails on any console error but the `allowed` statuses, and on any request to another site."""
-    page = browser.new_page(viewport={"width": width, "height": 900})
+    page = browser.new_page(viewport={"width": width, "height": 800})
     page.set_default_timeout(PATIENCE * 1000)
     origin, errors, outside = re.match(r"http://[^/]+", url)[0], [], []
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
@@ -49,113 +59,327 @@ def field(page, path):
     return page.locator(f'[id="{path}"]')
 
 
-def press_price(page):
-    page.get_by_role("button", name="Price", exact=True).click()
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def choose(page, example):
+    page.locator("#preset").select_option(example)
 
 
 def shown_price(page):
     expect(page.locator("#status")).to_contain_text("Converged")
-    return float(page.locator("#estimate").inner_text().split("±")[0])
+    return float(page.locator("#estimate").inner_text().split("±")[0].replace("−", "-"))
+
+
+def shown_request(page):
+    command = page.locator("#curl").text_content()
+    return json.loads(shlex.split(command.replace("\\\n", ""))[-1])
+
+
+def rows(page, table):
+    return page.get_by_role("table", name=table, include_hidden=True).locator("tbody tr")
+
+
+def link_to(server, request, **state):
+    packed = base64.urlsafe_b64encode(json.dumps({"request": request, **state}).encode())
+    return f"{server.url}/#{packed.decode().rstrip('=')}"
+
+
+def assert_valid(request):
+    with translated_errors():
+        intake.validate(request, PriceRequest).prepared(10)
 
 
 def test_pricing_by_keyboard_and_the_study(browser, server):
     with visit(browser, server.url) as page:
-        page.locator("#preset").select_option("paper-clark-cameron-cosine")
-        page.locator("#preset").focus()
-        for _ in range(2):
-            page.keyboard.press("Tab")
-        expect(field(page, "model.x1_0")).to_be_focused()
+        choose(page, "paper-clark-cameron-cosine")
+        field(page, "payoff.type").focus()
+        page.keyboard.press("Tab")
+        expect(field(page, "payoff.option")).to_be_focused()
         field(page, "seed").fill("0")
         page.keyboard.press("Enter")
         price = shown_price(page)
         assert abs(price - 0.805018) < 0.004
-        expect(page.locator("#details")).to_contain_text("Reference: 0.8050")
-        assert page.locator("#details tbody tr").count() > 3
+        expect(page.locator("#details")).to_contain_text(re.compile(r"Reference\s*0.8050"))
+        assert rows(page, "Levels").count() > 3
+        last = rows(page, "Levels").last.locator("td").first.inner_text()
+        assert float(last.split("±")[0]) == pytest.approx(price, abs=1e-4)
+        expect(page.locator("#diagnostics")).to_contain_text("known in closed form")
 
-        curl = subprocess.check_output(
-            ["sh", "-c", page.locator("#curl").inner_text() + " -s --noproxy '*'"]
-        )
-        assert json.loads(curl)["price"] == pytest.approx(price, abs=1e-5)
-
-        page.get_by_role("button", name="Convergence study").click()
+        page.locator("#tab-price").focus()
+        page.keyboard.press("ArrowLeft")
+        page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
         expect(page.locator("#plots .scatterlayer")).to_have_count(4)
 
 
-def test_every_preset_fills_the_form_with_its_request(browser, server):
-    schema = server.client.get("/openapi.json").json()
-    examples = schema["paths"]["/price"]["post"]["requestBody"]["content"]["application/json"][
-        "examples"
-    ]
+def test_every_example_comes_back_from_the_form_exactly(browser, server):
+    with visit(browser, server.url) as page:
+        for name, example in PRICE.items():
+            choose(page, name)
+            assert shown_request(page) == example["value"], name
+            expect(page.locator("#contract svg")).to_be_visible()
 
-    def contains(whole, part):
-        if isinstance(part, dict):
-            return all(contains(whole[key], value) for key, value in part.items())
-        if isinstance(part, list):
-            return all(contains(*pair) for pair in zip(whole, part, strict=True))
-        return whole == part
+
+def test_every_field_of_the_schema_has_a_labelled_control(browser, server):
+    schemas = server.client.get("/openapi.json").json()["components"]["schemas"]
+    top = schemas["PriceRequest"]["properties"]
+    with visit(browser, server.url) as page:
+
+        def check(prefix, names):
+            ids = page.evaluate("[...document.querySelectorAll('#form [id]')].map(n => n.id)")
+            assert {f"error-{prefix}{name}" for name in names} <= set(ids)
+            assert page.evaluate(
+                "[...document.querySelectorAll('input, select, textarea')]"
+                ".every(n => n.labels.length || n.ariaLabel)"
+            )
+
+        choose(page, "market-european")
+        check("", top)
+        for part in ("payoff", "model"):
+            for kind, reference in top[part]["discriminator"]["mapping"].items():
+                field(page, f"{part}.type").select_option(kind)
+                check(f"{part}.", set(schemas[reference.split("/")[-1]]["properties"]) - {"assets"})
+        field(page, "model.type").select_option("multi_heston")
+        check("model.assets.1.", schemas["Asset"]["properties"])
+
+
+def test_any_switch_gives_a_valid_trade_at_the_spot(browser, server):
+    def each_choice(path):
+        for value in field(page, path).evaluate("n => [...n.options].map(o => o.value)"):
+            field(page, path).select_option(value)
+            assert_valid(request := shown_request(page))
+            yield request
 
     with visit(browser, server.url) as page:
-        for name, example in examples.items():
-            page.locator("#preset").select_option(name)
-            request = json.loads(page.locator("#curl").inner_text().split("-d ")[1].strip("'"))
-            assert contains(request, example["value"]), name
+        field(page, "model.s0").fill("4500")
+        trades = {each["payoff"]["type"]: each for each in each_choice("payoff.type")}
+        assert len(trades) == 10
+        assert (
+            trades["barrier"]["payoff"] | {"strike": 4500, "barrier": 3825}
+            == (trades["barrier"]["payoff"])
+        )
+        assert trades["variance"]["payoff"]["strike"] == 0.035
+        for product in ("barrier", "touch"):
+            field(page, "payoff.type").select_option(product)
+            for each in each_choice("payoff.kind"):
+                kind, barrier = each["payoff"]["kind"], each["payoff"]["barrier"]
+                assert kind.startswith("double") or (barrier > 4500) == kind.startswith("up")
+        for example in ("worst-of-autocallable", "lookback"):
+            choose(page, example)
+            list(each_choice("model.type"))
+        choose(page, "worst-of")
+        list(each_choice("payoff.type"))
+
+
+def test_only_the_fields_that_apply_are_shown_and_sent(browser, server):
+    with visit(browser, server.url) as page:
+        choose(page, "market-asian")
+        expect(field(page, "payoff.underlying")).to_be_hidden()
+        field(page, "payoff.strike_type").select_option("floating")
+        expect(field(page, "payoff.strike")).to_be_hidden()
+        assert "strike" not in shown_request(page)["payoff"]
+        choose(page, "barrier")
+        expect(field(page, "payoff.rebate_at")).to_be_hidden()
+        field(page, "payoff.rebate").fill("2")
+        expect(field(page, "payoff.rebate_at")).to_be_visible()
+
+
+def test_typed_percentages_tenors_lists_and_curves(browser, server):
+    with visit(browser, server.url) as page:
+        field(page, "payoff.maturity").fill("9m")
+        field(page, "payoff.observations-form").select_option("list")
+        field(page, "payoff.observations-list").fill("3m, 0.5; 9m")
+        field(page, "payoff.autocall_barrier").fill("-, 107%, 92.5")
+        field(page, "payoff.coupon").fill("0.07")
+        field(page, "model.r-form").select_option("rates")
+        field(page, "model.r-rates").fill("6m\t-0.35\n2y\t2.9%\n")
+        request = shown_request(page)
+        assert_valid(request)
+        assert request["model"]["r"] == {"times": [0.5, 2], "rates": [-0.0035, 0.029]}
+        terms = [request["payoff"][key] for key in ("observations", "autocall_barrier", "coupon")]
+        assert terms == [[0.25, 0.5, 0.75], [None, 1.07, 0.925], 0.0007]
 
 
 def test_errors_appear_beside_their_field_on_a_narrow_screen(browser, server):
     with visit(browser, server.url, width=360, allowed=[422]) as page:
-        field(page, "model.r").fill("3")
-        press_price(page)
-        expect(field(page, "error-model.r")).to_contain_text("percentage")
+        choose(page, "market-asian")
+        for control in ("epsilon", "price"):
+            expect(field(page, control)).to_be_in_viewport(ratio=1)
+        field(page, "model.r").fill("300")
+        press(page, "Price")
+        expect(field(page, "error-model.r")).to_contain_text("this box is in percent")
         expect(field(page, "model.r")).to_be_focused()
-        field(page, "model.r").fill("0.03")
-        field(page, "payoff.fixings").fill("0.5, 1")
+        expect(field(page, "model.r")).to_be_in_viewport()
+        field(page, "model.r").fill("3")
+        page.get_by_text("Method", exact=True).click()
         field(page, "scheme").select_option("milstein")
         field(page, "epsilon").fill("0.05")
-        press_price(page)
+        press(page, "Price")
         assert shown_price(page) > 0
+        expect(page.locator("#estimate")).to_be_in_viewport()
         expect(field(page, "error-model.r")).to_be_empty()
-        expect(page.locator(".warning")).to_contain_text("feller")
+        expect(page.locator("#details .warning")).to_contain_text("feller")
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
-def test_greeks(browser, server):
-    with visit(browser, server.url) as page:
-        page.locator("#preset").select_option("greeks")
-        page.get_by_label("d_rho").check()
-        press_price(page)
-        assert shown_price(page) > 0
-        expect(page.get_by_role("table", name="Greeks").locator("tbody tr")).to_have_count(6)
-
-
-def test_several_assets(browser, server):
+def test_several_assets_and_their_greeks(browser, server):
     with visit(browser, server.url, allowed=[422]) as page:
-        page.locator("#preset").select_option("basket-asian")
-        page.get_by_role("button", name="Add one").click()
-        press_price(page)
-        expect(field(page, "error-model.correlation")).to_contain_text("3 rows of 3")
-        page.get_by_role("button", name="Remove the last").click()
-        press_price(page)
+        choose(page, "basket-asian")
+        press(page, "Add an asset")
+        page.get_by_label("Correlation of assets 1 and 3").fill("-0.9")
+        press(page, "Price")
+        expect(field(page, "error-model.correlation")).to_contain_text("semi-definite")
+        press(page, "Remove the last")
+        page.get_by_label("Delta").check()
+        field(page, "greek_tolerance").fill("10")
+        field(page, "epsilon").fill("0.1")
+        press(page, "Price")
         assert shown_price(page) > 0
+        expect(rows(page, "Greeks").locator("th")).to_have_text(["Delta 1", "Delta 2"])
+
+
+def test_from_pasted_quotes_to_an_autocallables_price_and_greeks(browser, server):
+    with visit(browser, server.url, allowed=[422]) as page:
+        choose(page, "market-european")
+        page.get_by_role("tab", name="Fit to quotes").click()
+        page.locator("#quotes").fill(DAX.read_text().replace(",", "\t").replace(".", ","))
+        field(page, "fit.s0").fill("4468.17")
+        field(page, "fit.r").fill("3.57")
+        press(page, "Fit Heston")
+        expect(field(page, "error-fit.valuation_date")).to_contain_text("required")
+        field(page, "fit.valuation_date").fill("2002-07-05")
+        press(page, "Fit Heston")
+        expect(page.locator(".smiles svg")).to_have_count(8)
+        press(page, "Price with this model")
+        assert shown_price(page) > 0
+        assert shown_request(page)["payoff"]["strike"] == 4468.17
+        expect(page.locator("#details")).to_contain_text("Implied volatility")
+
+        field(page, "payoff.type").select_option("autocallable")
+        for greek in ("Delta", "Vega"):
+            page.get_by_label(greek).check()
+        field(page, "greek_tolerance").fill("20")
+        field(page, "epsilon").fill("0.1")
+        press(page, "Price")
+        price, request = shown_price(page), shown_request(page)
+        assert (request["model"]["s0"], request["model"]["r"]) == (4468.17, 0.0357)
+        assert request["model"]["rho"] < -0.3
+        answer = server.price(request)
+        assert answer["price"] == pytest.approx(price, abs=0.006)
+        vega = rows(page, "Greeks").last.locator("td").first.inner_text().replace("−", "-")
+        assert float(vega.split("±")[0]) == pytest.approx(answer["greeks"]["vega"]["value"], 0.02)
+        expect(page.locator("#life rect")).to_have_count(8 + 2)
+        expect(page.locator("#details")).to_contain_text("Expected life")
+
+
+def test_sample_dropped_and_faulty_quotes(browser, server):
+    with visit(browser, server.url, width=390, allowed=[422]) as page:
+        page.get_by_role("tab", name="Fit to quotes").click()
+        press(page, "Try sample quotes")
+        expect(page.locator(".smiles svg")).to_have_count(4)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+        saved = page.locator("#quotes").input_value().replace("2y", "3y").encode("utf-16")
+        files = page.evaluate_handle(
+            "bytes => { const data = new DataTransfer();"
+            " data.items.add(new File([new Uint8Array(bytes)], 'q.txt')); return data; }",
+            list(saved),
+        )
+        page.dispatch_event("#quotes", "drop", {"dataTransfer": files})
+        expect(page.locator(".smiles h3").last).to_have_text("3y")
+
+        text = f"maturity,strike,vol\n1,90,0.2\n1,100,{MARKUP}".encode()
+        page.set_input_files("#file", {"name": "q.csv", "mimeType": "text/csv", "buffer": text})
+        expect(page.locator("#fit-problem")).to_contain_text(re.compile("row 3.*<img"))
+        expect(page.locator("#fitted")).to_be_hidden()
+
+
+def test_the_ladder_moves_the_spot_and_holds_the_notes_initial(browser, server):
+    with visit(browser, server.url) as page:
+        asked = []
+        page.on("request", lambda r: r.url.endswith("/price") and asked.append(r.post_data_json))
+        choose(page, "autocallable")
+        field(page, "epsilon").fill("0.1")
+        press(page, "Price")
+        expect(rows(page, "Price by spot")).to_have_count(11)
+        assert len({each["model"]["s0"] for each in asked}) == len(asked) == 10
+        assert {each["payoff"]["initial"] for each in asked} == {100}
+        cells = rows(page, "Price by spot").locator("td").all_text_contents()
+        assert float(cells[0].split("±")[0]) < shown_price(page) - 10
+
+
+def test_the_link_and_the_command_reproduce_the_price(browser, server):
+    with visit(browser, server.url) as page:
+        page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+
+        def copied(name, notice):
+            press(page, name)
+            expect(page.locator("#copied")).to_have_text(notice)
+            return page.evaluate("navigator.clipboard.readText()")
+
+        choose(page, "market-european")
+        page.get_by_text("payment, id").click()
+        field(page, "payoff.id").fill(MARKUP)
+        press(page, "Price")
+        price = shown_price(page)
+        link, command = copied("Copy link", "Link copied"), copied("Copy curl", "Command copied")
+        seed = shown_request(page)["seed"]
+        field(page, "payoff.strike").fill("105")
+        expect(page.locator("#stale")).to_be_visible()
+        assert "seed" not in shown_request(page)
+
+    answer = json.loads(subprocess.check_output(["sh", "-c", command + " -s --noproxy '*'"]))
+    assert (answer["id"], answer["seed"]) == (MARKUP, seed)
+    assert answer["price"] == pytest.approx(price, abs=1e-4)
+    with visit(browser, link) as page:
+        assert shown_price(page) == price
+        expect(page.locator("#details")).to_contain_text(MARKUP)
+
+
+def test_a_damaged_link_gives_a_message_and_a_working_form(browser, server):
+    good = PRICE["market-european"]["value"]
+    links = {
+        link_to(server, good)[:-9]: "damaged",
+        f"{server.url}/#%7B%": "damaged",
+        link_to(server, None): "damaged",
+        link_to(server, good | {"payoff": {"type": "constructor"}}): "damaged",
+        link_to(server, good | {"model": {"type": "multi_heston", "assets": 3}}): "damaged",
+        link_to(server, good | {"colour": "red"}, priced=True): "colour",
+    }
+    for link, message in links.items():
+        with visit(browser, link) as page:
+            expect(page.locator("#problem")).to_contain_text(message)
+            assert_valid(shown_request(page))
 
 
 def test_cancel_stops_the_work(browser, server):
     with visit(browser, server.url) as page:
+        choose(page, "market-asian")
         field(page, "epsilon").fill("1e-9")
         field(page, "time_limit").fill("300")
-        press_price(page)
+        press(page, "Price")
         expect(page.locator("#estimate")).to_contain_text("±")
         expect(page.locator("#progress")).to_be_visible()
-        page.get_by_role("button", name="Cancel").click()
+        press(page, "Cancel")
         expect(page.locator("#status")).to_contain_text("Cancelled")
         wait_for(lambda: server.metric("mlmc_requests_in_flight") == 0)
 
 
 def test_the_page_behind_the_gateway(browser, gateway):
-    with visit(browser, gateway) as page:
+    with visit(browser, gateway, allowed=[401]) as page:
+        choose(page, "market-european")
+        press(page, "Price")
+        expect(page.get_by_label("API key")).to_be_focused()
         page.get_by_label("API key").fill(API_KEY)
-        page.locator("#preset").select_option("market-european")
-        press_price(page)
+        page.get_by_role("tab", name="Fit to quotes").click()
+        press(page, "Try sample quotes")
+        press(page, "Price with this model")
         assert shown_price(page) > 0
+        expect(rows(page, "Price by spot")).to_have_count(11)
+        state = base64.urlsafe_b64decode(page.url.partition("#")[2] + "==").decode()
+        assert API_KEY not in state + page.locator("#curl").inner_text()
 
 
 def try_it_out(page):

@@ -1,0 +1,229 @@
+// Every field of a request in the desk's words. `when` says whether it applies, and `rare` folds it away.
+import { percent } from "./format.js";
+import { listOf, number, oneOrList, percentage, text, time } from "./values.js";
+import { barrier, curve, dates, dividends, flag, matrix, select, ticks } from "./widgets.js";
+
+const inPercent = { codec: percentage, unit: "%" };
+const inTime = { codec: time, unit: (value) => (typeof value === "number" ? "years" : ""), hint: "Years, a tenor such as 6m, or a date as YYYY-MM-DD." };
+const inVariance = { unit: (value) => (value >= 0 ? `${percent(Math.sqrt(value))} vol` : ""), hint: "A variance: 0.04 is a volatility of 20%." };
+const choice = (label, choices, more) => ({ label, make: select, choices, ...more });
+const rarely = (fields) => Object.fromEntries(Object.entries(fields).map(([key, field]) => [key, { ...field, folded: true }]));
+
+const several = ({ model }) => model.type === "multi_heston";
+const onShares = ({ model }) => model.type !== "clark_cameron";
+const isContinuous = (times) => times === undefined || times === "continuous";
+
+export const MARKET = {
+  s0: { label: "Spot" },
+  r: { label: "Rate", make: curve, hint: "Continuously compounded, a year." },
+  q: { label: "Yield", make: curve, placeholder: "0", hint: "The dividend yield, with any borrow cost. Continuously compounded, a year." },
+  dividends: { label: "Cash dividends: an ex-date and an amount on each line", make: dividends, span: 3, folded: true, placeholder: "2027-05-14  1.50\n9m  1.50" },
+};
+
+export const HESTON = {
+  v0: { label: "Variance now, v₀", ...inVariance },
+  theta: { label: "Long-run var., θ", ...inVariance },
+  kappa: { label: "Reversion, κ", unit: "/ year" },
+  sigma: { label: "Vol of vol, σ" },
+  rho: { label: "Spot-vol corr., ρ", placeholder: "0" },
+};
+
+export const ASSET = { s0: MARKET.s0, q: MARKET.q, ...HESTON, dividends: MARKET.dividends };
+
+export const MODELS = {
+  heston: { name: "Heston", fields: { ...MARKET, ...HESTON } },
+  black_scholes: { name: "Black-Scholes", fields: { ...MARKET, volatility: { label: "Volatility", ...inPercent } } },
+  multi_heston: {
+    name: "Heston, several assets",
+    fields: { r: MARKET.r, correlation: { label: "Correlation of the assets", make: matrix, span: 3 } },
+  },
+  clark_cameron: {
+    name: "Clark-Cameron (test model)",
+    fields: { x1_0: { label: "x₁ today", placeholder: "0" }, x2_0: { label: "x₂ today", placeholder: "0" } },
+  },
+};
+
+export const CLOCK = {
+  valuation_date: { label: "Valuation date", codec: text, placeholder: "YYYY-MM-DD", hint: "Needed only if a time is given as a date." },
+  day_count: choice("Day count", { act_365f: "Act/365F", act_360: "Act/360" }, { folded: true }),
+};
+
+const CALL_PUT = { call: "Call", put: "Put" };
+const option = (choices) => choice("Option", choices, { required: true });
+const vanilla = option({ ...CALL_PUT, forward: "Forward", cosine: "Cosine (test)" });
+const strike = { label: "Strike" };
+const maturity = { label: "Maturity", ...inTime };
+const notional = { label: "Notional", placeholder: "100" };
+const cash = { label: "Cash paid", placeholder: "1" };
+const watched = (label) => ({ label, make: dates, absent: "Continuous" });
+const touched = { label: "Touched before today", make: flag, span: 2, folded: true };
+const bound = (label) => ({ label, ...inPercent, placeholder: "none" });
+const levels = (label, placeholder) => ({
+  label, placeholder, codec: oneOrList(percentage), unit: "%",
+  hint: "Of the initial price. One level, or one for each observation, with - for none: -, 100, 95, 90",
+});
+
+const UNDERLYING = {
+  underlying: choice("Underlying", { min: "Worst of", max: "Best of", basket: "Basket" }, { required: true, when: several }),
+  basket_weights: {
+    label: "Basket weights", codec: listOf(number), placeholder: "equal", span: 2,
+    when: (request) => several(request) && request.payoff.underlying === "basket",
+  },
+};
+
+const fixed = ({ payoff }) => !isContinuous(payoff.fixings);
+const knocksIn = ({ payoff }) => payoff.knock_in_barrier !== undefined;
+
+export const PRODUCTS = {
+  european: { name: "European", fields: { option: vanilla, strike, maturity, ...UNDERLYING } },
+  asian: {
+    name: "Asian",
+    fields: {
+      option: vanilla,
+      strike: { ...strike, when: ({ payoff }) => payoff.strike_type !== "floating" },
+      maturity,
+      fixings: watched("Fixings"),
+      average: choice("Average", { arithmetic: "Arithmetic", geometric: "Geometric" }),
+      strike_type: choice("Strike is", { fixed: "Fixed", floating: "Floating" }),
+      ...UNDERLYING,
+      ...rarely({
+        past_fixings: { label: "Past fixings, oldest first", codec: listOf(number), span: 3, when: fixed },
+        weights: { label: "Weights, past fixings first", codec: listOf(number), placeholder: "equal", span: 3, when: fixed },
+        past_average: { label: "Average so far", when: (request) => !fixed(request) },
+        past_years: { label: "Averaged for", unit: "years", when: (request) => !fixed(request) },
+      }),
+    },
+  },
+  digital: { name: "Digital", fields: { option: option(CALL_PUT), strike, maturity, cash, ...UNDERLYING } },
+  barrier: {
+    name: "Barrier",
+    fields: {
+      option: option(CALL_PUT),
+      strike,
+      maturity,
+      kind: choice("Kind", {
+        down_out: "Down-and-out", down_in: "Down-and-in", up_out: "Up-and-out", up_in: "Up-and-in", double_out: "Double out", double_in: "Double in",
+      }, { required: true }),
+      barrier: { label: "Barrier", make: barrier },
+      rebate: { label: "Rebate", placeholder: "0" },
+      rebate_at: choice("Rebate paid at", { touch: "The touch", maturity: "Maturity" }, { when: ({ payoff }) => payoff.rebate && payoff.kind.endsWith("out") }),
+      monitoring: watched("Monitoring"),
+      ...UNDERLYING,
+      touched,
+    },
+  },
+  touch: {
+    name: "One-touch, no-touch",
+    fields: {
+      option: option({ one_touch: "One-touch", no_touch: "No-touch" }),
+      cash,
+      maturity,
+      kind: choice("Kind", { up: "Up", down: "Down", double: "Double" }, { required: true }),
+      barrier: { label: "Barrier", make: barrier },
+      pay_at: choice("Paid at", { maturity: "Maturity", touch: "The touch" }, { when: ({ payoff }) => payoff.option === "one_touch" }),
+      monitoring: watched("Monitoring"),
+      ...UNDERLYING,
+      touched,
+    },
+  },
+  lookback: {
+    name: "Lookback",
+    fields: {
+      option: option(CALL_PUT),
+      strike: { ...strike, placeholder: "floating" },
+      maturity,
+      monitoring: watched("Monitoring"),
+      past_extreme: { label: "Extreme so far", placeholder: "spot", folded: true },
+    },
+  },
+  autocallable: {
+    name: "Autocallable",
+    fields: {
+      maturity,
+      observations: { label: "Observations", make: dates },
+      autocall_barrier: levels("Autocall level", "100"),
+      coupon: { label: "Coupon per date", ...inPercent, placeholder: "0", hint: "Of the notional, for each observation and not for a year." },
+      coupon_barrier: levels("Coupon barrier", "autocall"),
+      knock_in_barrier: { ...bound("Knock-in barrier"), hint: "Of the initial price." },
+      knock_in_monitoring: { label: "Knock-in is watched", make: dates, absent: "At maturity", when: knocksIn },
+      memory: { label: "Memory", make: flag, hint: "A paid coupon also pays those missed before it." },
+      notional,
+      initial: { label: "Initial price", codec: oneOrList(number), placeholder: "spot", hint: "With several assets, one for each." },
+      ...UNDERLYING,
+      ...rarely({
+        put_strike: { label: "Put strike", ...inPercent, placeholder: "100", when: (request) => knocksIn(request) || request.payoff.knocked_in },
+        missed_coupons: { label: "Coupons missed", placeholder: "0", when: ({ payoff }) => payoff.memory },
+        knocked_in: { label: "Knocked in", make: flag, hint: "The protection was lost before today." },
+      }),
+    },
+  },
+  cliquet: {
+    name: "Cliquet",
+    fields: {
+      maturity,
+      resets: { label: "Resets", make: dates },
+      local_floor: bound("Local floor"),
+      local_cap: bound("Local cap"),
+      notional,
+      global_floor: bound("Global floor"),
+      global_cap: bound("Global cap"),
+      ...rarely({
+        past_returns: { label: "Past returns, before clipping", codec: listOf(percentage), unit: "%", span: 2 },
+        last_reset_price: { label: "Last reset price", placeholder: "spot" },
+      }),
+    },
+  },
+  forward_start: {
+    name: "Forward start",
+    fields: {
+      option: option(CALL_PUT),
+      start: { label: "Strike date", ...inTime },
+      maturity,
+      moneyness: { label: "Strike, of spot then", ...inPercent, placeholder: "100" },
+    },
+  },
+  variance: {
+    name: "Variance, volatility",
+    fields: {
+      option: option({ forward: "Swap", ...CALL_PUT }),
+      measure: choice("On realised", { variance: "Variance", volatility: "Volatility" }),
+      maturity,
+      strike: ({ payoff }) => ({ ...strike, ...(payoff.measure === "volatility" ? inPercent : inVariance) }),
+      observations: watched("Observations"),
+      notional: { ...notional, hint: "Paid for 1 of variance, or for 100% of volatility." },
+      ...rarely({ past_variance: { label: "Variance so far", ...inVariance }, past_years: { label: "Accrued for", unit: "years" } }),
+    },
+  },
+};
+
+export const BOOKING = rarely({
+  payment: { label: "Payment", ...inTime, placeholder: "maturity" },
+  id: { label: "Trade id", codec: text },
+});
+
+export const GREEKS = {
+  delta: "Delta", gamma: "Gamma", vega: "Vega", theta: "Theta", rho: "Rho", d_correlation: "Correlation",
+  d_v0: "∂/∂v₀", d_theta: "∂/∂θ", d_kappa: "∂/∂κ", d_sigma: "∂/∂σ", d_rho: "∂/∂ρ", d_r: "∂/∂r", d_maturity: "∂/∂T",
+};
+
+function greeksOf(request) {
+  const applies = ([name]) => (name === "d_correlation"
+    ? several(request)
+    : request.model.type !== "black_scholes" || !["d_v0", "d_theta", "d_kappa", "d_sigma", "d_rho"].includes(name));
+  return Object.fromEntries(Object.entries(GREEKS).filter(applies));
+}
+
+export const EPSILON = { label: "Target error, ε", hint: "The root-mean-square error to reach, in the price's own unit." };
+
+export const ACCURACY = {
+  greeks: { label: "Greeks", make: ticks, choices: greeksOf, rare: (name) => GREEKS[name].startsWith("∂"), fold: "By parameter", when: onShares },
+  greek_tolerance: { label: "Error of Greeks", ...inPercent, placeholder: "1", when: onShares, hint: "Each Greek's target error, as a share of its size." },
+  time_limit: { label: "Time limit", unit: "s", placeholder: "default", hint: "If given, you get the best answer in that time." },
+  seed: { label: "Seed", placeholder: "random" },
+  ...rarely({
+    estimator: choice("Estimator", { antithetic: "Antithetic", standard: "Standard", single_level: "Single level" }),
+    scheme: choice("Scheme", (request) => ({ auto: "Automatic", milstein: "Milstein", ...(onShares(request) && { qe: "QE" }) })),
+    sampling: choice("Sampling", { auto: "Automatic", sobol: "Sobol", pseudo: "Pseudo-random" }),
+    variance_reduction: { label: "Control variates, parity and conditioning", make: flag, usual: true, span: 3 },
+  }),
+};

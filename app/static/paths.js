@@ -1,0 +1,85 @@
+// Rough paths of a request's model, to illustrate a contract. No price comes from them.
+import { assetsOf } from "./trades.js";
+
+const DAY = 864e5;
+const MOST_DATES = 10000;
+
+export function yearsTo(when, { valuation_date: today, day_count: dayCount }) {
+  if (typeof when === "number") return when;
+  return (Date.parse(when) - Date.parse(today)) / DAY / (dayCount === "act_360" ? 360 : 365);
+}
+
+// A schedule's dates are taken as evenly spaced: only the server knows the holidays.
+export function timesOf(dates, request) {
+  const maturity = yearsTo(request.payoff.maturity, request);
+  const spaced = (count, at) => Array.from({ length: Math.min(count, MOST_DATES) || 0 }, (_, index) => at(index));
+  if (typeof dates === "number") return spaced(dates, (index) => maturity * (index + 1) / dates);
+  if (Array.isArray(dates)) return dates.map((when) => yearsTo(when, request));
+  const [, count, unit] = String(dates?.every).toLowerCase().match(/^(\d+) ?([dwmy])$/) ?? [];
+  if (!(count > 0)) return [];
+  const [first, step] = [yearsTo(dates.first, request), count * { d: 1 / 261, w: 7 / 365, m: 1 / 12, y: 1 }[unit]];
+  const last = dates.last ? yearsTo(dates.last, request) : maturity;
+  return spaced(Math.floor((last - first) / step + 1.1), (index) => Math.min(last, first + index * step));
+}
+
+// Seeded, so that the picture moves only when the inputs do.
+function normals(seed) {
+  let state = seed;
+  const uniform = () => (state = (state * 48271) % 2147483647) / 2147483647;
+  return () => Math.sqrt(-2 * Math.log(uniform())) * Math.cos(2 * Math.PI * uniform());
+}
+
+function cholesky(matrix) {
+  const lower = matrix.map(() => []);
+  matrix.forEach((row, i) => row.slice(0, i + 1).forEach((entry, j) => {
+    const rest = entry - lower[i].reduce((sum, value, k) => sum + value * lower[j][k], 0);
+    lower[i][j] = i === j ? Math.sqrt(Math.max(0, rest)) : rest / (lower[j][j] || Infinity);
+  }));
+  return lower;
+}
+
+// A curve counts as flat, at its first point beyond the maturity.
+function flatRate(rate, maturity, request) {
+  if (!rate?.times) return rate ?? 0;
+  const times = rate.times.map((when) => yearsTo(when, request));
+  const index = times.findIndex((time) => time >= maturity);
+  return rate.rates?.at(index) ?? -Math.log(rate.discounts?.at(index)) / times.at(index);
+}
+
+function sharePath(request, times, normal) {
+  const { model } = request;
+  const rate = (given) => flatRate(given, times.at(-1), request);
+  const lower = cholesky(model.correlation ?? [[1]]);
+  const shares = assetsOf(model).map((asset) => ({
+    kappa: 0, theta: 0, sigma: 0, rho: 0, ...asset, price: asset.s0, variance: asset.v0 ?? asset.volatility ** 2,
+    drift: rate(model.r) - rate(asset.q), drops: (asset.dividends ?? []).map(({ time, amount }) => [yearsTo(time, request), amount]),
+  }));
+  return times.map((time, step) => {
+    const h = step && time - times[step - 1];
+    const draws = shares.map(normal);
+    return shares.map((share, i) => {
+      const { kappa, theta, sigma, rho } = share;
+      const [z, v] = [lower[i].reduce((sum, weight, k) => sum + weight * draws[k], 0), Math.max(0, share.variance)];
+      const paid = share.drops.reduce((sum, [when, amount]) => sum + (when > time - h && when <= time ? amount : 0), 0);
+      share.price = Math.max(0, share.price * Math.exp((share.drift - v / 2) * h + Math.sqrt(v * h) * z) - paid);
+      share.variance += (theta - v) * -Math.expm1(-kappa * h) + sigma * Math.sqrt(v * h) * (rho * z + Math.sqrt(1 - rho ** 2) * normal());
+      return share.price;
+    });
+  });
+}
+
+function clarkCameronPath({ model }, times, normal) {
+  let [x1, x2] = [model.x1_0 ?? 0, model.x2_0 ?? 0];
+  return times.map((time, step) => {
+    const root = step && Math.sqrt(time - times[step - 1]);
+    x2 += x1 * root * normal();
+    x1 += root * normal();
+    return [x2];
+  });
+}
+
+// For each path and each of the times, which start at 0, the assets' prices.
+export function samplePaths(request, times, count) {
+  const [normal, path] = [normals(20140801), request.model.type === "clark_cameron" ? clarkCameronPath : sharePath];
+  return Array.from({ length: count }, () => path(request, times, normal));
+}

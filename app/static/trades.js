@@ -1,0 +1,119 @@
+// Changes to a request that keep it valid: another product, model, barrier or spot.
+import { examples } from "./api.js";
+import { HESTON, PRODUCTS } from "./fields.js";
+import { rounded } from "./format.js";
+
+const WORKED = {
+  european: "market-european", asian: "market-asian", digital: "digital", barrier: "barrier", touch: "touch", lookback: "lookback",
+  autocallable: "autocallable-greeks", cliquet: "cliquet", forward_start: "forward-start", variance: "variance-swap",
+};
+const ON_ANY_MODEL = ["european", "asian", "digital"];
+const PRICED_LIKE_THE_SPOT = ["european", "asian", "barrier", "lookback", "forward_start"];
+const IN_THE_SPOTS_UNIT = ["strike", "barrier", "rebate", "initial", "past_fixings", "past_average", "past_extreme", "last_reset_price"];
+const USUAL_MODEL = examples[WORKED.european].value.model;
+
+export const assetsOf = (model) => model.assets ?? [model];
+
+export const pick = (object, keys) => Object.fromEntries(keys.filter((key) => key in object).map((key) => [key, object[key]]));
+
+export function underlyingOf({ underlying, basket_weights: weights }, values) {
+  if (underlying === "basket") return values.reduce((sum, value, i) => sum + value * (weights?.[i] ?? 1 / values.length), 0);
+  return underlying === "max" ? Math.max(...values) : Math.min(...values);
+}
+
+function spotOf({ model, payoff }) {
+  const spot = underlyingOf(payoff, assetsOf(model).map((asset) => asset.s0));
+  return spot > 0 && Number.isFinite(spot) ? spot : undefined;
+}
+
+function suits(product, model) {
+  if (model === "multi_heston") return "underlying" in PRODUCTS[product].fields;
+  return model !== "clark_cameron" || ON_ANY_MODEL.includes(product);
+}
+
+function scaled(request, factor) {
+  if (factor === 1 || !Number.isFinite(factor)) return request;
+  const times = (value) => (Array.isArray(value) ? value.map(times) : typeof value === "number" ? rounded(value * factor, 7) : value);
+  const payoff = { ...request.payoff };
+  for (const key of payoff.type === "variance" ? [] : IN_THE_SPOTS_UNIT) payoff[key] = times(payoff[key]);
+  const follows = PRICED_LIKE_THE_SPOT.includes(payoff.type) && request.epsilon > 0;
+  return { ...request, payoff, epsilon: follows ? rounded(request.epsilon * factor, 1) : request.epsilon };
+}
+
+function converted(model, type) {
+  if (type === "clark_cameron") return { type };
+  const first = assetsOf(model.type === "clark_cameron" ? USUAL_MODEL : model)[0];
+  const [r, share] = [model.r ?? USUAL_MODEL.r, pick(first, ["s0", "q", "dividends"])];
+  if (type === "black_scholes") return { type, r, ...share, volatility: rounded(Math.sqrt(first.v0) || 0.2, 4) };
+  const variance = first.volatility > 0 ? rounded(first.volatility ** 2, 6) : undefined;
+  const asset = { ...share, ...pick({ ...USUAL_MODEL, ...(variance && { v0: variance, theta: variance }), ...first }, Object.keys(HESTON)) };
+  return type === "heston" ? { type, r, ...asset } : { type, r, assets: [asset, asset], correlation: [[1, 0.5], [0.5, 1]] };
+}
+
+export function withProduct(request, type) {
+  const model = suits(type, request.model.type) ? request.model : converted(request.model, "heston");
+  const worked = examples[WORKED[type]].value;
+  const payoff = { ...worked.payoff, ...(model.assets && { underlying: request.payoff.underlying ?? "min" }) };
+  // Several assets converge more slowly, so the examples' targets would be out of reach.
+  const epsilon = model.assets ? Math.max(rounded(worked.epsilon * 3, 1), PRICED_LIKE_THE_SPOT.includes(type) ? 0.02 : 0) : worked.epsilon;
+  const next = { ...request, model, payoff, epsilon, greek_tolerance: worked.greek_tolerance ?? request.greek_tolerance };
+  if (model.type === "clark_cameron") return { ...next, payoff: { ...payoff, strike: model.x2_0 ?? 0 }, epsilon: 0.002 };
+  return scaled(next, spotOf(next) / worked.model.s0);
+}
+
+export function withModel(request, type) {
+  const next = { ...request, model: converted(request.model, type) };
+  if (!suits(request.payoff.type, type)) return withProduct(next, "european");
+  if ([type, request.model.type].includes("clark_cameron")) return withProduct(next, request.payoff.type);
+  if (next.model.assets) next.epsilon = Math.max(request.epsilon, withProduct(next, request.payoff.type).epsilon) || request.epsilon;
+  return fitToAssets(next);
+}
+
+// A note has an initial price for each asset, and a basket a weight.
+function fitToAssets(request) {
+  const { initial } = request.payoff;
+  const each = assetsOf(request.model).map((asset, index) => [initial].flat()[index] ?? asset.s0);
+  const payoff = { ...request.payoff, basket_weights: undefined, initial: initial && (each.length > 1 ? each : each[0]) };
+  return { ...request, payoff };
+}
+
+export function withAssetCount(request, count) {
+  const { assets, correlation } = request.model;
+  const order = Array.from({ length: count }, (_, index) => index);
+  const model = {
+    ...request.model,
+    assets: order.map((index) => assets[index] ?? assets.at(-1)),
+    correlation: order.map((i) => order.map((j) => correlation[i]?.[j] ?? (i === j ? 1 : Math.max(0, correlation[0][1]) || 0))),
+  };
+  return fitToAssets({ ...request, model });
+}
+
+// A barrier keeps its level while it stays on the same side of the spot.
+export function withKind(request, kind) {
+  const { kind: old, barrier } = request.payoff;
+  const spot = spotOf(request) ?? 100;
+  const [lower, upper] = old.startsWith("double") ? barrier : old.startsWith("up") ? [undefined, barrier] : [barrier];
+  const sides = [lower ?? rounded(0.85 * spot, 7), upper ?? rounded(1.2 * spot, 7)];
+  const moved = kind.startsWith("double") ? sides : sides[kind.startsWith("up") ? 1 : 0];
+  return { ...request, payoff: { ...request.payoff, kind, barrier: moved } };
+}
+
+export function withMeasure(request, measure) {
+  const { strike } = request.payoff;
+  const same = strike >= 0 ? rounded(strike ** (measure === "volatility" ? 0.5 : 2), 6) : strike;
+  return { ...request, payoff: { ...request.payoff, measure, strike: same } };
+}
+
+// The trade follows the spot, so that it keeps its moneyness in the new market.
+export function withFit(request, { valuation_date, day_count, r, ...asset }, index) {
+  const { model, payoff } = request;
+  const dated = { ...request, valuation_date, day_count };
+  if (!model.assets) {
+    const next = { ...dated, model: { type: "heston", r, ...asset } };
+    return model.type === "clark_cameron" ? withProduct(next, payoff.type) : scaled(next, asset.s0 / model.s0);
+  }
+  const next = { ...dated, model: { ...model, r, assets: model.assets.with(index, asset) } };
+  if (payoff.type !== "autocallable") return scaled(next, spotOf(next) / spotOf(request));
+  const moved = (price, i) => (i === index ? rounded(price * asset.s0 / model.assets[i].s0, 7) : price);
+  return { ...next, payoff: { ...payoff, initial: payoff.initial && [payoff.initial].flat().map(moved) } };
+}

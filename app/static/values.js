@@ -1,0 +1,65 @@
+// Between what is typed and what a request holds. A codec is {show, parse}.
+// What is not plainly a number goes as typed, and the server says what is wrong with it.
+const NUMBER = /^([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d+))?$/i;
+
+// Percentages move the decimal point in the text, because 0.07 * 100 is not 7.
+function parseShifted(typed, places) {
+  const parts = typed.replace("−", "-").match(NUMBER);
+  const value = parts ? Number(`${parts[1]}e${Number(parts[2] ?? 0) - places}`) : NaN;
+  return Number.isFinite(value) ? value : typed;
+}
+
+function showPercent(value) {
+  if (typeof value !== "number" || value === 0) return String(value);
+  const [mantissa, exponent] = Math.abs(value).toExponential().split("e");
+  const [digits, point] = [mantissa.replace(".", ""), Number(exponent) + 3];
+  const text = point > 0
+    ? `${digits.padEnd(point, "0").slice(0, point)}.${digits.slice(point)}`
+    : `0.${"0".repeat(-point)}${digits}`;
+  return (value < 0 ? "-" : "") + text.replace(/\.$/, "");
+}
+
+export const text = { show: String, parse: (typed) => typed };
+
+export const number = { show: String, parse: (typed) => parseShifted(typed, 0) };
+
+export const percentage = { show: showPercent, parse: (typed) => parseShifted(typed.replace(/\s*%$/, ""), 2) };
+
+// Years, a date, or a tenor in months or years.
+export const time = {
+  show: String,
+  parse(typed) {
+    const [, count, unit] = typed.toLowerCase().match(/^(\d+\.?\d*) ?([my])$/) ?? [];
+    return unit ? count / (unit === "m" ? 12 : 1) : number.parse(typed);
+  },
+};
+
+// A lone comma between digits may be a decimal comma, unless the text has points or dates.
+const split = (typed) => typed.split(/\.|\d-\d/.test(typed) ? /[\s;,]+/ : /,?[\s;]+|,$/).filter(Boolean);
+
+export const listOf = (item) => ({
+  show: (values) => (values.length ? values.map((each) => (each === null ? "-" : item.show(each))).join(", ") : "[]"),
+  parse: (typed) => split(typed.replace(/^\[|\]$/g, "").replace(/\s+%/g, "%")).map(
+    (each) => (/^([-–]|null|none)$/i.test(each) ? null : item.parse(each)),
+  ),
+});
+
+// One value, or a list. Brackets mark a list of one.
+export const oneOrList = (item) => ({
+  show(value) {
+    if (!Array.isArray(value)) return item.show(value);
+    return value.length === 1 ? `[${listOf(item).show(value)}]` : listOf(item).show(value);
+  },
+  parse(typed) {
+    const values = listOf(item).parse(typed);
+    return values.length === 1 && values[0] !== null && !typed.startsWith("[") ? values[0] : values;
+  },
+});
+
+// A time and a figure on each line, as two columns pasted from a spreadsheet are.
+export const rowsOf = (item) => ({
+  show: (rows) => rows.map(([when, value]) => `${time.show(when)}  ${item.show(value)}`).join("\n"),
+  parse: (typed) => typed.split("\n").map(split).filter((cells) => cells.length).map(
+    ([when, ...rest]) => [time.parse(when), item.parse(rest.join(" "))],
+  ),
+});
