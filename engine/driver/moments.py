@@ -45,7 +45,7 @@ class Moments:
     def stack(cls, parts: Sequence["Moments"]) -> "Moments":
         """Moments of several arrays on the same samples, along a new second axis."""
         fields = ("mean", "m2", "m3", "m4", "replicates")
-        arrays = (np.stack([getattr(part, name) for part in parts], axis=1) for name in fields)
+        arrays = (np.concatenate([getattr(p, name)[:, None] for p in parts], 1) for name in fields)
         return cls(parts[0].count, *arrays)
 
     def __add__(self, other: "Moments") -> "Moments":
@@ -60,8 +60,14 @@ class Moments:
         return Moments(count, self.mean + b * d, self.m2 + other.m2 + cross, m3, m4, replicates)
 
     def __getitem__(self, index: int | tuple[int | slice | list[int], ...]) -> "Moments":
-        arrays = (self.mean, self.m2, self.m3, self.m4, self.replicates)
-        return Moments(self.count, *(array[index] for array in arrays))
+        mean, m2, m3, m4 = self.mean[index], self.m2[index], self.m3[index], self.m4[index]
+        part = Moments(self.count, mean, m2, m3, m4, self.replicates[index])
+        # A report takes dozens of parts, and to pick from what is known is far the quicker.
+        known = vars(self)
+        for name in ("squared_error", "carriers"):
+            if name in known:
+                vars(part)[name] = known[name][index]
+        return part
 
     @property
     def variance(self) -> Floats:

@@ -18,27 +18,33 @@ class Interval(NamedTuple):
     deviation: Floats | None  # None if the fine grid leaves the step whole
 
 
+_Split = tuple[int, float, float]  # the place of a step's first part, its share, the bridge's scale
+
+
+@lru_cache(maxsize=32)
+def _bisection(schedule: Grids, depth: int) -> tuple[np.ndarray, np.ndarray, list[_Split]]:
+    """Cached, since the bridges of all the finer levels go through it."""
+    times, split = schedule.times(depth + 1), schedule.splits(depth)
+    child = np.arange(len(split)) + np.cumsum(split) - split
+    first = times[child + 1] - times[child]
+    second = (times[child + 1 + split] - times[child + 1]) * split
+    share = first / (first + second)
+    share[np.abs(share - 0.5) < 1e-10] = 0.5  # equal but for rounding
+    scale = np.where(split, np.sqrt(share * second), -1.0)
+    return child, split, list(zip(child.tolist(), share.tolist(), scale.tolist(), strict=True))
+
+
 class Bridge:
     """Goes depth first, so that it holds one array for each level and not one for each step."""
 
     def __init__(self, schedule: Grids, level: int) -> None:
         self._root_scale = float(np.sqrt(schedule.horizon))
-        # By depth and step: the place of its first part, that part's share and the bridge's scale.
-        self._splits: list[list[tuple[int, float, float]]] = []
-        starts = [
-            np.array([0])
-        ]  # of the steps that each point splits, as places on the finest grid
+        self._splits: list[list[_Split]] = []  # by depth and step
+        # Of the steps that each point splits, as places on the finest grid.
+        starts = [np.array([0])]
         for depth in range(level):
-            times, split = schedule.times(depth + 1), schedule.splits(depth)
-            child = np.arange(len(split)) + np.cumsum(split) - split
-            first = times[child + 1] - times[child]
-            second = (times[child + 1 + split] - times[child + 1]) * split
-            share = first / (first + second)
-            share[np.abs(share - 0.5) < 1e-10] = 0.5  # equal but for rounding
-            scale = np.where(split, np.sqrt(share * second), -1.0)
-            self._splits.append(
-                list(zip(child.tolist(), share.tolist(), scale.tolist(), strict=True))
-            )
+            child, split, splits = _bisection(schedule, depth)
+            self._splits.append(splits)
             starts = [*(child[each] for each in starts), child[split]]
         # Points rank by level, coarsest first, and are needed in the order that their steps start.
         self.ranks = np.argsort(np.concatenate(starts), kind="stable")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 
 import numpy as np
@@ -19,6 +19,7 @@ _BITS = 16  # a net has 2^16 points; after them each replicate takes a fresh scr
 _CELLS = 2**_BITS
 _TAIL_CELLS = 64
 _CHUNK = 2**15  # normals made at a time
+_KEPT = 2**16  # a draw of this many normals or fewer is remembered
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,20 @@ def sobol_normals(draw: Draw, ranks: NDArray[np.intp], factors: int) -> Iterator
 
     The paths are `SCRAMBLINGS` equal runs, each from its own scrambling of the same points.
     """
+    if len(ranks) * factors * draw.paths > _KEPT:
+        return _sobol_normals(draw, ranks, factors)
+    return iter(
+        _kept_normals(draw, tuple(ranks.tolist()), factors).copy()
+    )  # callers overwrite them
+
+
+@lru_cache(maxsize=32)
+def _kept_normals(draw: Draw, ranks: tuple[int, ...], factors: int) -> Floats:
+    """The pilots of a batch draw the same normals for every maturity."""
+    return np.array(list(_sobol_normals(draw, np.array(ranks), factors)))
+
+
+def _sobol_normals(draw: Draw, ranks: NDArray[np.intp], factors: int) -> Iterator[Floats]:
     net, first = divmod(draw.start // SCRAMBLINGS, _CELLS)
     dimensions = ranks[:, None] * factors + np.arange(factors)
     used = min(dimensions.size, _DIMENSIONS)

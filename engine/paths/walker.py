@@ -77,8 +77,9 @@ class Walker:
         h = self._steps[self._point]
         self._point += 1
         for index, (stack, family) in enumerate(self._stacks):
-            self._states[index] = stack.step(self._states[index], noise.dw, h)
-            for trackers, state in zip(family, stack.split(self._states[index]), strict=True):
+            self._states[index] = whole = stack.step(self._states[index], noise.dw, h)
+            states = stack.split(whole) if stack.rows else (whole,)  # a generator is slow to start
+            for trackers, state in zip(family, states, strict=True):
                 shared = Noise(noise.dw, noise.share, noise.halves, {})
                 for tracker in trackers:
                     tracker.observe(self._point, state, shared)

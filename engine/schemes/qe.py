@@ -152,8 +152,6 @@ def _constants(schemes: tuple[QuadraticExponential, ...], h: float) -> Constants
             }
         )
     shape = (len(rows), 1) if len(rows) > 1 else ()
-    arrays: list[Any] = [
-        np.array([row[name] for row in rows], np.float32).reshape(shape)
-        for name in Constants._fields
-    ]
+    table = np.array([[row[name] for row in rows] for name in Constants._fields], np.float32)
+    arrays: list[Any] = [column.reshape(shape) for column in table]
     return Constants(*arrays)
