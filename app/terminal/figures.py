@@ -10,4 +10,4 @@ def with_error(value: float, error: float) -> str:
     places = 1 - math.floor(math.log10(error))
     if places > 10:
         return f"{value:.12g} ± {error:.1e}"
-    return f"{value:.{max(places, 0)}f} ± {error:.{max(places, 0)}f}"
+    return f"{value:z.{max(places, 0)}f} ± {error:.{max(places, 0)}f}"

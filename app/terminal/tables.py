@@ -1,7 +1,9 @@
 """Responses as tables for a person to read."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 from functools import singledispatch
+from itertools import accumulate
 
 from rich.box import SIMPLE_HEAD
 from rich.console import Console, RenderableType
@@ -10,9 +12,11 @@ from rich.text import Text
 
 from app.problems import printable
 from app.schemas.calibration import CalibrationResponse
+from app.schemas.contract import Contract
 from app.schemas.responses import (
     BatchResponse,
     Body,
+    Life,
     Notice,
     PriceResponse,
     Rates,
@@ -21,6 +25,8 @@ from app.schemas.responses import (
 )
 from app.terminal.figures import with_error
 from app.terminal.fit import PARAMETERS, fit_quality, smiles
+
+_NO_RATES = "the levels support no rate"
 
 
 def show(response: Body) -> None:
@@ -42,24 +48,65 @@ def _price(response: PriceResponse) -> Iterator[RenderableType]:
         yield Text(f"reference  {reference.price:.10g} ({reference.method})")
     if response.implied_volatility is not None:
         yield Text(f"implied    {response.implied_volatility:.2%} volatility")
-    for name, greek in response.named_greeks():
+    for name, greek in (response.greeks or {}).items():
         yield Text(f"{name:10} {with_error(greek.value, greek.rmse)}")
     if life := response.autocall:
-        yield Text(
-            f"life       {life.expected_life:.2f} years, with a {life.loss_probability:.1%} "
-            "chance of a loss"
+        yield Text(f"life       {_life(life)}")
+        yield _calls(life, response.request.payoff)
+    if any(assets := response.asset_greeks or []):
+        names = dict.fromkeys(name for greeks in assets for name in greeks)
+        yield _table(
+            ["asset", *names],
+            (
+                [asset, *(g and with_error(g.value, g.rmse) for g in map(greeks.get, names))]
+                for asset, greeks in enumerate(assets)
+            ),
         )
-        chances = (f"{chance:.1%}" for chance in life.call_probabilities)
-        yield _table(["years", "called"], zip(life.times, chances, strict=True))
     yield _table(
-        ["level", "steps", "samples", "mean", "variance", "std error", "kurtosis"],
+        ["level", "steps", "price", "samples", "mean", "variance", "kurtosis"],
         (
-            [n.level, n.steps, n.samples, n.mean, n.variance, n.standard_error, n.kurtosis]
+            [
+                n.level,
+                n.steps,
+                with_error(n.price, n.price_error),
+                n.samples,
+                n.mean,
+                n.variance,
+                n.kurtosis,
+            ]
             for n in response.levels
         ),
     )
-    yield Text(f"offset {response.offset:.6g}, {_rates(response.rates)}")
+    yield Text("A level's price is the estimate on its grid, ± its sampling error.")
+    if response.offset:
+        yield Text(
+            f"Offset {response.offset:.6g} is known in closed form; the levels' means add the rest."
+        )
+    if rates := _rates(response.rates):
+        yield Text(f"Fitted rates: {rates}")
     yield from _footer(response, response.warnings)
+
+
+def _life(life: Life) -> str:
+    return f"{life.expected_life:.2f} years, with a {life.loss_probability:.1%} chance of a loss"
+
+
+def _calls(life: Life, note: Contract) -> Table:
+    """By date, if the request gave dates. Those that have passed are the earliest."""
+    given = getattr(note, "observations", None)
+    days = (
+        sorted({day for day in given if isinstance(day, date)}) if isinstance(given, list) else []
+    )
+    chances = [f"{chance:.1%}" for chance in life.call_probabilities]
+    so_far = [f"{min(chance, 1):.1%}" for chance in accumulate(life.call_probabilities)]
+    columns: dict[str, Sequence[object]] = {
+        "years": life.times,
+        "called": chances,
+        "by then": so_far,
+    }
+    if days and len(days) == len(given or ()) >= len(chances):
+        columns = {"date": days[len(days) - len(chances) :], **columns}
+    return _table(list(columns), zip(*columns.values(), strict=True))
 
 
 @render.register
@@ -71,6 +118,10 @@ def _batch(response: BatchResponse) -> Iterator[RenderableType]:
                 f"{name} {with_error(greek.value, greek.rmse)}"
                 for name, greek in result.named_greeks()
             ]
+            if result.implied_volatility is not None:
+                figures.append(f"implied {result.implied_volatility:.2%}")
+            if life := result.autocall:
+                figures.append(f"life {life.expected_life:.2f}y, loss {life.loss_probability:.1%}")
             contract = payoff.title, getattr(payoff, "strike", None), payoff.maturity
             yield [
                 printable(payoff.id) if payoff.id else index,
@@ -104,8 +155,8 @@ def _study(response: StudyResponse) -> Iterator[RenderableType]:
             for n in response.levels
         ),
     )
-    yield Text(f"standard:   {_rates(response.rates.standard)}")
-    yield Text(f"antithetic: {_rates(response.rates.antithetic)}")
+    yield Text(f"standard:   {_rates(response.rates.standard) or _NO_RATES}")
+    yield Text(f"antithetic: {_rates(response.rates.antithetic) or _NO_RATES}")
     yield _table(
         ["epsilon", "estimator", "random numbers", "× epsilon²", ""],
         (
@@ -150,7 +201,8 @@ def _verdict(converged: bool) -> tuple[str, str]:
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
-    table = Table(*(Column(name, justify="right") for name in header), box=SIMPLE_HEAD)
+    columns = (Column(name, justify="right", no_wrap=name == "price") for name in header)
+    table = Table(*columns, box=SIMPLE_HEAD, collapse_padding=True, pad_edge=False)
     for row in rows:
         table.add_row(*(Text(_cell(value)) for value in row))
     return table
@@ -163,7 +215,7 @@ def _cell(value: object) -> str:
 
 
 def _rates(rates: Rates) -> str:
-    return ", ".join(f"{name} {'-' if rate is None else f'{rate:.2f}'}" for name, rate in rates)
+    return ", ".join(f"{name} {rate:.2f}" for name, rate in rates if rate is not None)
 
 
 def _footer(totals: Totals, warnings: Iterable[Notice]) -> Iterator[Text]:

@@ -77,7 +77,18 @@ def test_a_terminal_gets_a_table(tmp_path):
     assert code == 0
     assert re.search(r"price +5\.7\d+ ± 0\.00\d+ +converged", shown)
     assert re.search(r"delta +0\.6\d+ ± 0\.00\d+", shown)
-    assert "kurtosis" in shown
+    assert re.search(r"level +steps +price .* kurtosis", shown)
+    assert re.search(r"\d+ +\d+ +5\.7\d+ ± 0\.0\d+ +[\d,]+ ", shown)
+    assert "known in closed form" in shown and "implied" in shown
+
+
+def test_a_notes_table_has_its_calls_by_date(tmp_path):
+    note = {"type": "autocallable", "maturity": "2027-12-17", "coupon": 0.02}
+    note["observations"] = ["2026-06-18", "2027-06-18", "2027-12-17"]
+    request = REQUEST | {"payoff": note, "valuation_date": "2026-12-18", "epsilon": 0.1}
+    shown = on_a_terminal(tmp_path, request)[1]
+    assert re.findall(r"(\d{4}-\d\d-\d\d) .*%", shown) == ["2027-06-18", "2027-12-17"]
+    assert "chance of a loss" in shown
 
 
 def test_a_batch_is_known_by_its_payoffs(tmp_path):
