@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from datetime import date, timedelta
 
 from app import intake
 from app.problems import Problem
@@ -15,6 +16,8 @@ from app.sheets.numbers import Numbers, is_blank
 _FLAGS = dict.fromkeys(["true", "wahr", "vrai", "yes", "y", "ja", "x", "1"], True) | dict.fromkeys(
     ["false", "falsch", "faux", "no", "n", "nein", "0"], False
 )
+# Such a number is only named, since some workbooks count their days from 1904.
+_SERIAL_ZERO, _SERIALS = date(1899, 12, 30), range(36_526, 73_051)  # this century
 _LISTS = (Kind.NUMBERS, Kind.SHARES, Kind.LEVELS, Kind.DATES)
 _SPACED_THOUSANDS = re.compile(r"(?:^| )[1-9] \d{3}\b| 0\d\d\b")
 _ONE_OR_MORE = "may be one number or several; put | between entries, and nothing between thousands"
@@ -88,11 +91,15 @@ class Cells:
         if period := tenor(text):
             return in_years(*period, self._days_a_year)
         try:
-            return in_years(self._number(text, unit), unit or "y", self._days_a_year)
+            count = self._number(text, unit)
         except ValueError as error:
             if str(error) != "is not a number":
                 raise
             raise ValueError("is not a time; write a date, years or a tenor such as 3m") from None
+        if not unit and count.is_integer() and int(count) in _SERIALS:
+            day = _SERIAL_ZERO + timedelta(count)
+            raise ValueError(f"may be a spreadsheet's number for {day}; format the cell as a date")
+        return in_years(count, unit or "y", self._days_a_year)
 
     def _times(self, text: str) -> object:
         if text.lower() == "continuous":

@@ -16,6 +16,7 @@ from app.sheets.table import Row, read_table
 MAX_TRADES = 100_000
 
 _WANTED = "A book needs the headings type and maturity, and those of its payoffs' other fields"
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt):?", re.I)
 _FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]?|#+")
 
 
@@ -103,7 +104,8 @@ def _is_remark(written: _Written) -> bool:
     first, *others = filter(None, written.row.texts)
     if first.startswith("#"):
         return not _FAILED_FORMULA.fullmatch(first) and not first[1:2].isdigit()
-    return not others and first[0].isalpha()
+    is_total = _TOTAL.fullmatch(first) and "maturity" not in written.cells
+    return bool(is_total) or (not others and first[0].isalpha())
 
 
 def _trade(written: _Written, columns: dict[str, Column], cells: Cells, spill: str | None) -> Trade:

@@ -11,9 +11,10 @@ from app.schemas.responses import Notice
 from app.sheets.book import Book, Trade, read_book
 from app.sheets.writer import DIALECTS, as_csv
 from app.terminal import inputs
-from app.terminal.book.lots import sort_rows, terms_of
+from app.terminal.book.lots import sort_rows
 from app.terminal.book.pricing import Outcome
 from app.terminal.book.results import BAD_ROW, BookResults, RowResult
+from app.terminal.book.terms import Terms
 from app.terminal.book.workers import crew_for, price_all
 from app.terminal.progress import progress_bar, say
 from engine.hosting import DAY_COUNTS
@@ -37,8 +38,8 @@ def price_book(
     _check_out(out, dialect, json, [file, model or "-"])
     with source.locating():
         assert isinstance(source.document, dict)
-        terms = terms_of(source.document)
-        book = read_book(data, days_a_year=DAY_COUNTS[terms.day_count])
+        terms = Terms.of(source.document)
+        book = read_book(data, days_a_year=DAY_COUNTS[terms.request.day_count])
         lots, bad = sort_rows(terms, book.trades)
     notes = source.notes + book.notes
     say(*(f"note: {note}" for note in notes))
@@ -60,8 +61,8 @@ def price_book(
     results = BookResults(
         results=[_result(book, trade, outcomes[trade.row]) for trade in book.trades],
         notes=notes,
-        epsilon=terms.epsilon,
-        seed=terms.seed or 0,
+        epsilon=terms.settings.epsilon,
+        seed=terms.settings.seed,
         elapsed_seconds=time.monotonic() - started,
     )
     _deliver(results, out, dialect or "plain", json)

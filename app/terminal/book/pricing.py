@@ -10,11 +10,11 @@ from app import operations
 from app.feasibility import refuse_if_hopeless
 from app.limits import DEFAULT_TIME_LIMIT
 from app.problems import Problem
-from app.schemas.requests import BatchRequest
 from app.schemas.responses import Notice
 from app.sheets.book import Fault
-from app.terminal.book.lots import Lot, faults_of, prepare
+from app.terminal.book.lots import Lot, faults_of
 from app.terminal.book.results import RowResult
+from app.terminal.book.terms import Terms
 from engine import BatchResult, OutOfTime
 from engine.hosting import Pricing, stopping
 
@@ -35,12 +35,12 @@ class Allowance(NamedTuple):
     deadline: float  # by `time.time`, which processes share
 
 
-def price_lots(terms: BatchRequest, lots: Sequence[Lot], allowance: Allowance | None) -> Outcomes:
+def price_lots(terms: Terms, lots: Sequence[Lot], allowance: Allowance | None) -> Outcomes:
     outcomes: Outcomes = {}
     for lot in lots:
         try:
             with operations.translated_errors():
-                job = prepare(terms, list(lot.values()))[1]
+                job = terms.job(lot.values())
                 batch = _within(job, len(lot), allowance) if allowance else _in_full(job, len(lot))
             outcomes |= zip(lot, map(RowResult.model_validate, batch.results), strict=True)
         except OutOfTime:
@@ -56,14 +56,19 @@ def price_lots(terms: BatchRequest, lots: Sequence[Lot], allowance: Allowance | 
 def _in_full(job: Pricing, rows: int) -> BatchResult:
     """The limit is in this process's own seconds, so that a busy machine spoils no price."""
     seconds = DEFAULT_TIME_LIMIT + _FURTHER_ROW_SECONDS * (rows - 1)
-    started, looked = time.process_time(), 0.0
-    with stopping(math.inf, lambda: time.process_time() > started + seconds), suppress(OutOfTime):
+    started, looked = time.process_time(), time.monotonic()
+    soonest = looked + seconds
+
+    def is_over() -> bool:  # the wall clock is far the quicker to read
+        return time.monotonic() > soonest and time.process_time() > started + seconds
+
+    with stopping(math.inf, is_over), suppress(OutOfTime):
         while (submissions := job.next_round()) is not None:
             for task, deliver in submissions:
                 deliver(task())
-                if (elapsed := time.process_time() - started) > looked + _LOOK_SECONDS:
+                if time.monotonic() > looked + _LOOK_SECONDS:
+                    elapsed, looked = max(time.process_time() - started, 1e-3), time.monotonic()
                     refuse_if_hopeless(job, job.spent / elapsed, elapsed, seconds)
-                    looked = elapsed
     return job.result(0.0)
 
 

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from app.cpus import available_cpus
 from app.pool import worker
-from app.schemas.requests import BatchRequest
 from app.terminal.book.lots import Lot
 from app.terminal.book.pricing import Allowance, Outcome, Outcomes, price_lots
 from app.terminal.book.results import RowResult
+from app.terminal.book.terms import Terms
 from engine.hosting import warm_up
 
 # A fork starts at once, while a new interpreter spends a second on its imports.
@@ -70,17 +70,17 @@ def _holding_ctrl_c() -> Iterator[None]:
 
 
 def price_all(
-    crew: Crew, terms: BatchRequest, lots: Sequence[Lot], report: Callable[[int], None]
+    crew: Crew, terms: Terms, lots: Sequence[Lot], report: Callable[[int], None]
 ) -> Outcomes:
     """`report` is told how many rows have an outcome.
 
     A time limit is shared out evenly. What the easy rows leave goes to those that were cut short.
     """
     outcomes: Outcomes = {}
-    deadline, given = time.time() + (terms.time_limit or 0), 0.0
+    deadline, given = time.time() + (terms.request.time_limit or 0), 0.0
     while lots:
         allowance = None
-        if terms.time_limit:
+        if terms.request.time_limit:
             seconds = (deadline - time.time()) * min(crew.size, len(lots)) / sum(map(len, lots))
             if outcomes and seconds < 2 * given:  # a lot starts afresh, and would get no further
                 break
@@ -93,7 +93,7 @@ def price_all(
 
 
 def _spread(
-    crew: Crew, terms: BatchRequest, lots: Sequence[Lot], allowance: Allowance | None
+    crew: Crew, terms: Terms, lots: Sequence[Lot], allowance: Allowance | None
 ) -> Iterator[Outcomes]:
     size = max(1, min(_MOST_LOTS_A_PARCEL, len(lots) // (_PARCELS_A_WORKER * crew.size)))
     lots = sorted(lots, key=len, reverse=True)  # the small ones fill the gaps at the end
