@@ -14,7 +14,6 @@ from engine.driver.moments import Moments
 PILOT = 1024
 _STRIDE = 4.0  # a round aims to cut the error by at most this factor
 BIAS_SHARE = 0.65  # of the target; sampling gets whatever the bias does not use
-_MOST_BIAS_SHARE = 0.8
 _UNSEEN_SHARE = 0.5
 _CLEAR_WIN, _HELD = 0.9, 0.7
 _QUASI_RATE = 1.25  # the variance of a Sobol mean is planned to fall as N^-1.25
@@ -98,11 +97,9 @@ class Driver:
         room = np.sqrt(goal**2 - hierarchy.floor**2)
         allowed = BIAS_SHARE * room
         unseen = np.minimum(now.unseen, _UNSEEN_SHARE * room)
-        # In a long run a further level is dear, and more samples often show the bias to be noise.
-        borne = allowed if can_refine and self.spent < _LONG_ROUND else _MOST_BIAS_SHARE * room
-        counted = np.minimum(bias.size, borne)
+        counted = np.minimum(bias.size, allowed if can_refine else 0.8 * room)
         budget = room**2 - counted**2 - unseen**2
-        biased = (bias.proven > allowed) | ((bias.size > borne) & (now.noise**2 <= budget))
+        biased = (bias.proven > allowed) | ((bias.size > allowed) & (now.noise**2 <= budget))
         if can_refine and (short & biased).any():
             return self._refine(now.last + 1)
         if not can_refine:

@@ -17,7 +17,7 @@ from engine.payoffs.base import Method, Payoff
 from engine.settings import Settings
 
 # A chance is held to this many times epsilon over the notional, within these limits.
-_CHANCE_ERRORS, _CHANCE_ACCURACY = 50, (0.002, 0.02)
+_CHANCE_ERRORS, _CHANCE_ACCURACY = 50, (0.002, 0.01)
 
 
 class Trade(NamedTuple):
