@@ -29,10 +29,19 @@ _NO_TIME = Notice(
 
 
 class Allowance(NamedTuple):
-    """A part of the whole book's time limit."""
+    """The whole book's time limit, as it stands for the next lot."""
 
-    seconds_a_row: float
     deadline: float  # by `time.time`, which processes share
+    workers: int
+    waiting: int  # rows that have yet to start
+
+    def seconds(self, rows: int) -> float:
+        """A part of what is left, so that no overrun falls on the last rows alone."""
+        share = self.workers * rows / (self.waiting + (self.workers - 1) * rows)
+        return share * (self.deadline - time.time())
+
+    def after(self, rows: int) -> "Allowance":
+        return self._replace(waiting=self.waiting - rows)
 
 
 def price_lots(terms: Terms, lots: Sequence[Lot], allowance: Allowance | None) -> Outcomes:
@@ -50,6 +59,7 @@ def price_lots(terms: Terms, lots: Sequence[Lot], allowance: Allowance | None) -
                 outcomes |= dict.fromkeys(lot, faults_of(problem))
             else:  # only the rows on their own show which is to blame
                 outcomes |= price_lots(terms, [{row: lot[row]} for row in lot], allowance)
+        allowance = allowance and allowance.after(len(lot))
     return outcomes
 
 
@@ -74,7 +84,7 @@ def _in_full(job: Pricing, rows: int) -> BatchResult:
 
 def _within(job: Pricing, rows: int, allowance: Allowance) -> BatchResult:
     """It may overrun its part, but not the deadline, to get a first estimate."""
-    due = time.time() + allowance.seconds_a_row * rows
+    due = time.time() + allowance.seconds(rows)
     left = allowance.deadline - time.time()
     with stopping(left, lambda: time.time() > due and job.has_estimate), suppress(OutOfTime):
         while left > 0 and (submissions := job.next_round()) is not None:

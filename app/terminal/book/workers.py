@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import NamedTuple
 
 from app.cpus import available_cpus
@@ -81,10 +82,11 @@ def price_all(
     while lots:
         allowance = None
         if terms.request.time_limit:
-            seconds = (deadline - time.time()) * min(crew.size, len(lots)) / sum(map(len, lots))
+            allowance = Allowance(deadline, crew.size, sum(map(len, lots)))
+            seconds = allowance.seconds(1)
             if outcomes and seconds < 2 * given:  # a lot starts afresh, and would get no further
                 break
-            allowance, given = Allowance(seconds, deadline), max(seconds, 1e-3)
+            given = max(seconds, 1e-3)
         for part in _spread(crew, terms, lots, allowance):
             outcomes |= {row: _better(outcomes.get(row), new) for row, new in part.items()}
             report(len(outcomes))
@@ -97,15 +99,19 @@ def _spread(
 ) -> Iterator[Outcomes]:
     size = max(1, min(_MOST_LOTS_A_PARCEL, len(lots) // (_PARCELS_A_WORKER * crew.size)))
     lots = sorted(lots, key=len, reverse=True)  # the small ones fill the gaps at the end
-    parcels = {start: lots[start : start + size] for start in range(0, len(lots), size)}
+    parcels = {}
+    for start in range(0, len(lots), size):
+        parcel = lots[start : start + size]
+        parcels[start] = partial(price_lots, terms, parcel, allowance)
+        allowance = allowance and allowance.after(sum(map(len, parcel)))
     if pool := crew.pool:
         with suppress(BrokenExecutor):  # a worker was killed, and this process does the rest
-            sent = {pool.submit(price_lots, terms, p, allowance): key for key, p in parcels.items()}
+            sent = {pool.submit(work): start for start, work in parcels.items()}
             for future in as_completed(sent):
                 yield future.result()
                 del parcels[sent.pop(future)]
-    for parcel in parcels.values():
-        yield price_lots(terms, parcel, allowance)
+    for work in parcels.values():
+        yield work()
 
 
 def _cut_short(outcome: Outcome) -> bool:
