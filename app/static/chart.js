@@ -2,9 +2,9 @@
 // A mark is {kind, tone, ...}. `line`, `dots` and `bars` have points [{x, y, error, text, tip}];
 // `level` has y; `band` has low and high; `dates` has xs.
 import { element, present, shape } from "./dom.js";
-import { plain } from "./format.js";
+import { plain, toError } from "./format.js";
 
-const LETTER = 6.2; // pixels, about
+const LETTER = 6; // pixels, about
 
 function roundTicks([low, high], count) {
   const rough = (high - low) / count;
@@ -13,6 +13,9 @@ function roundTicks([low, high], count) {
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 || 0 }, (_, index) => (first + index) * step);
 }
+
+// With as many decimals as the step between ticks has.
+const alike = (value, step) => (step > 1e-9 ? toError(value, step * 10.1) : plain(value));
 
 function extent(values, padding) {
   const finite = values.filter(Number.isFinite);
@@ -38,7 +41,7 @@ const DRAW = {
     return points.map((point) => [
       shape("rect", { x: X(point.x) - width / 2, y: Y(point.y), width, height: Math.max(0, Y(0) - Y(point.y)) }, shape("title", {}, point.tip)),
       whisker(point, X, Y),
-      room > 30 && shape("text", { x: X(point.x), y: Y(point.y + point.error) - 4, "text-anchor": "middle" }, point.text),
+      room > 27 && shape("text", { x: X(point.x), y: Y(point.y + point.error) - 4, "text-anchor": "middle" }, point.text),
     ]);
   },
   level: ({ y }, X, Y, box) => shape("path", { d: `M${box.left},${Y(y)}H${box.right}` }),
@@ -53,13 +56,13 @@ const DRAW = {
 function draw({ label, x, y, height = 200 }, marks, width) {
   const xRange = x.range ?? extent(marks.flatMap((mark) => (mark.points ?? []).map((point) => point.x)), 0.04);
   const yRange = y.range ?? extent(marks.flatMap(heights), 0.07);
-  const yTicks = roundTicks(yRange, height / 38).map((at) => [at, (y.format ?? plain)(at)]);
+  const yTicks = roundTicks(yRange, height / 38).map((at, _, all) => [at, y.format?.(at) ?? alike(at, all[1] - all[0])]);
   const left = 10 + LETTER * Math.max(2, ...yTicks.map(([, text]) => text.length));
   const box = { left, right: width - 12, top: 8, bottom: height - (x.title ? 34 : 20) };
   const scale = ([low, high], from, to) => (value) => from + (to - from) * (value - low) / (high - low);
   const [X, Y] = [scale(xRange, box.left, box.right), scale(yRange, box.bottom, box.top)];
   const named = x.ticks ?? roundTicks(xRange, width / 80).map((at) => [at, (x.format ?? plain)(at)]);
-  const widest = 8 + LETTER * Math.max(...named.map(([, text]) => text.length));
+  const widest = 2 + LETTER * Math.max(...named.map(([, text]) => text.length));
   const xTicks = named.filter((_, index) => index % Math.ceil(named.length * widest / (box.right - box.left)) === 0);
   return shape(
     "svg", { width, height, role: "img", "aria-label": label },

@@ -5,7 +5,8 @@ import { level, plain } from "./format.js";
 import { samplePaths, timesOf, yearsTo } from "./paths.js";
 import { assetsOf, underlyingOf } from "./trades.js";
 
-const [STEPS, DRAWN, SIMULATED] = [120, 7, 80];
+const [STEPS, DRAWN, SIMULATED] = [120, 7, 56];
+const MOST_OBSERVATIONS = 1000;
 const DATED = { fixings: "Fixings", monitoring: "Monitoring", observations: "Observations", resets: "Resets" };
 
 const rule = (y, name, tone) => Number.isFinite(y) && { kind: "level", y, name, tone };
@@ -14,7 +15,8 @@ const ending = (point, name, tone) => ({ kind: "dots", points: [point], name, to
 const trace = (points, tone = "path") => ({ kind: "line", points, tone });
 const at = (path, time) => path.find((point) => point.x >= time - 1e-9) ?? path.at(-1);
 const until = (path, end) => path.filter((point) => point.x <= end.x);
-const watchedOn = (path, dates) => (dates.length ? dates.filter((time) => time >= 0).map((time) => at(path, time)) : path);
+// Dates that far outnumber the steps are as good as continuous.
+const watchedOn = (path, dates) => (dates.length && dates.length < 8 * STEPS ? dates.filter((time) => time >= 0).map((time) => at(path, time)) : path);
 
 // From a low ending to a high one, so that a few paths show the range.
 function spread(paths) {
@@ -24,6 +26,27 @@ function spread(paths) {
 
 // Each of these takes paths of the underlying, and gives the marks for a few of them.
 const optionMarks = ({ payoff }, paths) => [spread(paths).map((path) => trace(path)), strikeRule(payoff)];
+
+function asianMarks({ payoff }, paths, dates) {
+  const averages = spread(paths).map((path) => {
+    const prices = watchedOn(path, dates).map(({ y }) => y);
+    const [to, from] = payoff.average === "geometric" ? [Math.log, Math.exp] : [Number, Number];
+    return { x: path.at(-1).x, y: from(prices.reduce((sum, price) => sum + to(price), 0) / prices.length) };
+  });
+  // The plain mean would mislead where there are weights or a past.
+  const simple = !["weights", "past_fixings", "past_average"].some((key) => key in payoff);
+  return [optionMarks({ payoff }, paths), simple && averages.filter(({ y }) => Number.isFinite(y)).map((point) => ending(point, "Average", "main"))];
+}
+
+function lookbackMarks({ payoff }, paths, dates) {
+  const sign = (payoff.option === "call") === ("strike" in payoff) ? 1 : -1;
+  const extreme = (path) => watchedOn(path, dates).reduce((best, point) => (sign * point.y > sign * best.y ? point : best), path[0]);
+  return [
+    optionMarks({ payoff }, paths),
+    rule(payoff.past_extreme, "Extreme so far", "warm"),
+    spread(paths).map((path) => ending(extreme(path), sign > 0 ? "Highest" : "Lowest", "main")),
+  ];
+}
 
 function knockMarks({ payoff }, paths, dates) {
   const { kind, barrier } = payoff;
@@ -38,7 +61,7 @@ function knockMarks({ payoff }, paths, dates) {
 
 function noteMarks(request, paths, dates) {
   const { payoff } = request;
-  const onDates = (levels) => dates
+  const onDates = (levels) => dates.slice(0, MOST_OBSERVATIONS)
     .map((x, index) => ({ x, y: Array.isArray(levels) ? levels[index] : levels }))
     .filter(({ x, y }) => x >= 0 && Number.isFinite(y));
   const [calls, coupons, knockIn] = [onDates(payoff.autocall_barrier ?? 1), payoff.coupon_barrier, payoff.knock_in_barrier];
@@ -46,7 +69,8 @@ function noteMarks(request, paths, dates) {
   // One path for each way of ending: at random, most would be called on the first date.
   const endings = new Map(paths.map((path) => {
     const call = calls.find(({ x, y }) => at(path, x).y >= y);
-    if (call) return [call.x, [trace(until(path, call), "path good"), ending(at(path, call.x), "Called", "good")]];
+    const end = call && at(path, call.x);
+    if (call) return [call.x, [trace(until(path, end), "path good"), ending(end, "Called", "good")]];
     const knocked = payoff.knocked_in || watchedOn(path, knockDates).some(({ y }) => y <= knockIn);
     const lost = knocked && path.at(-1).y < (payoff.put_strike ?? 1);
     return lost ? [-2, [trace(path, "path bad"), ending(path.at(-1), "Loss", "bad")]] : [-1, [trace(path), ending(path.at(-1), "Par", "main")]];
@@ -55,8 +79,8 @@ function noteMarks(request, paths, dates) {
   const stepped = (points, name, tone) => [{ kind: "line", points, tone: `dashed ${tone}` }, { kind: "dots", points, name, tone: `hollow ${tone}`, radius: 2.5 }];
   return [
     stepped(calls, "Autocall", "ink"),
-    Array.isArray(coupons) ? stepped(onDates(coupons), "Coupon", "warm") : coupons > 0 && rule(coupons, `Coupon ${level(coupons)}`, "warm"),
-    knockIn > 0 && rule(knockIn, `Knock-in ${level(knockIn)}`, "bad"),
+    Array.isArray(coupons) ? stepped(onDates(coupons), "Coupon", "warm") : coupons > 0 && rule(coupons, "Coupon", "warm"),
+    knockIn > 0 && rule(knockIn, "Knock-in", "bad"),
     drawn,
   ];
 }
@@ -98,6 +122,8 @@ function varianceMarks({ payoff }, paths) {
 }
 
 const VIEWS = {
+  asian: [asianMarks],
+  lookback: [lookbackMarks],
   barrier: [knockMarks],
   touch: [knockMarks],
   forward_start: [forwardStartMarks],
@@ -125,7 +151,7 @@ export function contractView(request, listed) {
   const [marksOf = optionMarks, what = "The underlying", format = plain] = VIEWS[payoff.type] ?? [];
   const marks = [
     ahead.length > 0 && { kind: "dates", xs: ahead.filter((_, index) => index % Math.ceil(ahead.length / 400) === 0), tone: "faint", name: payoff.type !== "autocallable" && (DATED[key] ?? "Strike date") },
-    marksOf(request, paths, dates.slice(0, 1000)),
+    marksOf(request, paths, dates),
   ];
   return [
     chart({ label: `${what} on sample paths, against the contract's levels and dates`, marks, height: 185, x: { range: [0, maturity * 1.01], format: (years) => `${plain(years)}y` }, y: { format } }),

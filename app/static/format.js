@@ -1,10 +1,10 @@
 // Figures as people read them.
 const typeset = (text) => text.replace(/^-(?=[0.]*$)/, "").replace(/^-/, "−");
 
-// To the error's second digit. An exact value gets six digits of its own.
+// To the error's second digit. A value that is exact but for rounding gets ten digits at most.
 export function toError(value, error) {
-  const digit = error > 0 ? error : Math.abs(value) * 1e-4 || 1;
-  return typeset(value.toFixed(Math.min(10, Math.max(0, 1 - Math.floor(Math.log10(digit))))));
+  if (!(error > 1e-10 * Math.max(Math.abs(value), 0.01))) return typeset(String(rounded(value, 10)));
+  return typeset(value.toFixed(Math.max(0, 1 - Math.floor(Math.log10(error)))));
 }
 
 export function withError(value, error) {

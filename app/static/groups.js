@@ -48,7 +48,9 @@ export function showErrors(form, errors, prefix = "") {
     const controls = [...slot.parentNode.querySelectorAll("input:enabled, textarea, select")].filter(isShown);
     const control = slot.parentNode.matches(".field") ? controls.find((each) => !each.matches("select")) ?? controls[0] : undefined;
     const sentence = [...rest.map((part) => (/^\d+$/.test(part) ? `entry ${Number(part) + 1}` : part)), message.replaceAll("`", "")].join(" ");
-    const unit = control?.hasAttribute("data-percent") && /\d/.test(message) ? " (That is in decimals, and this box is in percent: 0.03 is 3.)" : "";
+    const unit = control?.hasAttribute("data-percent") && /\d/.test(message) && !/entries|one for each/.test(message)
+      ? " (That is in decimals, and this box is in percent: 0.03 is 3.)"
+      : "";
     slot.append(`${sentence[0].toUpperCase()}${sentence.slice(1).replace(/[.?]?$/, (end) => end || ".")}${unit} `);
     control?.setAttribute("aria-invalid", "true");
     for (let fold = slot.closest("details"); fold; fold = fold.parentNode.closest("details")) fold.open = true;

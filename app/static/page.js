@@ -13,6 +13,7 @@ import { copy, curlFor, linkTo, lostFrom, stateOf } from "./share.js";
 import { assetsOf, pick, withFit } from "./trades.js";
 
 const FIRST_EXAMPLE = "autocallable-greeks";
+const TRADE_AND_MARKET = ["model", "payoff", "valuation_date", "day_count"];
 const TABS = [...document.querySelectorAll("[role=tab]")];
 // Where each kind of work reports, and the form whose fields its errors name.
 const WORK = {
@@ -26,6 +27,7 @@ const REPLACED = new Error("Other work took its place.");
 let running;
 let priced; // {request, result} of the price on screen
 let fitted;
+let drawn; // what the contract's picture is of
 
 async function perform(work, action) {
   running?.abort(running.work === work ? REPLACED : undefined);
@@ -116,9 +118,16 @@ function refresh() {
   fill("curl", curlFor(request));
   if (!byId("view-quotes").hidden) offerMarket(request);
   offerUses(assetsOf(request.model).length);
+  drawContract(pick(request, TRADE_AND_MARKET), current ? priced.result.request.payoff : undefined);
+}
+
+function drawContract(request, listed) {
+  const subject = JSON.stringify([request, listed]);
+  if (subject === drawn) return;
+  drawn = subject;
   fill("contract-name", PRODUCTS[request.payoff.type].name);
   try {
-    fill("contract", contractView(request, current ? priced.result.request.payoff : undefined));
+    fill("contract", contractView(request, listed));
   } catch {
     fill("contract", note("Nothing to draw until the fields are mended."));
   }
@@ -158,7 +167,7 @@ function drawLadder() {
 function study() {
   const request = readForm();
   const epsilons = request.epsilon > 0 ? [10, 5, 2, 1].map((factor) => rounded(factor * request.epsilon, 12)) : undefined;
-  const kept = pick(request, ["model", "payoff", "valuation_date", "day_count", "scheme", "seed", "time_limit"]);
+  const kept = pick(request, [...TRADE_AND_MARKET, "scheme", "seed", "time_limit"]);
   perform(WORK.study, async (signal) => {
     const answer = await post("convergence", { ...kept, epsilons }, signal);
     await (await import("./study.js")).showStudy(answer);

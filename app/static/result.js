@@ -52,8 +52,17 @@ export function greeksView({ greeks, asset_greeks: byAsset, request }) {
       name, withError(value, rmse), element("span", { class: "muted" }, move),
       figure(value * size, 2), errorBar(value * size, rmse * size, reach),
     ])),
-    note("One unit is 1 of spot, 100% of volatility or rate, or a year. P&L is the Greek's part of the change in price for that move, and the whisker its error."),
+    note("One unit is 1 of spot, 100% of volatility or rate, or a year. P&L is the Greek's part of the move in price. Whiskers are errors."),
   ];
+}
+
+const total = (chances) => chances.reduce((sum, chance) => sum + chance, 0);
+
+// Dates as Mar’27, unless two share a month.
+function shortened(names) {
+  const month = (day) => `${new Date(day).toLocaleDateString("en-US", { month: "short", timeZone: "UTC" })}’${day.slice(2, 4)}`;
+  const short = names.map((name) => (name.includes("-") ? month(name) : name));
+  return new Set(short).size === names.length ? short : names;
 }
 
 export function lifeView({ autocall: life, request }) {
@@ -62,7 +71,7 @@ export function lifeView({ autocall: life, request }) {
   const nameOf = (time) => listed.find((day) => Math.abs(yearsTo(day, request) - time) < 1e-9) ?? tenor(time);
   const bar = (x, y, name) => ({ x, y, error: Math.min(y, life.rmse), text: percent(y, y < 0.1 ? 1 : 0), tip: `${name}: ${percent(y)}` });
   const calls = life.call_probabilities.map((chance, index) => bar(index, chance, nameOf(life.times[index])));
-  const [count, called] = [calls.length, life.call_probabilities.reduce((sum, chance) => sum + chance, 0)];
+  const [count, called] = [calls.length, total(life.call_probabilities)];
   const [held, loss] = [bar(count, Math.max(0, 1 - called - life.loss_probability), "Not called, and repaid"), bar(count + 1, life.loss_probability, "Loss")];
   const marks = [
     { kind: "bars", points: calls, tone: "good", name: "Called" },
@@ -73,10 +82,13 @@ export function lifeView({ autocall: life, request }) {
   return [
     chart({
       label: `How the note ends. ${[...calls.slice(0, 40), held, loss].map(({ tip }) => tip).join(", ")}`, marks, height: 185,
-      x: { range: [-0.6, count + 1.6], ticks: [...life.times.map(nameOf), "par", "loss"].map((name, index) => [index, name]) },
+      x: { range: [-0.6, count + 1.6], ticks: [...shortened(life.times.map(nameOf)), "par", "loss"].map((name, index) => [index, name]) },
       y: { range: [0, top * 1.12], format: (chance) => percent(chance, 0) },
     }),
     note(`Called in all: ${percent(called)}. Chances under the pricing measure, each to about ± ${percent(life.rmse)}. They are not forecasts.`),
+    element("details", {}, element("summary", {}, "Figures"), table("Chances by date", ["Observation", "Called then", "Called by then"], calls.map(
+      ({ x, y }) => [nameOf(life.times[x]), percent(y), percent(total(life.call_probabilities.slice(0, x + 1)))],
+    ))),
   ];
 }
 
@@ -97,7 +109,7 @@ export function levelsView({ levels, price, rmse, reference, offset, rates, cost
   return [
     levels.length > 0 && element(
       "div", { class: "levels" },
-      chart({ label: "The estimate as the grid is refined", marks, x, y: { format: (value) => String(Number(value.toPrecision(9))) }, height: 180 }),
+      chart({ label: "The estimate as the grid is refined", marks, x, y: {}, height: 180 }),
       table("Levels", ["Steps", "Price", "Change", "Samples", "Variance", "Kurtosis", "Consistency"], rows),
     ),
     note(`Offset ${figure(offset, 6)}: the part of the price known in closed form (control variates' means, parity terms). The levels simulate the rest.`),

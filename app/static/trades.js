@@ -55,7 +55,7 @@ export function withProduct(request, type) {
   const worked = examples[WORKED[type]].value;
   const payoff = { ...worked.payoff, ...(model.assets && { underlying: request.payoff.underlying ?? "min" }) };
   // Several assets converge more slowly, so the examples' targets would be out of reach.
-  const epsilon = model.assets ? Math.max(rounded(worked.epsilon * 3, 1), PRICED_LIKE_THE_SPOT.includes(type) ? 0.02 : 0) : worked.epsilon;
+  const epsilon = model.assets ? Math.max(rounded(worked.epsilon * 3, 1), PRICED_LIKE_THE_SPOT.includes(type) ? 0.02 : 0.002) : worked.epsilon;
   const next = { ...request, model, payoff, epsilon, greek_tolerance: worked.greek_tolerance ?? request.greek_tolerance };
   if (model.type === "clark_cameron") return { ...next, payoff: { ...payoff, strike: model.x2_0 ?? 0 }, epsilon: 0.002 };
   return scaled(next, spotOf(next) / worked.model.s0);

@@ -156,10 +156,7 @@ def test_any_switch_gives_a_valid_trade_at_the_spot(browser, server):
         field(page, "model.s0").fill("4500")
         trades = {each["payoff"]["type"]: each for each in each_choice("payoff.type")}
         assert len(trades) == 10
-        assert (
-            trades["barrier"]["payoff"] | {"strike": 4500, "barrier": 3825}
-            == (trades["barrier"]["payoff"])
-        )
+        assert [trades["barrier"]["payoff"][key] for key in ("strike", "barrier")] == [4500, 3825]
         assert trades["variance"]["payoff"]["strike"] == 0.035
         for product in ("barrier", "touch"):
             field(page, "payoff.type").select_option(product)
@@ -348,10 +345,13 @@ def test_a_damaged_link_gives_a_message_and_a_working_form(browser, server):
         link_to(server, good | {"model": {"type": "multi_heston", "assets": 3}}): "damaged",
         link_to(server, good | {"colour": "red"}, priced=True): "colour",
     }
-    for link, message in links.items():
-        with visit(browser, link) as page:
+    with visit(browser, next(iter(links))) as page:
+        for link, message in links.items():
+            page.goto(link)
             expect(page.locator("#problem")).to_contain_text(message)
             assert_valid(shown_request(page))
+            choose(page, "digital")
+            expect(page.locator("#problem")).to_be_empty()
 
 
 def test_cancel_stops_the_work(browser, server):
