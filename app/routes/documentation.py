@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from app.examples import BY_SCHEMA
 from app.operations import Operation
 from app.problems import MEDIA_TYPE, ProblemDetails
+from app.schemas.calibration import CalibrationRequest
 from app.schemas.responses import Progress
 
 _REFERENCE = "#/components/schemas/{model}"
@@ -46,9 +47,11 @@ def documented(operation: Operation, *, events: bool = False) -> dict[str, Any]:
 def complete(app: FastAPI, api_key_header: str | None) -> None:
     document = app.openapi()
     components = document["components"]
-    for model in (ProblemDetails, Progress):
+    # FastAPI finds the other requests through the responses that echo them.
+    for model in (ProblemDetails, Progress, CalibrationRequest):
         schema = model.model_json_schema(ref_template=_REFERENCE)
-        components["schemas"] |= schema.pop("$defs", {}) | {model.__name__: schema}
+        for name, each in (schema.pop("$defs", {}) | {model.__name__: schema}).items():
+            components["schemas"].setdefault(name, each)
     if api_key_header:
         key = {"type": "apiKey", "in": "header", "name": api_key_header}
         components["securitySchemes"] = {"gateway": key}

@@ -1,5 +1,7 @@
 """`POST /quotes`: a file's bytes in, a calibration's `quotes` out."""
 
+import re
+
 import pytest
 
 from app.intake import MAX_BODY
@@ -37,3 +39,9 @@ def test_refusals(server):
     problem(read(server, ""), 400)
     problem(read(server, GRID, "text/plain"), 415)
     problem(read(server, b"1" * (MAX_BODY + 1)), 413)
+
+
+def test_every_reference_in_the_schema_resolves(server):
+    response = server.client.get("/openapi.json")
+    named = set(re.findall(r'"#/components/schemas/([^"]+)"', response.text))
+    assert named <= set(response.json()["components"]["schemas"])
