@@ -32,7 +32,10 @@ class Domain:
             check_choice("fixed", name, NAMES)
             check_number(f"fixed.{name}", value, *((-1, 1) if name == "rho" else (0, 1000)))
         self.fixed = {name: float(value) for name, value in fixed.items()}
-        self.free = [place for place, name in enumerate(NAMES) if name not in fixed]
+        for name, idle in (("sigma", "rho"), ("kappa", "theta")):
+            if fixed.get(name) == 0:  # the other then has no effect, and would only drift
+                self.fixed.setdefault(idle, 0.0)
+        self.free = [place for place, name in enumerate(NAMES) if name not in self.fixed]
         lowest, highest = LOWEST._replace(**self.fixed), HIGHEST._replace(**self.fixed)
         self._low, self._high = _logs(lowest), _logs(highest)
         self.keeps_feller, self._tied = feller, None

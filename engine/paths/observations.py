@@ -9,10 +9,14 @@ import numpy as np
 
 from engine.core.arrays import Floats
 from engine.models.prices import Prices
-from engine.paths.thresholds import FAR, Level, standardised
+from engine.paths.thresholds import FAR, TOUCHING, Level, standardised
 from engine.paths.walker import Noise, Statistic, Tracker
 from engine.schemes.base import State
 from engine.schemes.tilted import Tilted
+
+
+def reaches(price: float, level: float | None) -> bool:
+    return level is not None and price >= level * (1 - TOUCHING)
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,8 @@ class _ObservedTracker(_OnDates):
         self._level = Level(observed.scheme, observed.prices, levels, 1, dates, start)
         self._thresholds = np.zeros((len(dates), start.x.shape[-1]), start.x.dtype)
         self._never = [row for row, level in enumerate(observed.levels) if level is None]
+        # Today's is known. With no exposure yet, a tie would be blurred.
+        self._today = None if dates[0] else reaches(observed.prices.today, observed.levels[0])
         super().__init__(observed.dates, times, start)
 
     def take(self, row: int, state: State) -> None:
@@ -103,6 +109,8 @@ class _ObservedTracker(_OnDates):
     def value(self) -> Floats:
         thresholds = standardised(self._thresholds, self._state.tilt)
         thresholds[self._never] = FAR
+        if self._today is not None:
+            thresholds[0] = -FAR if self._today else FAR
         return thresholds
 
 

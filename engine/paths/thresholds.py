@@ -22,7 +22,7 @@ from engine.schemes.base import State, Tilt
 from engine.schemes.tilted import Tilted
 
 FAR = 38.0  # Φ is 0 or 1 beyond this
-_TOUCHING = 1e-11  # of a level: so near is at it, whatever the rounding
+TOUCHING = 1e-11  # of a level: so near is at it, whatever the rounding
 _FALL_SPARED = 0.2  # of the fall of a variance on the way to a barrier, since 0 stops it. Measured.
 _NEWTON_STEPS = 3
 
@@ -113,7 +113,7 @@ class Level:
         self._correlation = np.array(scheme.inner.correlation, start.x.dtype)
         scales, cushions = prices.along(times, cum=cum)
         self._scales = scales.astype(start.x.dtype)
-        levels = np.reshape(level - side * _TOUCHING * np.abs(level), (-1, 1))
+        levels = np.reshape(level - side * TOUCHING * np.abs(level), (-1, 1))
         if prices.is_basket:
             self._targets = (levels[:, 0] - cushions.sum(axis=1)).tolist()
         else:

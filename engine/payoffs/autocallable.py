@@ -27,8 +27,8 @@ from engine.estimator.stopped import stopped_controls
 from engine.models.base import Model
 from engine.models.prices import Prices
 from engine.models.shares import Shares
-from engine.paths.observations import Observed
-from engine.paths.thresholds import Corridor, FinalLine
+from engine.paths.observations import Observed, reaches
+from engine.paths.thresholds import TOUCHING, Corridor, FinalLine
 from engine.payoffs.base import Method, Payoff, shares
 from engine.payoffs.dates import (
     AllPassed,
@@ -249,7 +249,9 @@ class Autocallable(Payoff):
     def _is_knocked_in(self, prices: Prices) -> bool:
         watch = self._watch(prices)
         return self.knocked_in or bool(
-            watch and watch.sees(0.0) and prices.today <= (self.knock_in_barrier or 0)
+            watch
+            and watch.sees(0.0)
+            and prices.today <= (self.knock_in_barrier or 0) * (1 + TOUCHING)
         )
 
     def _cash(self, model: Model) -> Cash:
@@ -275,7 +277,7 @@ class Autocallable(Payoff):
             self._calendar,
         )
         knocked_in = self._is_knocked_in(self._performance(guide))
-        if self.maturity == 0:
+        if self.maturity == 0 or (dates[0] == 0 and reaches(prices.today, calls[0])):
             return self._due_today(prices.today, cash, knocked_in)
         scheme = tilted(model.scheme(method.scheme), smooth=method.reduce_variance)
         watch = self._watch(prices) or Monitoring(self.maturity, (), dates)
@@ -346,11 +348,8 @@ class Autocallable(Payoff):
         return tuple(kinks)
 
     def _due_today(self, today: float, cash: Cash, knocked_in: bool) -> Expectation:
-        called, paid = (
-            level is not None and today >= level
-            for _, *row in zip(*self._calendar, strict=True)
-            for level in row
-        )
+        dates, calls, coupons = self._calendar
+        called, paid = reaches(today, calls[0]), reaches(today, coupons[0])
         kept = min(today / self.put_strike, 1.0) if knocked_in and not called else 1.0
         value = (
             self.notional
@@ -358,10 +357,9 @@ class Autocallable(Payoff):
             * (kept + paid * self.coupon * (1 + self.missed_coupons))
         )
         known = known_expectation(value, 0.0, self.notional)
-        chances = known.functional._replace(
-            function=certain, arguments=((float(called), float(kept < 1)),)
-        )
-        return replace(known, chances=(chances, 2))
+        ends = (float(called), *[0.0] * (len(dates) - 1), float(kept < 1))
+        chances = known.functional._replace(function=certain, arguments=(ends,))
+        return replace(known, chances=(chances, len(ends)))
 
 
 def check_length(field: str, levels: Sequence[object], count: int) -> None:
@@ -377,6 +375,7 @@ def _check_level(field: str, level: float | None) -> None:
     if level is not None:
         check_number(field, level, 0)
         if level > MOST_LEVEL:
-            raise InvalidInput(
-                field, f"is a share of the initial price; write {level / 100:g} for {level:g}%"
-            )
+            mend = f"write {level / 100:g} for {level:g}%"
+            if field.startswith(("autocall", "coupon")):
+                mend += ", or list null for a date on which it does not apply"
+            raise InvalidInput(field, f"is a share of the initial price; {mend}")

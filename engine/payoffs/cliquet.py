@@ -81,7 +81,8 @@ class Cliquet(Payoff):
     @property
     def _resets_today(self) -> bool:
         """Whether a period that has begun ends today."""
-        return self.last_reset_price is not None and 0 in listed(self.resets, self.maturity)
+        begun = self.last_reset_price is not None or bool(self.past_returns)
+        return begun and 0 in listed(self.resets, self.maturity)
 
     def _known(self, share: Share) -> tuple[float, float]:
         """The sum of the clipped returns so far, and the running period's start over the spot."""
@@ -139,8 +140,7 @@ class Cliquet(Payoff):
         for begin, end, growth in zip(times, times[1:], growths, strict=False):
             checkpoint()
             law = LogLaw(share.dynamics, Averaging.between(float(begin), float(end)))
-            # clip(y, floor, cap) is y + put(floor) - call(cap), and y - call(cap) is cap -
-            # put(cap).
+            # clip(y) is y + put(floor) - call(cap), and y - call(cap) is cap - put(cap).
             total += (
                 growth * math.exp(share.dynamics.carry * (end - begin)) - 1
                 if cap == math.inf

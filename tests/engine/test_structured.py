@@ -333,3 +333,23 @@ def test_a_curve_and_dividends_against_a_plain_simulation(payoff, paid):
     result = price(plain.MARKET, payoff, epsilon=0.01, seed=0)
     assert result.reference is None
     plain.assert_agrees(result, plain.discount(1) * paid(plain.paths(20)))
+
+
+@pytest.mark.parametrize(("initial", "level"), [(100, 1), (100 / 1.1, 1.1), (90, 1)])
+@pytest.mark.parametrize("model", [FLAT, HESTON])
+def test_a_note_observed_today_at_its_level(model, initial, level):
+    terms = {"maturity": 1, "coupon": 0.05, "initial": initial, "coupon_barrier": level}
+    today = Autocallable(**terms, observations=[0, 0.5, 1], autocall_barrier=level)
+    called = price(model, today, epsilon=0.02, greeks=["delta", "theta", "vega"], seed=0)
+    assert called.price == pytest.approx(105, abs=1e-9) and called.converged
+    assert called.autocall.call_probabilities == (1, 0, 0)
+    assert all(abs(greek.value) < 1e-6 for greek in called.greeks.values())
+    paid = price(model, replace(today, autocall_barrier=[None, level, level]), epsilon=0.02, seed=0)
+    later = Autocallable(**terms, observations=[0.5, 1], autocall_barrier=level)
+    assert_same(paid, price(model, later, epsilon=0.02, seed=1), lambda rest: rest + 5)
+
+
+def test_a_begun_cliquets_period_that_ends_today_counts():
+    fixed = {"local_floor": 0.01, "local_cap": 0.01}
+    cliquet = Cliquet(maturity=1, resets=[0, 0.5, 1], past_returns=[0.05], **fixed)
+    assert price(FLAT, cliquet, epsilon=0.01, seed=0).price == pytest.approx(4 * FLAT.discount(1))
