@@ -78,6 +78,8 @@ class CalibrationRequest(Quoted, JobRequest):
             return f"is not a key here; the fit needs no guess. To hold it, put '{key}' in 'fixed'"
         if key == "model":
             return "is not a key here; give s0, r, q and dividends at the top of the request"
+        if key in ("seed", "epsilon", "scheme", "payoff"):
+            return "belongs to a price; a fit simulates nothing, so leave it out"
         return super()._mend(key)
 
     @property

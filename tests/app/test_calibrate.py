@@ -1,5 +1,6 @@
 import pytest
 
+from app.examples import CALIBRATION
 from tests.cases import DAX
 from tests.server import wait_until_busy, wait_until_idle
 
@@ -35,6 +36,7 @@ def test_the_model_reprices_its_fitted_volatilities(server):
         ({"quotes": [QUOTE | {"weight": 0}]}, "quotes", "weight above 0"),
         ({"quotes": [QUOTE | {"maturity": 0}]}, "quotes.0", "expires today"),
         ({"fixed": {"eta": 1}}, "fixed.eta", "sigma"),
+        ({"seed": 2}, "seed", "leave it out"),
         ({"kappa": 2}, "kappa", "'fixed'"),
         ({"fixed": {"kappa": 1, "theta": 0.04, "sigma": 1}, "feller": True}, "feller", "free one"),
         ({"dividends": [{"time": 0.5, "amount": 200}]}, "dividends", "cash for one share"),
@@ -54,3 +56,9 @@ def test_a_fit_runs_in_the_pool_and_stops_when_its_client_leaves(server):
     with server.holding({"s0": 100, "quotes": quotes}, "/calibrate"):
         wait_until_busy(server.workers())
     wait_until_idle(server.workers())
+
+
+def test_the_example_runs_as_it_stands(server):
+    fit = server.price(CALIBRATION["calibrate-surface"]["value"], "/calibrate")
+    assert fit["converged"] and fit["rmse"] < 0.01
+    assert {warning["code"] for warning in fit["warnings"]} <= {"feller"}

@@ -80,9 +80,9 @@ def examples():
         "BatchRequest": "/price/batch",
         "StudyRequest": "/convergence",
     }
-    for schema, named in BY_SCHEMA.items():
-        for name, example in named.items():
-            yield pytest.param(routes[schema], example["value"], id=name)
+    for schema, route in routes.items():
+        for name, example in BY_SCHEMA[schema].items():
+            yield pytest.param(route, example["value"], id=name)
 
 
 @pytest.mark.parametrize(("route", "example"), list(examples()))
