@@ -100,6 +100,10 @@ class Driver:
         counted = np.minimum(bias.size, allowed if can_refine else 0.8 * room)
         budget = room**2 - counted**2 - unseen**2
         biased = (bias.proven > allowed) | ((bias.size > allowed) & (now.noise**2 <= budget))
+        if can_refine and self.spent > _LONG_ROUND and now.last > hierarchy.start:
+            # Each further level is dearer and starts out as noisy, so noise could add many.
+            doubted = biased & (bias.size + bias.proven < 2 * allowed)
+            budget, biased = np.where(doubted, 0.8 * now.noise**2, budget), biased & ~doubted
         if can_refine and (short & biased).any():
             return self._refine(now.last + 1)
         if not can_refine:
