@@ -100,11 +100,11 @@ class Driver:
         counted = np.minimum(bias.size, allowed if can_refine else 0.8 * room)
         budget = room**2 - counted**2 - unseen**2
         biased = (bias.proven > allowed) | ((bias.size > allowed) & (now.noise**2 <= budget))
-        if can_refine and self.spent > _LONG_ROUND and now.last > hierarchy.start:
-            # Each further level is dearer and starts out as noisy, so noise could add many.
-            doubted = biased & (bias.size + bias.proven < 2 * allowed)
-            budget, biased = np.where(doubted, 0.8 * now.noise**2, budget), biased & ~doubted
         if can_refine and (short & biased).any():
+            # In a long run a level is dear and starts out as noisy, so noise could add many.
+            likely = short & biased & (bias.size + bias.proven > 2 * allowed)
+            if self.spent > _LONG_ROUND and not likely.any():
+                return self._measure_again(now, (short & biased).argmax().item())
             return self._refine(now.last + 1)
         if not can_refine:
             budget = np.where(short & (now.noise**2 <= budget), now.noise**2 / 2 + 1e-300, budget)
@@ -143,6 +143,12 @@ class Driver:
         coarsest = min(term.level for term in measured if term.correction) - 1
         best = self.hierarchy.strategy is Strategy.BEST
         return range(coarsest, (last if best else coarsest) + 1)
+
+    def _measure_again(self, now: Assessment, estimand: int) -> dict[LevelTerm, int]:
+        """More of the correction that implies the most bias."""
+        means = np.array([now.measured[term].mean[estimand] for term in now.probes])
+        term = now.probes[np.argmax(now.discretisation.weights[:, estimand] * np.abs(means))]
+        return {term: round_up(1.4 * self.count(term), 8)}
 
     def _refine(self, level: int) -> dict[LevelTerm, int]:
         single = self.hierarchy.strategy is Strategy.SINGLE
