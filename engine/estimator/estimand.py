@@ -1,27 +1,17 @@
-"""Quantities to estimate, as sums of expectations, and the fit of their control variates."""
+"""Quantities to estimate, as sums of expectations, with the control variates on offer."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.core.grid import Schedule
-from engine.driver.hierarchy import LevelTerm
-from engine.estimator.antithetic import correction
 from engine.estimator.excursions import defeats_controls, hidden_bias
 from engine.estimator.expectation import Control, Expectation, Functional
-from engine.estimator.sampler import Portfolio, Sampler
-from engine.paths.normals import Draw
+from engine.estimator.sampler import Portfolio
 
-_RIDGES = np.array([1e-9, 1e-6, 1e-4, 1e-2, 1.0])
-_CORRECTION_WEIGHT = 3.0  # a correction costs several times what a payoff does
-_STRETCH = 1.35  # the fit sees wider paths than will come, so that it holds in the tails too
-_FIT_KEY = 2  # sets the fit's random numbers apart from those of the levels
 _ROUGH = 5e-6  # of the unit. In a difference, most of the rounding cancels.
-_CONTROL_ERROR_SHARE = 0.05
 
 
 class ControlVariate(NamedTuple):
@@ -119,76 +109,6 @@ class Estimand:
             error=self.error + sum(abs(c) * variate.error for c, variate in used),
             variates=(),
         )
-
-
-def fit_controls(
-    estimands: Sequence[Estimand], schedule: Schedule, level: int, paths: int, seed: int
-) -> tuple[list[Estimand], int]:
-    """The estimands less their best multiple of each control, and the time steps that this took.
-
-    The fit has paths of its own, which are then thrown away, so it cannot bias the price. One set
-    of coefficients serves all levels, because only the controls' limiting means are known.
-    """
-    if not any(estimand.variates for estimand in estimands):
-        return list(estimands), 0
-    portfolios = [
-        b for out in estimands for b in (out.portfolio, *(c.portfolio for c in out.variates))
-    ]
-    sampler = Sampler(
-        schedule,
-        portfolios,
-        antithetic=True,
-        quasi=True,
-        rough=all(each.rough for each in estimands),
-    )
-    term = LevelTerm(level, True)
-    samples = sampler.sample(term, Draw((seed, level, _FIT_KEY), 0, paths, _STRETCH))
-    with np.errstate(all="ignore"):
-        return [_fit(estimand, samples) for estimand in estimands], paths * sampler.cost(term)
-
-
-def _fit(estimand: Estimand, samples: Iterator[Floats]) -> Estimand:
-    rows = list(islice(samples, 1 + len(estimand.variates)))
-    payoffs = np.array([values[0] for values in rows])
-    corrections = np.array([correction(values) for values in rows])
-    highest, lowest = payoffs.max(axis=1), payoffs.min(axis=1)
-    usable = highest - lowest > 1e-9 * np.maximum(highest, -lowest)
-    if not (usable[0] and usable[1:].any()):
-        return estimand.with_controls(np.zeros(len(estimand.variates)))
-    grams = _grams(payoffs) + _CORRECTION_WEIGHT * _grams(corrections)
-    first, second = grams[:, usable][:, :, usable]
-
-    # Each half of the paths judges the fit to the other, so a rare payoff is not overfitted.
-    errors = np.array([variate.error for variate in estimand.variates])[usable[1:]]
-    losses = _loss(_regress(first), second) + _loss(_regress(second), first)
-    fits = _regress(first + second)
-    # An error in a control's mean goes straight into the price.
-    error = np.sum(np.abs(fits) * errors, axis=1) * estimand.unit
-    useful = (error <= _CONTROL_ERROR_SHARE * estimand.accuracy) & (losses < (first + second)[0, 0])
-    coefficients = np.zeros(len(estimand.variates))
-    if useful.any():
-        coefficients[usable[1:]] = fits[useful][losses[useful].argmin()]
-    return estimand.with_controls(coefficients)
-
-
-def _grams(rows: Floats) -> Floats:
-    """The rows' sums of centred products, on each half of the paths. Overwrites the rows."""
-    halves = rows.reshape(len(rows), 2, -1)
-    halves -= halves.mean(axis=2, keepdims=True)
-    return np.asarray(np.einsum("ihn,jhn->hij", halves, halves))
-
-
-def _regress(gram: Floats) -> Floats:
-    """Regressions of the first variable on the rest: a row of coefficients for each ridge."""
-    scales = np.diag(gram)[1:]
-    penalty = np.diag(np.maximum(scales, 1e-3 * scales.max()) + 1e-280)
-    systems = gram[1:, 1:] + _RIDGES[:, None, None] * penalty
-    return np.asarray(np.linalg.solve(systems, gram[0, 1:]), float)
-
-
-def _loss(coefficients: Floats, gram: Floats) -> Floats:
-    weights = np.hstack((-np.ones((len(coefficients), 1)), coefficients))
-    return np.asarray(np.einsum("ri,ij,rj->r", weights, gram, weights))
 
 
 def _combine(controls: Sequence[tuple[float, Control]], row: int) -> ControlVariate:

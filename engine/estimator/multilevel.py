@@ -11,8 +11,9 @@ from engine.core.grid import Schedule
 from engine.core.interrupt import checkpoint
 from engine.driver.driver import PILOT
 from engine.driver.hierarchy import Hierarchy
-from engine.estimator.estimand import Estimand, fit_controls
+from engine.estimator.estimand import Estimand
 from engine.estimator.expectation import Expectation
+from engine.estimator.regression import fit_controls
 from engine.estimator.sampler import Sampler
 from engine.estimator.witness import witness_of
 from engine.models.base import Model

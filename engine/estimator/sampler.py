@@ -189,8 +189,8 @@ class Sampler:
             dtype=draw.dtype,
         )
 
-    def tasks(self, seed: int, term: LevelTerm, start: int, stop: int) -> Iterator["Sampling"]:
-        """Work for the samples from `start` to `stop`, cut the same way on any machine."""
+    def block(self, term: LevelTerm) -> int:
+        """How many paths to simulate at once."""
         work, block = self.work(term), _BLOCK
         while block > _SMALLEST_BLOCK and block * work > _BLOCK_WORK * (8 if self.quasi else 1):
             block //= 2
@@ -199,7 +199,12 @@ class Sampler:
             or (self.single and block * self.factors > _BLOCK_NORMALS)
         ):
             block //= 2
-        size = block * max(1, int(_TASK_WORK / (block * work)))
+        return block
+
+    def tasks(self, seed: int, term: LevelTerm, start: int, stop: int) -> Iterator["Sampling"]:
+        """Work for the samples from `start` to `stop`, cut the same way on any machine."""
+        block = self.block(term)
+        size = block * max(1, int(_TASK_WORK / (block * self.work(term))))
         for first, last in _cut(start, stop, size):
             yield Sampling(self, seed, term, first, last, block)
 
