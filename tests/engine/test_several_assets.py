@@ -8,7 +8,14 @@ import pytest
 from scipy.stats import norm
 
 from engine import Asian, Asset, Digital, European, Heston, InvalidInput, MultiHeston, price
+from engine.driver.hierarchy import LevelTerm
+from engine.estimator.antithetic import correction
+from engine.estimator.sampler import Sampler
 from engine.jobs.diagnostics import consistency
+from engine.jobs.preparation import Preparation
+from engine.paths.normals import Draw
+from engine.settings import Settings
+from tests.cases import load
 from tests.engine.checks import assert_near
 from tests.engine.levels import level_moments
 from tests.truths import independent_pair
@@ -131,3 +138,29 @@ def test_levels_telescope(payoff):
 def test_a_bad_correlation_is_refused_with_its_reason(correlation, reason):
     with pytest.raises(InvalidInput, match=reason):
         MultiHeston(r=0, assets=[FIRST] * 3, correlation=correlation)
+
+
+def _controlled(model, payoff, epsilon):
+    settings = Settings(epsilon=epsilon, seed=0).resolved(model)
+    return Preparation(model, {0: payoff}, settings)()[0]
+
+
+def test_a_long_run_refits_its_controls_and_so_has_less_bias():
+    short, long = (_controlled(*load("worst-of-three"), epsilon) for epsilon in (0.1, 0.01))
+    assert long.cost > 4 * short.cost
+    portfolios = [each.sampler._given[0] for each in (short, long)]
+    sampler = Sampler(long.sampler.schedule, portfolios, antithetic=True, quasi=True, rough=True)
+    before, after = map(correction, sampler.sample(LevelTerm(4, True), Draw((1,), 0, 2**16)))
+    assert abs(after.mean()) < abs(before.mean()) - 4 * np.std(after - before) / 2**8
+
+
+def test_refitted_controls_keep_the_price_of_independent_assets():
+    model, payoff, truth = independent_pair()
+    assert _controlled(model, payoff, 0.006).cost > 4 * _controlled(model, payoff, 0.1).cost
+    assert_near(price(model, payoff, epsilon=0.006, seed=0), truth)
+
+
+@pytest.mark.parametrize("epsilon", [1e-4, 1e-300])
+def test_a_refit_is_bounded_however_small_the_epsilon(epsilon):
+    case = load("worst-of-three")
+    assert _controlled(*case, epsilon).cost < 64 * _controlled(*case, 0.1).cost
