@@ -141,9 +141,12 @@ def _daily_swap(epsilon: float) -> Setup:
 def drawn(index: int) -> Setup:
     """At half the error of a pilot, so that the driver has work to do whatever the model."""
     model, payoff = draw_case(np.random.default_rng(index))
-    pilot = engine.price(model, payoff, epsilon=model.s0, seed=2**32)
+    epsilon = model.s0
+    for _ in range(2):  # at a very loose epsilon, most of the error is a loose closed form's
+        pilot = engine.price(model, payoff, epsilon=epsilon, seed=2**32)
+        epsilon = max(pilot.rmse / 2, 1e-7 * model.s0)
     assert pilot.reference is not None
-    return Setup(model, payoff, pilot.reference.price, max(pilot.rmse / 2, 1e-8 * model.s0), {})
+    return Setup(model, payoff, pilot.reference.price, epsilon, {})
 
 
 def drawn_barrier(index: int) -> Setup:

@@ -7,7 +7,6 @@ increments as one, and the twin takes them in the other order. Twin and fine pat
 so the sum telescopes, and their mean cancels the leading error of leaving out the Lévy areas.
 """
 
-import math
 from collections.abc import Iterable, Sequence
 from enum import Enum
 from typing import Any
@@ -80,7 +79,7 @@ def _joined(values: Sequence[Any]) -> Any:
     if isinstance(values[0], tuple):
         parts = [_joined(each) for each in zip(*values, strict=True)]
         return getattr(values[0], "_make", tuple)(parts)
-    rows = max((value.shape[:-1] for value in values), key=math.prod)
+    rows = np.broadcast_shapes(*(value.shape[:-1] for value in values))
     if any(value.shape[:-1] != rows for value in values):
         values = [np.broadcast_to(value, (*rows, value.shape[-1])) for value in values]
     return np.concatenate(values, axis=-1, dtype=float)

@@ -15,6 +15,11 @@ def chance(low: Floats | float, high: Floats | float) -> Floats:
     return np.asarray(np.maximum(sign * (ndtr(sign * high) - ndtr(sign * low)), 0.0))
 
 
+def over_rows(values: Floats) -> Floats:
+    """The mean over the fine paths that an `Interval` follows."""
+    return np.asarray(values.mean(axis=0)) if values.ndim > 1 else values
+
+
 def option_between(
     line: Line,
     low: Floats | float,

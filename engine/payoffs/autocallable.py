@@ -27,8 +27,9 @@ from engine.estimator.stopped import stopped_controls
 from engine.models.base import Model
 from engine.models.prices import Prices
 from engine.models.shares import Shares
+from engine.paths.corridor import Corridor
 from engine.paths.observations import Observed, reaches
-from engine.paths.thresholds import TOUCHING, Corridor, FinalLine
+from engine.paths.thresholds import TOUCHING, FinalLine
 from engine.payoffs.base import Method, Payoff, shares
 from engine.payoffs.dates import (
     AllPassed,

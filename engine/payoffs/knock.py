@@ -24,12 +24,13 @@ from engine.core.results import Reference
 from engine.estimator.controls import final_controls
 from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Expectation, Functional, known_expectation
-from engine.estimator.smoothing import chance, option_between
+from engine.estimator.smoothing import chance, option_between, over_rows
 from engine.market.curves import accrued
 from engine.models.base import Model, Underlying
 from engine.models.prices import Prices
 from engine.models.shares import Shares
-from engine.paths.thresholds import FAR, Corridor, FinalLine, Interval, Line
+from engine.paths.corridor import Corridor, Interval
+from engine.paths.thresholds import FAR, FinalLine, Line
 from engine.payoffs.base import Method, one_share, shares
 from engine.payoffs.european import European
 from engine.payoffs.monitored import (
@@ -304,7 +305,7 @@ def _paid(
 ) -> Floats:
     """Over `weight`, the discount to the payment date. `at_end` is that to the maturity."""
     low, high, earlier = alive
-    paid = np.zeros_like(low)
+    paid = np.zeros(np.broadcast_shapes(low.shape, high.shape))
     if legs.cash:
         untouched = chance(low, high)
         paid += legs.if_untouched * untouched + legs.if_touched * (1 - untouched)
@@ -316,4 +317,4 @@ def _paid(
             paid += option_between(line, high, FAR, prices, time, legs.option)
     elif legs.option:
         paid += option_between(line, low, high, prices, time, legs.option)
-    return paid
+    return over_rows(paid)

@@ -8,9 +8,10 @@ from engine.analytic.options import Option
 from engine.core.arrays import Floats, running_minimum
 from engine.core.interrupt import checkpoint
 from engine.core.tables import rough_ndtr
-from engine.estimator.smoothing import option_between
+from engine.estimator.smoothing import option_between, over_rows
 from engine.models.prices import Prices
-from engine.paths.thresholds import FAR, Interval, Line
+from engine.paths.corridor import Interval
+from engine.paths.thresholds import FAR, Line
 
 
 class Cash(NamedTuple):
@@ -44,7 +45,8 @@ def payments(
         paid += cash.coupon * _coupons(alive, rough_ndtr(coupons), cash)
     if knocked_in or protected.low.max() > -FAR:
         exposed = lowest[-1] if knocked_in else np.minimum(lowest[-1], protected.low)
-        paid -= discounts[-1] * option_between(line, -FAR, exposed, prices, maturity, put)
+        loss = option_between(line, -FAR, exposed, prices, maturity, put)
+        paid -= discounts[-1] * over_rows(loss)
     return np.asarray(paid)
 
 
@@ -76,7 +78,8 @@ def outcomes(
     """Of a call on each date, and then of a loss."""
     lowest = running_minimum(calls)
     lost = np.minimum(lowest[-1], strike[0] if knocked_in else np.minimum(strike[0], protected.low))
-    return np.vstack((-np.diff(rough_ndtr(lowest), axis=0, prepend=1.0), rough_ndtr(lost)))
+    called = -np.diff(rough_ndtr(lowest), axis=0, prepend=1.0)
+    return np.vstack((called, over_rows(rough_ndtr(lost))))
 
 
 def certain(x: Floats, chances: tuple[float, ...]) -> Floats:

@@ -1,0 +1,218 @@
+"""The interval of the integrated direction on which a path touches no barrier."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.core.arrays import Floats
+from engine.core.grid import Monitoring
+from engine.core.tables import exponential
+from engine.market.curves import Rate, as_curve
+from engine.models.prices import Prices
+from engine.paths.looks import looks, overshoot
+from engine.paths.thresholds import Cut, Level, standardised
+from engine.paths.walker import Noise, Statistic, Tracker
+from engine.schemes.base import State
+from engine.schemes.heston import HestonScheme
+from engine.schemes.tilted import Tilted
+
+_UNCROSSABLE = 6.5  # standard deviations: a range that a step has with a chance of 2e-10
+_LARGEST_DRAW = 22.0  # only rounding gives more, where the variance is nil
+
+
+class Interval(NamedTuple):
+    """The values of z for which no barrier is touched.
+
+    On a coarse grid, each field may have a row for each fine path that it follows.
+    """
+
+    low: Floats
+    high: Floats
+    earlier: Floats  # what 1 paid at the touch is worth above 1 paid at the end; 0 with no touch
+
+
+@dataclass(frozen=True)
+class Corridor(Statistic):
+    """Watches for the underlying at or beyond either barrier. Its value is an `Interval`.
+
+    Under continuous monitoring, its own Brownian motion draws each step's peak and trough.
+    """
+
+    allows_single_precision = True
+    scheme: Tilted
+    prices: Prices
+    monitoring: Monitoring
+    lower: float | None
+    upper: float | None
+    rate: Rate | None = None  # to discount a payment at the touch, if there is one
+
+    @property
+    def extra_factors(self) -> int:
+        return int(self.monitoring.times is None and (self.lower, self.upper) != (None, None))
+
+    @property
+    def work(self) -> float:
+        sides = (self.lower is not None) + (self.upper is not None)
+        each = 2.0 + 13.0 * self.extra_factors + 25.0 * self.prices.is_basket
+        return sides * each * len(self.scheme.inner.parts)
+
+    def tracker(self, times: Floats, start: State) -> Tracker:
+        return _CorridorTracker(self, times, start)
+
+
+class _CorridorTracker:
+    def __init__(self, corridor: Corridor, times: Floats, start: State) -> None:
+        self._looks = looks(corridor.monitoring, times)
+        self._state, self._is_basket = start, corridor.prices.is_basket
+        barriers = {-1: corridor.lower, 1: corridor.upper}
+
+        def levels(*, cum: bool) -> dict[int, Level]:
+            return {
+                side: Level(corridor.scheme, corridor.prices, barrier, side, times, start, cum=cum)
+                for side, barrier in barriers.items()
+                if barrier is not None
+            }
+
+        self._levels = levels(cum=False)
+        self._ends = {
+            side: np.full_like(start.x, side * np.inf, shape=start.x.shape[-1]) for side in barriers
+        }
+        # The price runs up to an ex-date with its dividend, and goes on from there without it.
+        self._cum_levels, self._drops = self._levels, [False] * len(times)
+        if corridor.monitoring.times is None and corridor.prices.ex_dates(times[-1]):
+            self._cum_levels = levels(cum=True)
+            cushions = [corridor.prices.along(times, cum=cum)[1] for cum in (False, True)]
+            self._drops = [bool(row.any()) for row in np.not_equal(*cushions)]
+        self._earlier, self._interest = np.zeros_like(self._ends[1]), []
+        if corridor.rate is not None:
+            paid = (times[1:] + times[:-1]) / 2 if corridor.monitoring.times is None else times[1:]
+            accrued = as_curve(corridor.rate).accrued(np.append(paid, times[-1]))
+            self._interest = (-np.diff(np.exp(-accrued))).tolist()
+        self._before = {side: level.cut(0, start) for side, level in self._levels.items()}
+        inner, lower, upper = corridor.scheme.inner, corridor.lower, corridor.upper
+        self._rho = inner.rho if isinstance(inner, HestonScheme) else None
+        self._width = math.log(upper) - math.log(lower) if lower and upper else math.inf
+
+    def observe(self, point: int, state: State, noise: Noise) -> None:
+        self._state = state
+        h, dates = self._looks.steps[point - 1], self._looks.dates[point - 1]
+        for side, level in self._levels.items() if dates else ():
+            if 1 < dates < math.inf and not self._is_basket:
+                further = _overshot(state, noise, dates, side, level.lean * h)
+                self._narrow(side, level.of_underlying(level.cut(point, further).at))
+                continue
+            cut = self._cum_levels[side].cut(point, state)
+            if dates == math.inf:
+                draw = self._draw(cut, noise, side, h)
+                at = _bridged(self._before[side], cut, draw, side, level.bridge_lean * h)
+                self._before[side] = cut = level.cut(point, state) if self._drops[point] else cut
+                if self._drops[point]:
+                    self._narrow(side, level.of_underlying(cut.at))
+            elif dates > 1:
+                at = overshoot(cut.variance, dates, side * level.lean * h)
+                at /= cut.slope
+                at = cut.at - at if side > 0 else cut.at + at
+            else:
+                at = cut.at
+            self._narrow(side, level.of_underlying(at))
+        if self._interest:  # on the path as drawn: this part is too small to need smoothing
+            touched = (self._ends[1] <= 0) | (self._ends[-1] >= 0)
+            self._earlier = self._earlier + self._interest[point - 1] * touched
+
+    def _draw(self, end: Cut, noise: Noise, side: int, h: float) -> Floats:
+        """A coarse step follows the fine paths' peaks, where that leaves its own law unchanged.
+
+        Several assets share one draw, and so do two barriers. Implied draws would not, which
+        matters unless the step is too short to reach both barriers.
+        """
+        if not noise.halves or self._rho is None:
+            return _own_draw(noise.dw[-1], side, h)
+        implied = _implied_draw(self._before[side], end, noise, side, self._rho, h)
+        if self._width == math.inf:
+            return implied
+        short = end.variance < (self._width / _UNCROSSABLE) ** 2
+        return np.where(short, implied, _own_draw(noise.dw[-1], side, h))
+
+    def _narrow(self, side: int, at: Floats) -> None:
+        end = self._ends[side]
+        narrower = np.minimum if side > 0 else np.maximum
+        self._ends[side] = narrower(end, at, out=end if end.ndim >= at.ndim else None)
+
+    def value(self) -> Interval:
+        low, high = (standardised(self._ends[side], self._state.tilt) for side in (-1, 1))
+        return Interval(low, np.maximum(low, high), self._earlier)
+
+
+def _overshot(state: State, noise: Noise, dates: float, side: int, lean: Floats | float) -> State:
+    """Moved by the dates that a step passes over. Barriers on one side, and bumps, share it."""
+    memo = {} if noise.memo is None else noise.memo
+    if (dates, side) not in memo:
+        x = overshoot(np.asarray(state.step_variance), dates, side * lean)
+        memo[dates, side] = state._replace(
+            x=(np.add if side > 0 else np.subtract)(state.x, x, out=x)
+        )
+    return memo[dates, side]
+
+
+def _own_draw(dw: Floats, side: int, h: float) -> Floats:
+    """The two sides' draws are opposite, so one step seldom reaches both barriers."""
+    draw = exponential(dw, side / math.sqrt(h))
+    draw *= 0.5
+    return draw
+
+
+def _implied_draw(start: Cut, end: Cut, noise: Noise, side: int, rho: float, h: float) -> Floats:
+    """For each fine path, the draw with which a coarse step touches when one of its halves does.
+
+    The halves meet at a midpoint that has the bridge's own law (Giles 2008). So whatever the coarse
+    path, this is half an exponential variable too, and the levels telescope.
+    """
+    share, shocks = noise.share, np.array(noise.halves)  # by fine path, half and factor
+    swing = shocks[:, 0, :2] - share * noise.dw[:2]
+    swing = rho * swing[:, 0] + math.sqrt(1 - rho * rho) * swing[:, 1]
+    slope = (1 - share) * start.slope + share * end.slope
+    room = (1 - share) * start.at * start.slope + share * end.at * end.slope
+    middle = Cut((room - np.sqrt(end.variance / h) * swing) / slope, slope, end.variance)
+    first, second = (
+        _bridged(a, b, part * _own_draw(shocks[:, half, -1], side, part * h), side, 0.0)
+        for half, (a, b, part) in enumerate([(start, middle, share), (middle, end, 1 - share)])
+    )
+    at = np.minimum(first, second) if side > 0 else np.maximum(first, second)
+    rooms = (start.at - at) * start.slope * ((end.at - at) * end.slope)
+    return np.asarray(np.clip(rooms / (end.variance + 1e-30), 0.0, _LARGEST_DRAW))
+
+
+def _bridged(start: Cut, end: Cut, draw: Floats, side: int, lean: Floats | float) -> Floats:
+    """The λ at which the Brownian bridge between two grid points first reaches the level.
+
+    It does so if the product of its ends' distances is below draw·variance, where the draw is half
+    an exponential variable. That is a quadratic in λ. The variance moves with the price, by ρσ dx:
+    leaving that out would be most of the bias. It may at most double.
+    """
+    reach = draw * end.variance
+    if isinstance(lean, np.ndarray) or lean:
+        height = end.at * end.slope
+        height -= start.at * start.slope
+        height *= height
+        height *= 0.25
+        height = height + reach
+        np.sqrt(height, out=height)  # of the peak, above the middle of the chord
+        height *= draw
+        height *= lean
+        reach += np.minimum(height, reach, out=height)
+        np.maximum(reach, 0, out=reach)
+    reach /= start.slope * end.slope
+    half_gap = start.at - end.at
+    np.abs(half_gap, out=half_gap)
+    half_gap *= 0.5
+    # The root in the form that does not cancel when one end has no exposure.
+    divisor = half_gap * half_gap + reach
+    np.sqrt(divisor, out=divisor)
+    divisor += half_gap
+    divisor += 1e-30
+    reach /= divisor
+    if side > 0:
+        return np.subtract(np.minimum(start.at, end.at), reach, out=reach)
+    return np.add(np.maximum(start.at, end.at), reach, out=reach)
