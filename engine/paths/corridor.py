@@ -156,10 +156,10 @@ def _overshot(state: State, noise: Noise, dates: float, side: int, lean: Floats 
     return memo[dates, side]
 
 
-def _own_draw(dw: Floats, side: int, h: float) -> Floats:
+def _own_draw(dw: Floats, side: int, h: float, share: float = 1.0) -> Floats:
     """The two sides' draws are opposite, so one step seldom reaches both barriers."""
     draw = exponential(dw, side / math.sqrt(h))
-    draw *= 0.5
+    draw *= 0.5 * share
     return draw
 
 
@@ -169,19 +169,25 @@ def _implied_draw(start: Cut, end: Cut, noise: Noise, side: int, rho: float, h: 
     The halves meet at a midpoint that has the bridge's own law (Giles 2008). So whatever the coarse
     path, this is half an exponential variable too, and the levels telescope.
     """
-    share, shocks = noise.share, np.array(noise.halves)  # by fine path, half and factor
-    swing = shocks[:, 0, :2] - share * noise.dw[:2]
-    swing = rho * swing[:, 0] + math.sqrt(1 - rho * rho) * swing[:, 1]
+    share, fine = noise.share, noise.halves[0]
+    deviation = fine[0][:2] - share * noise.dw[:2]
+    swing = rho * deviation[0] + math.sqrt(1 - rho * rho) * deviation[1]
+    swing *= np.sqrt(end.variance / h)
     slope = (1 - share) * start.slope + share * end.slope
-    room = (1 - share) * start.at * start.slope + share * end.at * end.slope
-    middle = Cut((room - np.sqrt(end.variance / h) * swing) / slope, slope, end.variance)
-    first, second = (
-        _bridged(a, b, part * _own_draw(shocks[:, half, -1], side, part * h), side, 0.0)
-        for half, (a, b, part) in enumerate([(start, middle, share), (middle, end, 1 - share)])
-    )
-    at = np.minimum(first, second) if side > 0 else np.maximum(first, second)
-    rooms = (start.at - at) * start.slope * ((end.at - at) * end.slope)
-    return np.asarray(np.clip(rooms / (end.variance + 1e-30), 0.0, _LARGEST_DRAW))
+    chord = (1 - share) * start.at * start.slope + share * end.at * end.slope
+    rooms = np.array([chord - swing, chord + swing][: len(noise.halves)])  # the twin negates it
+    rooms /= slope
+    middle, ats = Cut(rooms, slope, end.variance), []
+    for half, (a, b, part) in enumerate([(start, middle, share), (middle, end, 1 - share)]):
+        dw = np.array([halves[half][-1] for halves in noise.halves])
+        ats.append(_bridged(a, b, _own_draw(dw, side, part * h, part), side, 0.0))
+    at = (np.minimum if side > 0 else np.maximum)(*ats)
+    draw = start.at - at
+    draw *= start.slope
+    draw *= np.subtract(end.at, at, out=at)
+    draw *= end.slope
+    draw /= end.variance + 1e-30
+    return np.asarray(np.minimum(draw, _LARGEST_DRAW, out=draw))
 
 
 def _bridged(start: Cut, end: Cut, draw: Floats, side: int, lean: Floats | float) -> Floats:
@@ -208,7 +214,7 @@ def _bridged(start: Cut, end: Cut, draw: Floats, side: int, lean: Floats | float
     np.abs(half_gap, out=half_gap)
     half_gap *= 0.5
     # The root in the form that does not cancel when one end has no exposure.
-    divisor = half_gap * half_gap + reach
+    divisor = reach + half_gap * half_gap
     np.sqrt(divisor, out=divisor)
     divisor += half_gap
     divisor += 1e-30
