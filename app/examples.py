@@ -32,6 +32,7 @@ _PAIR = {
 _NOTE = {
     "type": "autocallable",
     "observations": 4,
+    "initial": 100,
     "coupon": 0.02,
     "coupon_barrier": 0.8,
     "memory": True,

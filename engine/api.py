@@ -105,10 +105,20 @@ def calibrate(
     r: Rate = 0.0,
     q: Rate = 0.0,
     dividends: Sequence[Dividend] = (),
+    dividend_model: str | None = None,
     fixed: Mapping[str, float] | None = None,
     feller: bool = False,
     time_limit: float | None = None,
 ) -> Calibration:
     """Fit Heston's model to quotes, with the options of `POST /calibrate`. It needs no guess."""
-    job = Calibrating(quotes, s0=s0, r=r, q=q, dividends=dividends, fixed=fixed, feller=feller)
+    job = Calibrating(
+        quotes,
+        s0=s0,
+        r=r,
+        q=q,
+        dividends=dividends,
+        dividend_model=dividend_model,
+        fixed=fixed,
+        feller=feller,
+    )
     return run(job, time_limit)

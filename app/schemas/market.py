@@ -1,11 +1,22 @@
 """Curves and dividends."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 import engine
-from app.schemas.base import Amount, Many, Numeric, Price, Rate, Schema, by_form, form, within
+from app.schemas.base import (
+    Amount,
+    Many,
+    Named,
+    Numeric,
+    Price,
+    Rate,
+    Schema,
+    by_form,
+    form,
+    within,
+)
 from app.schemas.times import Clock, Time
 from engine import InvalidInput
 
@@ -68,7 +79,12 @@ class Quoted(Schema):
     dividends: Many[Dividend] | None = Field(
         None,
         max_length=MAX_POINTS,
-        description="Cash dividends, beside any yield. They are escrowed.",
+        description="Cash dividends, beside any yield. The model moves the price less their value.",
+    )
+    dividend_model: Annotated[Literal["buehler", "escrowed"], Named] | None = Field(
+        None,
+        description="With `escrowed`, dividends after the payoff's maturity are left out. With "
+        "`buehler`, the default, they all count, so one process serves every maturity.",
     )
 
     def market(self, clock: Clock) -> dict[str, Any]:
@@ -78,7 +94,12 @@ class Quoted(Schema):
             for index, each in enumerate(self.dividends or ())
             if (time := clock.years(f"dividends.{index}.time", each.time, past=True)) > 0
         ]
-        return {"s0": self.s0, "q": rate_of("q", self.q, clock), "dividends": dividends}
+        return {
+            "s0": self.s0,
+            "q": rate_of("q", self.q, clock),
+            "dividends": dividends,
+            "dividend_model": self.dividend_model,
+        }
 
 
 def rate_of(field: str, rate: float | Curve, clock: Clock) -> float | engine.Curve:

@@ -1,13 +1,13 @@
 """What a user should know about a fit."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from engine.calibration.cumulant import Parameters
 from engine.calibration.descent import Minimum
 from engine.calibration.domain import NAMES, Domain
-from engine.calibration.quotes import Targets
+from engine.calibration.quotes import Quote, Targets
 from engine.core.plausibility import doubt_rate, doubt_volatility, doubt_years, implausible
 from engine.core.results import Notice
 from engine.market.forward import Forward
@@ -15,6 +15,31 @@ from engine.market.forward import Forward
 _NOISE = 0.001  # no quote is taken to be better than a tenth of a volatility point
 _LOOSE = np.array([0.7, 0.7, 0.7, 0.7, 0.3])  # standard errors: a factor of 2, or so much of ρ
 _POOR = 0.1  # an RMSE, as a share of the typical volatility
+_MUCH = 0.2  # of the quotes, left out
+_ABSURD = 0.04, 3.0  # volatilities: a strained fit outside these is absurd
+_MOST_SIGMA = 25.0  # over the volatility, in a fit that is not strained
+
+
+def unit_in_doubt(
+    quotes: Sequence[Quote], reasons: Mapping[int, str], best: Minimum, domain: Domain
+) -> Iterator[Notice]:
+    """Prices in the coin or in cents break the bounds of arbitrage, or imply absurd levels."""
+    lost = sum(quotes[index].maturity > 0 for index in reasons)
+    p, years = best.parameters, _median(np.array([quote.maturity for quote in quotes]))
+    memory = -np.expm1(-p.kappa * years) / (p.kappa * years) if p.kappa * years else 1.0
+    level = float(np.sqrt(p.theta + (p.v0 - p.theta) * memory))
+    strained = domain.on_bounds(p) or p.sigma > _MOST_SIGMA * level
+    if lost > max(_MUCH * len(quotes), 1):
+        sign = f"{lost} of the {len(quotes)} quotes are left out"
+    elif strained and not _ABSURD[0] < level < _ABSURD[1]:
+        sign = f"The fit has a volatility of {level:.1%}, with a sigma of {p.sigma:.3g}"
+    else:
+        return
+    message = (
+        f"{sign}, so the quotes' unit is in doubt. Give prices and strikes in the unit of s0: a "
+        "price in the coin must be multiplied by the spot, and one in cents divided by 100."
+    )
+    yield Notice("implausible_input", message)
 
 
 def left_out(reasons: Mapping[int, str]) -> Iterator[Notice]:

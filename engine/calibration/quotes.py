@@ -62,7 +62,9 @@ class Targets(NamedTuple):
         return Targets(self.surface.take(quotes), self.volatilities[quotes], self.weights[quotes])
 
 
-def targets_of(quotes: Sequence[Quote], forward: Forward) -> tuple[Targets, dict[int, str]]:
+def targets_of(
+    quotes: Sequence[Quote], forward: Forward, *, escrowed: bool = False
+) -> tuple[Targets, dict[int, str]]:
     """For every quote, and the reason for each that must be left out."""
     years, strikes, volatilities, prices, weights = (
         np.array([getattr(quote, name) for quote in quotes], float)
@@ -70,6 +72,8 @@ def targets_of(quotes: Sequence[Quote], forward: Forward) -> tuple[Targets, dict
     )
     calls = np.array([quote.option == "call" for quote in quotes])
     forwards, cushions = forward.prices(years), forward.s0 * forward.along(years)[1]
+    if escrowed:  # each quote leaves out the dividends after its own maturity
+        cushions = np.zeros_like(cushions)
     discounts = np.exp(-as_curve(forward.r).accrued(years))
     with np.errstate(all="ignore"):
         quoted_k, k = (

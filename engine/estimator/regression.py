@@ -61,7 +61,11 @@ def fit_controls(
         return [_coefficients(*pair, weight) for pair in zip(estimands, grams, strict=True)]
 
     with np.errstate(all="ignore"):
-        grams = sampled(Draw((seed, level, _FIT_KEY), 0, paths, _STRETCH))
+        block = sampler.within_memory(paths)
+        grams = sampled(Draw((seed, level, _FIT_KEY), 0, block, _STRETCH))
+        for start in range(block, paths, block):
+            fresh = sampled(Draw((seed, level, _FIT_KEY), start, block, _STRETCH))
+            grams = [_pooled(*pair, 1.0) for pair in zip(grams, fresh, strict=True)]
         fits, more = fitted(grams, _CORRECTION_WEIGHT), 0
         if next(iter(portfolios[0])).scheme.factors > 2:
             needed = max(map(_needed, estimands, grams, fits)) / paths

@@ -34,6 +34,7 @@ _SMALLEST_BLOCK = 1024  # below this, NumPy's overhead for each call dominates
 _BLOCK_WORK = 5e7
 _BLOCK_NORMALS = 6 * _BLOCK  # at one step: several assets share the cache
 _BLOCK_VALUES = 2**21  # of statistics, for each of the coupled paths: bounds the memory
+_MOST_VALUES = 2**23  # the same, at any cost in speed: about 200 MB
 _TASK_WORK = 1e7
 _MOST_SINGLE_STEPS = 2048  # on finer grids, exp(-κh) rounds by too much of κh
 _BROAD_POINTS = 4  # of the bridge: those that `Draw.stretch` widens
@@ -199,7 +200,13 @@ class Sampler:
             or (self.single and block * self.factors > _BLOCK_NORMALS)
         ):
             block //= 2
-        return block
+        return self.within_memory(block)
+
+    def within_memory(self, paths: int) -> int:
+        """These paths, a power of two, halved until a worker can hold them."""
+        while paths > SCRAMBLINGS and paths * self._rows > _MOST_VALUES:
+            paths //= 2
+        return paths
 
     def tasks(self, seed: int, term: LevelTerm, start: int, stop: int) -> Iterator["Sampling"]:
         """Work for the samples from `start` to `stop`, cut the same way on any machine."""

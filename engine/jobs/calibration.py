@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -75,18 +76,26 @@ class Calibrating:
         dividends: Sequence[Dividend],
         fixed: Mapping[str, float] | None,
         feller: bool,
+        dividend_model: str | None = None,
     ) -> None:
         self._quotes = tuple(quotes)
         if not (self._quotes and all(isinstance(quote, Quote) for quote in self._quotes)):
             raise InvalidInput("quotes", "must be one or more `Quote` objects")
-        self._market = Heston(s0=s0, r=r, q=q, dividends=dividends, **dict.fromkeys(NAMES, 0.0))
+        still: dict[str, Any] = dict.fromkeys(NAMES, 0.0)
+        self._market = Heston(
+            s0=s0, r=r, q=q, dividends=dividends, dividend_model=dividend_model, **still
+        )
         self._domain = Domain(fixed or {}, feller=feller)
-        every, self._reasons = targets_of(self._quotes, self._market.forward)
+        every, self._reasons = targets_of(
+            self._quotes, self._market.forward, escrowed=dividend_model == "escrowed"
+        )
         self._volatilities = every.volatilities
         self._kept = np.setdiff1d(np.arange(len(self._quotes)), list(self._reasons))
         if not len(self._kept):
             raise InvalidInput(
-                "quotes.0", f"is left out, as is every other: {self._reasons[0]}. Check s0 and r"
+                "quotes.0",
+                f"is left out, as is every other: {self._reasons[0]}. Check s0 and r, and that "
+                "prices are in the unit of s0",
             )
         self._targets = every.take(self._kept)
         self._weighed = self._targets.weights.nonzero()[0]
@@ -166,6 +175,7 @@ class Calibrating:
             warnings=(
                 *failures,
                 *notices.doubts(self._fitted, self._market.forward),
+                *notices.unit_in_doubt(self._quotes, self._reasons, best, self._domain),
                 *notices.about_fit(best, self._fitted, self._domain),
                 *notices.left_out(self._reasons),
             ),

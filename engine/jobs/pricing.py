@@ -1,12 +1,15 @@
 """The job of pricing payoffs under one model: preparation, then rounds of sampling."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import chain
 from typing import Any, TypeVar
 
 from engine.core.errors import InvalidInput, OutOfTime
+from engine.core.interrupt import checkpoint
 from engine.core.results import BatchResult, Estimate, Notice, Progress, Reference, Result
 from engine.estimator.multilevel import Estimator
 from engine.jobs.base import Submission
@@ -18,6 +21,7 @@ from engine.jobs.preparation import Preparation, References, Trade
 from engine.jobs.report import report
 from engine.jobs.rounds import Simulation, Snapshot, interleave
 from engine.models.base import Model
+from engine.models.shares import Shares
 from engine.payoffs.base import Payoff
 from engine.settings import GREEKS, Settings
 
@@ -25,6 +29,8 @@ T = TypeVar("T")
 
 _GROUP_SIZE = 128  # bounds a block's memory; by this size the paths cost little beside the payoffs
 _GREEK_GROUP_SIZE = 32
+_GROUP_FOOTPRINT = 200_000  # likewise, for payoffs with many dates
+_GREEK_FOOTPRINT = 3  # a Greek simulates several bumped payoffs
 _ROUND_SIZE = 32  # simulations, so that planning between rounds stays brief
 _SMALL_WORK = 1e8  # rounds smaller than this are not worth ranking
 _PROJECTED = 16  # simulations that stand for all in a projection
@@ -44,6 +50,7 @@ class Pricing:
         if not payoffs:
             raise InvalidInput("payoffs", "needs at least one payoff")
         for index, payoff in enumerate(payoffs):
+            checkpoint()
             try:
                 payoff.check(model)
             except InvalidInput as error:
@@ -51,6 +58,7 @@ class Pricing:
         if settings.greeks:
             with_greeks(model, settings.greeks)
         self._model, self._payoffs = model, payoffs
+        self._until = cache(model.until)
         self._prices: list[Simulation[Trade]] = []
         self._greeks: list[GreekSimulation] = []
         self._references: dict[int, Reference | None] = {}
@@ -100,23 +108,34 @@ class Pricing:
             self._prices += [Simulation(estimator, self.settings) for estimator in estimators]
 
         indices = range(len(self._payoffs))
-        for batch in _batches(indices, lambda index: self._payoffs[index].maturity, _GROUP_SIZE):
+        for batch in _batches(indices, self._maturity, self._footprint, _GROUP_SIZE):
             payoffs = {index: self._payoffs[index] for index in batch}
-            yield Submission(Preparation(self._model, payoffs, self.settings), adopt)
-            yield Submission(References(self._model, payoffs), self._references.update)
+            model = self._until(self._maturity(batch[0]))
+            yield Submission(Preparation(model, payoffs, self.settings), adopt)
+            yield Submission(References(model, payoffs), self._references.update)
+
+    def _maturity(self, index: int) -> float:
+        return self._payoffs[index].maturity
+
+    def _footprint(self, index: int) -> float:
+        assets = len(self._model.parts) if isinstance(self._model, Shares) else 1
+        return self._payoffs[index].footprint * math.sqrt(assets)
 
     def _together(self, attempts: Iterable[Attempt]) -> list[list[Attempt]]:
         def key(attempt: Attempt) -> Hashable:
-            return self._payoffs[attempt.payoff].maturity, GREEKS[attempt.name][0]
+            return self._maturity(attempt.payoff), GREEKS[attempt.name][0]
 
-        return _batches(attempts, key, _GREEK_GROUP_SIZE)
+        def footprint(attempt: Attempt) -> float:
+            return _GREEK_FOOTPRINT * self._footprint(attempt.payoff)
+
+        return _batches(attempts, key, footprint, _GREEK_GROUP_SIZE)
 
     def _prepare_greeks(self, attempts: list[Attempt]) -> Submission:
         def adopt(estimators: list[Estimator[Sensitivity]]) -> None:
             self._greeks += [GreekSimulation(estimator, self.settings) for estimator in estimators]
 
         payoffs = {attempt.payoff: self._payoffs[attempt.payoff] for attempt in attempts}
-        model = with_greeks(self._model)
+        model = with_greeks(self._until(self._maturity(attempts[0].payoff)))
         return Submission(GreekPreparation(model, payoffs, tuple(attempts), self.settings), adopt)
 
     @property
@@ -180,7 +199,8 @@ class Pricing:
         snapshot, *chances = sorted(
             snapshots, key=lambda s: -1 if s.item.chance is None else s.item.chance
         )
-        model, index = self._model, snapshot.item.payoff
+        index = snapshot.item.payoff
+        model = self._until(self._maturity(index))
         payoff, reference = self._payoffs[index], self._references[index]
         estimate = report(
             snapshot, self.settings.epsilon, reference, [*payoff.doubts(model), *notices]
@@ -208,12 +228,18 @@ class Pricing:
         ]
 
 
-def _batches(items: Iterable[T], key: Callable[[T], Hashable], size: int) -> list[list[T]]:
-    """Items with the same key, at most `size` at a time."""
+def _batches(
+    items: Iterable[T], key: Callable[[T], Hashable], footprint: Callable[[T], float], most: int
+) -> list[list[T]]:
+    """Items with the same key, at `most` so many at a time, and fewer if they are large."""
     alike: defaultdict[Hashable, list[T]] = defaultdict(list)
     for item in items:
         alike[key(item)].append(item)
-    return [run[i : i + size] for run in alike.values() for i in range(0, len(run), size)]
+    batches = []
+    for run in alike.values():
+        size = min(most, max(1, int(_GROUP_FOOTPRINT / max(map(footprint, run)))))
+        batches += [run[start : start + size] for start in range(0, len(run), size)]
+    return batches
 
 
 def only_result(batch: BatchResult) -> Result:

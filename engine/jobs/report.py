@@ -107,7 +107,8 @@ def _doubts(
     now: Assessment, estimand: int, moments: dict[LevelTerm, Moments], price: float, target: float
 ) -> Iterator[Notice]:
     noticeable = max(0.2 * abs(price), min(1e3 * now.hierarchy.floor[estimand], 1e-8))
-    if now.unseen[estimand] > noticeable:
+    # A coarse grid can be too crude to vary at all, so it is the finest that tells.
+    if now.unseen[estimand] > noticeable and now.measured[now.summed[-1]].rare[estimand]:
         yield Notice(
             "rare_payoff",
             "Too few paths end in the money to measure the payoff's variance. The "

@@ -87,7 +87,7 @@ class Convergence:
         epsilons: Sequence[float] | None,
         seconds: float,
     ) -> None:
-        scheme = model.choose_scheme(scheme)
+        model, scheme = model.until(payoff.maturity), model.choose_scheme(scheme)
         try:
             payoff.check(model)
         except InvalidInput as error:

@@ -18,6 +18,9 @@ from engine.core.arrays import Floats
 from engine.core.errors import InvalidInput, check_number
 from engine.market.curves import Rate, accrued, as_curve
 
+DIVIDEND_MODELS = ("buehler", "escrowed")
+SAME_DATE = 1e-11  # relative: an ex-date and a contract's date that differ by rounding alone
+
 
 @dataclass(frozen=True, kw_only=True)
 class Dividend:
@@ -90,8 +93,7 @@ class Forward:
         """The scale and the cushion. If `cum`, just before any dividend goes ex at that time."""
         if self.is_plain:
             return np.ones(len(times)), np.zeros(len(times))
-        # An ex-date and a contract's date that differ by rounding alone are the same.
-        nudged = times * (1 - 1e-11 if cum else 1 + 1e-11)
+        nudged = times * (1 - SAME_DATE if cum else 1 + SAME_DATE)
         growth, to_come = self._log_growth(times), self._to_come
         scale = (1 - to_come[0]) * np.exp(growth - self.carry * times)
         return scale, to_come[np.searchsorted(self.ex_dates, nudged, "right")] * np.exp(growth)

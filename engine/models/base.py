@@ -91,6 +91,10 @@ class Model(ABC):
     def discount(self, maturity: float) -> float:
         return 1.0
 
+    def until(self, maturity: float) -> "Model":
+        """As a payoff of this maturity sees it."""
+        return self
+
     def notices(self, scheme: str) -> list[Notice]:
         return []
 

@@ -23,6 +23,7 @@ class BlackScholes(Share):
     q: Rate = 0.0
     volatility: float
     dividends: Sequence[Dividend] = ()
+    dividend_model: str | None = None
 
     def __post_init__(self) -> None:
         self._check_market()

@@ -24,7 +24,8 @@ class Heston(Share):
     """dS = (r - q) S dt + √v S dw1 and dv = κ(θ - v) dt + σ√v dw2, with corr(w1, w2) = ρ.
 
     `v0` and `theta` are variances a year. `r` and `q` are continuously compounded decimals, or
-    `Curve`s. With cash `dividends`, the equation is that of the price less their value.
+    `Curve`s. With cash `dividends`, the equation is that of the price less their value. That is
+    the value of them all or, if `dividend_model` is `escrowed`, of those up to a payoff's maturity.
     """
 
     s0: float
@@ -36,6 +37,7 @@ class Heston(Share):
     sigma: float
     rho: float = 0.0
     dividends: Sequence[Dividend] = ()
+    dividend_model: str | None = None
 
     def __post_init__(self) -> None:
         self._check_market()

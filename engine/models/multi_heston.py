@@ -38,6 +38,7 @@ class Asset:
     sigma: float
     rho: float = 0.0
     dividends: Sequence[Dividend] = ()
+    dividend_model: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dividends", checked_dividends(self.dividends))

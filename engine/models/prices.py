@@ -10,9 +10,10 @@ import numpy as np
 
 from engine.core.arrays import Floats, capped_exp
 from engine.core.grid import Averaging
-from engine.market.forward import Forward
+from engine.market.forward import SAME_DATE, Forward
 from engine.models.readers import Reader
 
+_MOST_KEPT = 2100  # points: the tables of a finer grid are too large to cache
 _COMBINE: dict[str, np.ufunc] = {"min": np.minimum, "max": np.maximum, "basket": np.add}
 
 
@@ -42,14 +43,15 @@ class Prices:
 
     def ex_dates(self, horizon: float) -> tuple[float, ...]:
         dates = np.unique(np.concatenate([forward.ex_dates for forward in self.forwards]))
-        return tuple(dates[dates <= horizon * (1 + 1e-11)].tolist())
+        return tuple(dates[dates <= horizon * (1 + SAME_DATE)].tolist())
 
     def over(self, units: Sequence[float]) -> "Prices":
         return replace(self, amounts=tuple(np.divide(self.amounts, units).tolist()))
 
     def along(self, times: Floats, *, cum: bool = False) -> tuple[Floats, Floats]:
         """By time and asset, the scale and the cushion in value = scale·exp(x) + cushion."""
-        return _along(self, times.astype(float).tobytes(), cum)
+        along = _along if len(times) <= _MOST_KEPT else _along.__wrapped__
+        return along(self, times.astype(float).tobytes(), cum)
 
     def at(self, time: float, x: Floats) -> Floats:
         scales, cushions = self.along(np.array([time]))
@@ -102,7 +104,8 @@ class Quote(Reader):
         return self.prices.at(0.0, x if self.row is None else x[self.row])
 
     def at_nodes(self, averaging: Averaging, times: Floats) -> Sequence[Reader]:
-        return _nodes(self, averaging, times.tobytes())
+        nodes = _nodes if len(times) <= _MOST_KEPT else _nodes.__wrapped__
+        return nodes(self, averaging, times.tobytes())
 
 
 @lru_cache(maxsize=64)

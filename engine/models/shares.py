@@ -11,18 +11,20 @@ import numpy as np
 from engine.analytic.laws import LogLaw, Tail
 from engine.analytic.riccati import Affine
 from engine.core.arrays import Floats
-from engine.core.errors import check_positive
+from engine.core.errors import check_choice, check_positive
 from engine.core.grid import Averaging
 from engine.core.plausibility import doubt_rate, doubt_years
 from engine.core.results import Notice
 from engine.market import curves
 from engine.market.curves import Rate
-from engine.market.forward import Dividend, Forward, checked_dividends
+from engine.market.forward import DIVIDEND_MODELS, SAME_DATE, Dividend, Forward, checked_dividends
 from engine.models.base import Folded, Model, Underlying, check_no_selection
 from engine.models.prices import Prices, Quote
 from engine.models.readers import Growth
 from engine.schemes.heston import HestonScheme, decayed
 from engine.schemes.joint import Joint
+
+_NOTICEABLE_DIVIDENDS = 1e-3  # of the forward
 
 
 class Shares(Model):
@@ -51,9 +53,34 @@ class Shares(Model):
     def discount(self, maturity: float) -> float:
         return math.exp(-curves.accrued(self.r, maturity))
 
-    def doubts(self, maturity: float) -> Iterator[Notice]:
+    def until(self, maturity: float) -> "Shares":
+        if not any(part.dividend_model == "escrowed" for part in self.parts):
+            return self
+        return self.with_parts([part.paying_until(maturity) for part in self.parts])
+
+    @property
+    def _named_parts(self) -> Iterator[tuple[str, "Share"]]:
         for row, part in enumerate(self.parts):
-            field = "model" if len(self.parts) == 1 else f"model.assets.{row}"
+            yield "model" if len(self.parts) == 1 else f"model.assets.{row}", part
+
+    def later_dividends(self, maturity: float) -> Iterator[Notice]:
+        """A quoted volatility is seldom meant as that of the price less all its dividends."""
+        for field, part in self._named_parts:
+            if part.dividend_model or not getattr(part, "volatility", 0) or not maturity:
+                continue
+            forward = part.forward
+            fraction = forward.s0 * forward.at(maturity)[1] / forward.price(maturity)
+            if fraction > _NOTICEABLE_DIVIDENDS:
+                message = (
+                    f"{field}.dividends after the maturity are {fraction:.1%} of the forward. "
+                    "They do not move, so they lower the price's volatility by about that "
+                    f"fraction. To leave them out, set {field}.dividend_model to 'escrowed'; to "
+                    "keep them, set it to 'buehler'."
+                )
+                yield Notice("implausible_input", message)
+
+    def doubts(self, maturity: float) -> Iterator[Notice]:
+        for field, part in self._named_parts:
             yield from part.volatility_doubts(field)
             yield from _doubt_curve(f"{field}.q", part.q)
         yield from _doubt_curve("model.r", self.r)
@@ -74,6 +101,7 @@ class Share(Shares):
     s0: float
     q: Rate
     dividends: Sequence[Dividend]
+    dividend_model: str | None
     v0: float
     kappa: float
     theta: float
@@ -85,7 +113,15 @@ class Share(Shares):
         curves.check_rate("r", self.r)
         curves.check_rate("q", self.q)
         object.__setattr__(self, "dividends", checked_dividends(self.dividends))
+        if self.dividend_model is not None:
+            check_choice("dividend_model", self.dividend_model, DIVIDEND_MODELS)
         self.forward.check()
+
+    def paying_until(self, maturity: float) -> Self:
+        if self.dividend_model != "escrowed":
+            return self
+        last = maturity * (1 + SAME_DATE)
+        return self.changed(dividends=[each for each in self.dividends if each.time <= last])
 
     @abstractmethod
     def scheme(self, name: str, *, conditional: bool = False) -> HestonScheme: ...

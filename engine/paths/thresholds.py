@@ -6,7 +6,7 @@ normal z that λ stands for.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -110,12 +110,13 @@ class Level:
         scales, cushions = prices.along(times, cum=cum)
         self._scales = scales.astype(start.x.dtype)
         levels = np.reshape(level - side * TOUCHING * np.abs(level), (-1, 1))
+        self._targets: list[Any] | Floats
         if prices.is_basket:
             self._targets = (levels[:, 0] - cushions.sum(axis=1)).tolist()
         else:
             # A level below the dividends to come is one that the price is always above.
             logs = np.log(np.maximum(levels - cushions, 1e-200) / scales).astype(start.x.dtype)
-            self._targets = logs[:, 0].tolist() if prices.is_single else list(logs[:, :, None])
+            self._targets = logs[:, 0].tolist() if prices.is_single else logs[:, :, None]
         leans = np.array([[part.rho * part.sigma] for part in scheme.inner.parts], start.x.dtype)
         # How a step's variance grows with the log-price. In a basket the assets' parts offset.
         self.lean = 0.0 if prices.is_basket else leans.item() if prices.is_single else leans

@@ -91,6 +91,22 @@ class Asian(AveragedPayoff):
     def _floats(self) -> bool:
         return self.strike_type == "floating"
 
+    @property
+    def stated_prices(self) -> dict[str, float | None]:
+        return super().stated_prices | {
+            "The lowest of past_fixings": min(self.past_fixings or (0,)),
+            "The highest of past_fixings": max(self.past_fixings or (0,)),
+            "past_average": self.past_average,
+        }
+
+    @property
+    def is_linear(self) -> bool:
+        return super().is_linear and self.average == "arithmetic"
+
+    @property
+    def footprint(self) -> int:
+        return count_of(self.fixings or 1)
+
     def _floating(self, model: Model) -> FloatingStrike:
         terms = self.unfolded_terms(model)
         return FloatingStrike(terms, self.maturity, self.discount(model))

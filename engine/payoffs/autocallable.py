@@ -18,7 +18,13 @@ from engine.core.errors import (
     checked_numbers,
 )
 from engine.core.grid import Monitoring
-from engine.core.plausibility import doubt_coupon, implausible
+from engine.core.plausibility import (
+    doubt_coupon,
+    doubt_level,
+    doubt_small_coupon,
+    implausible,
+    struck_anew,
+)
 from engine.core.results import Life, Notice
 from engine.estimator.controls import covariance_controls
 from engine.estimator.excursions import Kink
@@ -53,6 +59,7 @@ from engine.schemes.tilted import tilted
 
 MAX_OBSERVATIONS = 1000
 _TABLE_ERROR = 3e-8
+_OBSERVATION_FOOTPRINT = 50  # each path keeps its thresholds on every observation
 MOST_LEVEL = 5.0  # a higher one is taken for a percentage
 
 Levels = float | Sequence[float | None]
@@ -174,6 +181,14 @@ class Autocallable(Payoff):
     def doubts(self, model: Model) -> Iterator[Notice]:
         yield from super().doubts(model)
         yield from doubt_coupon("coupon", self.coupon)
+        period = self.maturity / count_of(self.observations)
+        yield from doubt_small_coupon("coupon", self.coupon, period)
+        for name in ("autocall_barrier", "coupon_barrier", "knock_in_barrier", "put_strike"):
+            levels = np.atleast_1d(getattr(self, name)).tolist()
+            yield from doubt_level(name, min(filter(None, levels), default=None))
+        if self.initial is None and (sign := self._sign_of_age):
+            advice = "Give each asset's price on the day that the note was struck"
+            yield struck_anew(sign, "initial", "it is struck anew at today's spot", advice)
         if not 0.1 < (today := self._performance(model).today) < 10:
             advice = (
                 "`initial` is each asset's price when the note began, and a basket's weights sum "
@@ -184,6 +199,22 @@ class Autocallable(Payoff):
         if (barrier := self.knock_in_barrier) and barrier > max(calls, default=math.inf):
             advice = "The two may have been exchanged"
             yield implausible("knock_in_barrier", barrier, "above every autocall barrier", advice)
+
+    @property
+    def _sign_of_age(self) -> str | None:
+        signs = {
+            "dates have passed": self.dates_have_passed,
+            "it is knocked in": self.knocked_in,
+            "it has missed coupons": self.missed_coupons > 0,
+            "it is observed today": self._calendar[0][0] == 0,
+        }
+        return next((sign for sign, shows in signs.items() if shows), None)
+
+    @property
+    def footprint(self) -> int:
+        watched = None if self.knock_in_monitoring == "continuous" else self.knock_in_monitoring
+        dates = count_of(cast(Dates, watched) or 0)
+        return _OBSERVATION_FOOTPRINT * count_of(self.observations) + dates
 
     def bend(self, move: Callable[[float], float]) -> float:
         return move(min(first_of(self.observations, self.maturity), self.maturity))

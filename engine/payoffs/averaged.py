@@ -179,6 +179,14 @@ class AveragedPayoff(OptionPayoff):
             raise InvalidInput("strike", "cannot be negative when the underlying is a price")
 
     @property
+    def stated_prices(self) -> dict[str, float | None]:
+        return {} if self.option == "cosine" else {"strike": self.strike}
+
+    @property
+    def is_linear(self) -> bool:
+        return self.option == "forward"
+
+    @property
     def _open_time(self) -> float:
         """About how long the spot has to move before the payoff is fixed."""
         return self.maturity

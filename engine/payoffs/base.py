@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 from engine.core.errors import InvalidInput, check_choice, check_number, checked_numbers
+from engine.core.plausibility import doubt_price
 from engine.core.results import Life, Notice, Reference
 from engine.estimator.expectation import Expectation
 from engine.models.base import Model
 from engine.models.shares import Share, Shares
+from engine.payoffs.dates import Remaining
 
 
 class Method(NamedTuple):
@@ -30,11 +32,13 @@ class Payoff(ABC):
     """Times are in years from today. Subclasses are valid once built.
 
     What is due at `maturity` is paid at `payment`, if given. `id` is repeated in the result.
+    `notices` are warnings from reading its term sheet, which the result repeats.
     """
 
     maturity: float
     payment: float | None = None
     id: str | None = None
+    notices: tuple[Notice, ...] = ()
 
     bump_width: ClassVar[float] = 1.0  # over the usual. A wider bump's difference is less noisy.
 
@@ -68,7 +72,35 @@ class Payoff(ABC):
 
     def doubts(self, model: Model) -> Iterator[Notice]:
         """About figures, its own or the model's, that are probably in the wrong unit."""
-        return model.doubts(self.maturity)
+        yield from self.notices
+        yield from model.doubts(self.maturity)
+        if isinstance(model, Shares):
+            if not self.is_linear:
+                yield from model.later_dividends(self.maturity)
+            names = getattr(self, "underlying", None), getattr(self, "basket_weights", None)
+            underlying = model.underlying(*names)
+            move = math.sqrt(max(p.integrated_variance(self.maturity) for p in model.parts))
+            for field, price in self.stated_prices.items() if underlying.positive else ():
+                yield from doubt_price(field, price, underlying.today, move)
+
+    @property
+    def dates_have_passed(self) -> bool:
+        return any(isinstance(term, Remaining) for term in vars(self).values())
+
+    @property
+    def stated_prices(self) -> dict[str, float | None]:
+        """Its terms that are prices of the underlying, by name."""
+        return {}
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether its value follows from the forwards alone."""
+        return False
+
+    @property
+    def footprint(self) -> int:
+        """About the memory that simulating it on one asset takes, in monitoring dates."""
+        return 1
 
     def bounds(self, model: Model) -> tuple[float, float]:
         """Prices outside these would allow arbitrage, whatever the volatility."""

@@ -14,7 +14,7 @@ from engine.core.arrays import Floats
 from engine.core.errors import InvalidInput, check_number, check_positive
 from engine.core.grid import Averaging, Monitoring
 from engine.core.interrupt import checkpoint
-from engine.core.plausibility import doubt_return, implausible
+from engine.core.plausibility import doubt_return, doubt_return_bound, implausible, struck_anew
 from engine.core.results import Notice, Reference
 from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Control, Expectation, Functional, known_expectation
@@ -100,12 +100,16 @@ class Cliquet(Payoff):
     def doubts(self, model: Model) -> Iterator[Notice]:
         yield from super().doubts(model)
         for name in _BOUNDS:
-            yield from doubt_return(name, getattr(self, name) or 0)
+            yield from doubt_return_bound(name, getattr(self, name))
         yield from doubt_return("A past return", max(self.past_returns or (0,)))
         spot = one_share(model).s0
         if (start := self.last_reset_price) and not 0.1 < spot / start < 10:
-            advice = "Give the price of the share, in the unit of `s0`"
+            advice = "Give the price of the stock, in the unit of `s0`"
             yield implausible("last_reset_price", start, f"far from the spot, {spot:g}", advice)
+        if (self.dates_have_passed or self.past_returns) and start is None and self._dates:
+            taken_as = "the running period starts from today's spot"
+            advice = "Give the price at the last reset, even if that is `s0`"
+            yield struck_anew("resets have passed", "last_reset_price", taken_as, advice)
 
     def bend(self, move: Callable[[float], float]) -> float:
         return move(min(first_of(self.resets, self.maturity), self.maturity))

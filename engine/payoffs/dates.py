@@ -15,7 +15,11 @@ Dates = int | Sequence[float] | None
 _SAME_TIME = 1e-12  # relative to the maturity: closer times differ by rounding alone
 
 
-class AllPassed(tuple[float, ...]):
+class Remaining(tuple[float, ...]):
+    """The dates that are left, now that others have passed."""
+
+
+class AllPassed(Remaining):
     """No dates, because every one has passed. An empty list is more likely a slip."""
 
 
@@ -30,7 +34,8 @@ def checked_dates(field: str, dates: Dates, maturity: float) -> Dates:
     if isinstance(dates, Real):
         check_count(field, cast(int, dates), 1)
         return dates
-    return checked_numbers(field, cast(Sequence[float], dates), 0, maturity * (1 + _SAME_TIME))
+    times = checked_numbers(field, cast(Sequence[float], dates), 0, maturity * (1 + _SAME_TIME))
+    return Remaining(times) if isinstance(dates, Remaining) else times
 
 
 def listed(dates: int | Sequence[float], maturity: float) -> tuple[float, ...]:

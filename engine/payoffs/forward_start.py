@@ -1,7 +1,7 @@
 """Forward-start options."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,8 @@ from engine.analytic.options import Gaussian, Option, lognormal_payout, payout
 from engine.core.arrays import Floats, capped_exp
 from engine.core.errors import InvalidInput, check_number
 from engine.core.grid import Averaging, Schedule
-from engine.core.results import Reference
+from engine.core.plausibility import doubt_level
+from engine.core.results import Notice, Reference
 from engine.estimator.controls import moment_controls
 from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Control, Expectation, Functional
@@ -46,6 +47,10 @@ class ForwardStart(OptionPayoff):
 
     def check(self, model: Model) -> None:
         one_share(model)
+
+    def doubts(self, model: Model) -> Iterator[Notice]:
+        yield from super().doubts(model)
+        yield from doubt_level("moneyness", self.moneyness)
 
     def _struck(self, share: Share) -> European:
         """As it is if it starts today."""

@@ -106,6 +106,15 @@ class KnockPayoff(MonitoredPayoff):
             return self.barrier[0], self.barrier[1]
         return (None, self.barrier) if self.kind.startswith("up") else (self.barrier, None)
 
+    @property
+    def stated_prices(self) -> dict[str, float | None]:
+        lower, upper = self._levels
+        levels = {"barrier.0": lower, "barrier.1": upper}
+        option = self._legs.option
+        return (levels if lower and upper else {"barrier": lower or upper}) | {
+            "strike": option.strike if option else None
+        }
+
     def _underlying(self, model: Model) -> Underlying:
         return shares(model).underlying(self.underlying, self.basket_weights)
 

@@ -1,6 +1,7 @@
 """Options on the highest or lowest price."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,8 @@ from engine.analytic.options import Option, payout
 from engine.core.arrays import Floats
 from engine.core.errors import check_number, check_positive
 from engine.core.grid import Averaging
-from engine.core.results import Reference
+from engine.core.plausibility import struck_anew
+from engine.core.results import Notice, Reference
 from engine.estimator.controls import average_controls
 from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Expectation, Functional, known_expectation
@@ -47,6 +49,17 @@ class Lookback(MonitoredPayoff):
 
     def check(self, model: Model) -> None:
         one_share(model)
+
+    @property
+    def stated_prices(self) -> dict[str, float | None]:
+        return {"strike": self.strike, "past_extreme": self.past_extreme}
+
+    def doubts(self, model: Model) -> Iterator[Notice]:
+        yield from super().doubts(model)
+        if self.dates_have_passed and self.past_extreme is None:
+            advice = f"Give the {'highest' if self._side > 0 else 'lowest'} price so far"
+            taken_as = "its extreme starts from today's spot"
+            yield struck_anew("dates have passed", "past_extreme", taken_as, advice)
 
     @property
     def _side(self) -> int:

@@ -19,6 +19,7 @@ from engine.payoffs.dates import (
     AllPassed,
     Dates,
     checked_dates,
+    count_of,
     distinct_times,
     first_of,
     nearer,
@@ -50,6 +51,10 @@ class MonitoredPayoff(OptionPayoff):
 
     def _watch(self, prices: Prices) -> Monitoring:
         return watch_of(self.monitoring, self.maturity, prices)
+
+    @property
+    def footprint(self) -> int:
+        return count_of(self.monitoring or 1)
 
     @property
     def ages(self) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from engine.analytic.variance import log_laplace, mean_root, mean_squared_return
 from engine.core.arrays import Floats
 from engine.core.errors import check_choice, check_number, check_together
 from engine.core.grid import Monitoring
-from engine.core.plausibility import doubt_variance, doubt_volatility
+from engine.core.plausibility import doubt_variance, doubt_volatility, struck_anew
 from engine.core.results import Notice, Reference
 from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Control, Expectation, Functional, known_expectation
@@ -69,6 +69,10 @@ class Variance(OptionPayoff):
         yield from super().doubts(model)
         yield from (doubt_volatility if self._is_root else doubt_variance)("strike", self.strike)
         yield from doubt_variance("past_variance", self.past_variance or 0)
+        if self.dates_have_passed and self.past_years is None:
+            advice = "Give it, with `past_years`"
+            taken_as = "returns count from today"
+            yield struck_anew("an observation has passed", "past_variance", taken_as, advice)
 
     @property
     def _is_root(self) -> bool:
@@ -188,7 +192,8 @@ class Variance(OptionPayoff):
                 weight * _paid(np.zeros(1), *self._terms).item(), self.maturity, unit
             )
         # A continuous sum needs the price itself only where dividends scale its moves.
-        alone = method.reduce_variance and watch.times is None and not len(share.forward.ex_dates)
+        integral_alone = watch.times is None and not len(share.forward.ex_dates)
+        alone = method.reduce_variance and integral_alone
         scheme = share.scheme(method.scheme, conditional=alone)
         move = share.underlying().spread(watch.maturity)
         far = self._measured(mean + move**2) - self._measured(mean)
@@ -199,7 +204,7 @@ class Variance(OptionPayoff):
             ),
             weight=weight,
             unit=unit,
-            spread=abs(weight) * far * bool(share.sigma or not alone),
+            spread=abs(weight) * far * bool(share.sigma or not integral_alone),
             kinks=(Kink(slope=2 * abs(weight) * far / (move or 1.0)),),
             order=1.0 if watch.also else 2.0,
             resolving_level=watch.resolving_level if watch.also else 0,
