@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
 
+from engine.hosting import checkpoint
+
 _LONGEST = 64
 _IN_ISO = "write it as YYYY-MM-DD"
 _MONTH_NAMES = (  # English, then German
@@ -86,6 +88,7 @@ class Dates:
     def __init__(self, texts: Iterable[str]) -> None:
         self._orders: set[str] = set()
         for text in set(texts):
+            checkpoint()
             orders = [order for order, day in _readings(text).items() if day]
             if orders in (["day"], ["month"]):
                 self._orders.update(orders)

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+from engine.hosting import checkpoint
+
 _LONGEST = 64
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥]\s*|\s*[$€£¥]$")
 _BLANKS = {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none"}
@@ -42,11 +44,18 @@ def readings(text: str, *, percent: bool = False) -> dict[str, float]:
     return values
 
 
+def mark_of(text: str) -> str | None:
+    """The decimal mark that a number shows, if it can have only one."""
+    checkpoint()
+    found = readings(text)
+    return next(iter(found)) if len(found) == 1 else None
+
+
 class Numbers:
     """Reads one file's numbers. `4.500` takes the decimal mark that the others show."""
 
     def __init__(self, texts: Iterable[str], delimiter: str) -> None:
-        marks = {next(iter(found)) for text in set(texts) if len(found := readings(text)) == 1}
+        marks = {mark for text in set(texts) if (mark := mark_of(text))}
         self._mark = next(iter(marks)) if len(marks) == 1 else None
         self._mixed = len(marks) > 1
         self._commas_part_cells = delimiter == ","

@@ -8,7 +8,8 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from app.problems import Problem
-from app.sheets.text import decode
+from app.sheets.text import MAX_BYTES, decode
+from engine.hosting import checkpoint
 
 MAX_CELLS = 1_000_000
 MAX_COLUMNS = 1000
@@ -20,6 +21,9 @@ _DECLARED = re.compile(r'"?sep=([^\w\n"])"?[\t;, ]*$', re.I | re.M)
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060]")
 _SAMPLE = 2**17  # characters in which to look for the header
 _END = "\0"  # no decoded text has it
+
+# The limit is the whole process's. Its default is less than a long list of times.
+csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES + len(_END)))
 
 
 class Cell(NamedTuple):
@@ -137,10 +141,8 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     while True:
         number = reader.line_num + 1
-        try:
-            cells = next(reader)
-        except csv.Error:
-            raise _broken(number, "has a cell that is far too long; is a quote open?") from None
+        checkpoint()
+        cells = next(reader)
         if cells == [_END]:
             return
         if cells and cells[-1].endswith(_END):

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 Value = str | float | bool | None
 
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+# A spreadsheet that expects another delimiter ignores our quotes, and starts a cell after any.
+_FORMULA = re.compile(r'^(?=[\t\r])|(?:^|(?<=[,;\t\r\n]))(?=(?:[^\S\t\r\n]|")*[=+@-])')
 _CONVERTED = re.compile(r"\d[\d.,:/ eE%-]*", re.ASCII)  # Excel makes 007 a number, and 1-2 a date
 
 
@@ -41,6 +42,5 @@ def _cell(value: Value, dialect: Dialect) -> str:
         return dialect.flags[value]
     if not isinstance(value, str):
         return repr(float(value)).replace(".", dialect.decimal_mark)
-    if value.startswith(_FORMULA):
-        return f"'{value}"
+    value = _FORMULA.sub("'", value)
     return f'="{value}"' if dialect.for_excel and _CONVERTED.fullmatch(value) else value

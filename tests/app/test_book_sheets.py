@@ -179,7 +179,7 @@ def test_a_damaged_file_is_read_or_refused(start, length, patch):
 def test_written_text_is_no_formula_and_numbers_stay_numbers(text, number):
     written = as_csv([[text, number]], DIALECTS["plain"]).decode()
     ((cell, figure),) = csv.reader(io.StringIO(written, newline=""))
-    assert cell == "'" * (text[0] in "=+-@\t\r") + text
+    assert cell.replace("'", "") == text and cell[0] not in "=+-@\t\r"
     assert float(figure) == number
 
 

@@ -80,7 +80,6 @@ def test_any_bytes_give_a_table_or_a_problem(data, start):
         (b'title\n"id,note\n1,a', "row 2: opens a quote"),
         (b"id,note\n" + b"1,a\n" * 101, "row 102: is over the limit of 100 rows"),
         (b"id,note\n" + b"1," * (MAX_COLUMNS + 1), "row 2: has more than 1,000 columns"),
-        (b"id,note\n1," + b"a" * 2**18, "row 2: has a cell that is far too long"),
         (b"id,note" + b"\n" * MAX_LINES + b"1", "more than 200,000 lines"),
         (b"a" * (MAX_BYTES + 1), "8 MiB"),
     ],

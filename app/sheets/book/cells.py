@@ -1,6 +1,7 @@
 """A cell's text as the value that a JSON request would have."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import date, timedelta
@@ -11,7 +12,8 @@ from app.sheets.book import lists
 from app.sheets.book.fields import Kind
 from app.sheets.dates import Dates, in_years, is_date, tenor
 from app.sheets.faults import shown
-from app.sheets.numbers import Numbers, is_blank
+from app.sheets.numbers import Numbers, is_blank, mark_of
+from engine.hosting import checkpoint
 
 _FLAGS = dict.fromkeys(["true", "wahr", "vrai", "yes", "y", "ja", "x", "1"], True) | dict.fromkeys(
     ["false", "falsch", "faux", "no", "n", "nein", "0"], False
@@ -19,8 +21,12 @@ _FLAGS = dict.fromkeys(["true", "wahr", "vrai", "yes", "y", "ja", "x", "1"], Tru
 # Such a number is only named, since some workbooks count their days from 1904.
 _SERIAL_ZERO, _SERIALS = date(1899, 12, 30), range(36_526, 73_051)  # this century
 _LISTS = (Kind.NUMBERS, Kind.SHARES, Kind.LEVELS, Kind.DATES)
-_SPACED_THOUSANDS = re.compile(r"(?:^| )[1-9] \d{3}\b| 0\d\d\b")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 _ONE_OR_MORE = "may be one number or several; put | between entries, and nothing between thousands"
+_STRAY_COMMA = (
+    "may be one number or two, as the book does not use decimal commas; "
+    "write a decimal point, or put | between a list's entries"
+)
 
 
 def flag(text: str) -> bool | None:
@@ -31,8 +37,22 @@ class Cells:
     """Reads one file's cells, with the decimal mark and the order of dates that they show."""
 
     def __init__(self, cells: Iterable[tuple[Kind, str]], delimiter: str, days_a_year: float):
-        texts = {entry for kind, text in set(cells) for entry in _evidence(kind, text)}
-        self._numbers, self._dates = Numbers(texts, delimiter), Dates(texts)
+        texts: set[str] = set()
+        lone: set[str] = set()  # a list that is just `80,90` may be two entries
+        marks: Counter[str | None] = Counter()  # by cells, or a long list would outvote the book
+        for kind, text in set(cells):
+            checkpoint()
+            entries = list(_evidence(kind, text))
+            is_lone = kind in _LISTS and len(entries) == 1 and "," in text and "." not in text
+            (lone if is_lone else texts).update(entries)
+            if not is_lone:
+                marks.update(set(map(mark_of, entries)))
+        points, commas = marks["."], marks[","]
+        self._uses_points = points > 0 and (delimiter == "," or points >= commas)
+        self._uses_commas = not points and (commas > 0 or delimiter == ";")
+        if self._uses_commas:
+            texts |= lone
+        self._numbers, self._dates = Numbers(texts, delimiter), Dates(texts | lone)
         self._days_a_year = days_a_year
 
     def read(self, kind: Kind, text: str, unit: str | None) -> object:
@@ -48,21 +68,25 @@ class Cells:
                 raise ValueError(
                     "is JSON, which takes no unit from a heading; put | between entries"
                 )
+            if kind is Kind.NUMBERS and _is_json_with_thousands(text):
+                raise ValueError(_ONE_OR_MORE)
             return document
         match kind:
             case Kind.NUMBER:
+                if self._uses_points and _has_bare_comma(text):
+                    raise ValueError(_STRAY_COMMA)
                 return self._number(text, unit)
             case Kind.SHARE:
                 return self._share(text, unit)
             case Kind.TIME:
                 return self._time(text, unit)
             case Kind.NUMBERS:
-                return self._amounts(text, unit)
+                return _each(self._amounts(text), lambda entry: self._number(entry, unit))
             case Kind.SHARES:
-                return _each(lists.entries(text), lambda entry: self._share(entry, unit))
+                return _each(self._amounts(text), lambda entry: self._share(entry, unit))
             case Kind.LEVELS:
                 levels = _each(
-                    lists.entries(text), lambda e: None if is_blank(e) else self._share(e, unit)
+                    self._amounts(text), lambda e: None if is_blank(e) else self._share(e, unit)
                 )
                 return levels if len(levels) > 1 else levels[0]
         return self._times(text)
@@ -70,20 +94,30 @@ class Cells:
     def _number(self, text: str, unit: str | None = None) -> float:
         value = self._numbers.read(text)
         if "%" in text or unit == "%":
-            raise ValueError("is a percentage, and this field is no share; write the value itself")
+            raise ValueError(
+                "is a percentage; write the amount itself, such as 170 for 85% of a spot of 200"
+            )
         return value
 
     def _share(self, text: str, unit: str | None) -> float:
         return self._numbers.read(text, percent=unit == "%")
 
-    def _amounts(self, text: str, unit: str | None) -> list[object]:
+    def _entries(self, text: str) -> list[str]:
         entries = lists.entries(text)
-        if not re.search(r"[|;\n]", text) and (
-            _SPACED_THOUSANDS.search(text)
-            or (re.fullmatch(r"\d+(,\d{3})+", text) and self._number(text) >= 1000)
+        is_lone = len(entries) == 1 and not text.startswith("0,")
+        in_doubt = self._uses_points or (is_lone and not self._uses_commas)
+        if in_doubt and any(map(_has_bare_comma, entries)):
+            raise ValueError(_STRAY_COMMA)
+        return entries
+
+    def _amounts(self, text: str) -> list[str]:
+        entries = self._entries(text)
+        if not lists.has_bars(text) and (
+            lists.cut_at_thousands(entries)
+            or (_THOUSANDS.fullmatch(text) and self._number(text) >= 1000)
         ):
             raise ValueError(_ONE_OR_MORE)
-        return _each(entries, lambda entry: self._number(entry, unit))
+        return entries
 
     def _time(self, text: str, unit: str | None = None) -> float | str:
         if is_date(text):
@@ -109,13 +143,14 @@ class Cells:
             if period := tenor(terms["every"]):
                 terms["every"] = f"{period[0]:g}{period[1]}"
             read = _each([terms[key] for key in days], lambda d: self._dates.read(d).isoformat())
-            return terms | dict(zip(days, read, strict=True))
+            joint = {"calendar": lists.calendars(terms["calendar"])} if "calendar" in terms else {}
+            return terms | dict(zip(days, read, strict=True)) | joint
         if tenor(text) or text.isalpha():
             raise ValueError(
                 "must be 'continuous', a count, times with | between them, or a schedule such as "
                 f"'{lists.SCHEDULE_FORM}'"
             )
-        times = _each(lists.entries(text), self._time)
+        times = _each(self._entries(text), self._time)
         is_count = len(times) == 1 and isinstance(times[0], float) and times[0].is_integer()
         return times[0] if is_count else times
 
@@ -123,11 +158,22 @@ class Cells:
 def _each(entries: list[str], read: Callable[[str], object]) -> list[object]:
     values = []
     for entry in entries:
+        checkpoint()
         try:
             values.append(read(entry))
         except ValueError as error:
             raise ValueError(f"has {shown(entry)}, which {error}") from None
     return values
+
+
+def _has_bare_comma(text: str) -> bool:
+    """One that is a decimal mark, unless it parts two numbers."""
+    return "," in text and mark_of(text) == ","
+
+
+def _is_json_with_thousands(text: str) -> bool:
+    """`[4,500.5, 4,612.5]` is valid JSON, of four numbers."""
+    return ", " in text and bool(re.search(r"(?<![\d.])\d{1,3},\d{3}\b", text))
 
 
 def _json(text: str) -> object:
@@ -153,6 +199,4 @@ def _evidence(kind: Kind, text: str) -> Iterator[str]:
     with suppress(ValueError):
         if _json(text) is None:
             terms = lists.schedule(text)
-            entries = list(terms.values()) if terms else lists.entries(text)
-            if len(entries) > 1 or kind is not Kind.NUMBERS:  # 80,120 may be two barriers
-                yield from entries
+            yield from terms.values() if terms else lists.entries(text)

@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from app.schemas.spelling import key_meant, respelled
+from app.sheets.book.asides import TO_PASS_OVER, AsideColumn, aside_of
 from app.sheets.book.fields import KINDS, Kind
 from app.sheets.faults import Faults, listed, shown
 from app.sheets.headings import Heading, read_heading
 from app.sheets.numbers import is_blank
 from app.sheets.table import Cell, Row, Table
+from engine.hosting import checkpoint
 
 _MOST_HEADINGS = 200  # to look at in a row that may be the header
 _ALIKE = 0.75  # two letters swapped in a word of four
-_TO_PASS_OVER = "or begin the heading with # to have the column passed over"
 # Only words that can mean nothing else. The others that `key_meant` knows are suggested.
 _SYNONYMS = {field.replace("_", ""): field for field in KINDS} | {
     word: field
@@ -36,7 +37,7 @@ _SYNONYMS = {field.replace("_", ""): field for field in KINDS} | {
 _ELSEWHERE = {
     word: place
     for place, words in {
-        "the file of --model": "model s0 spot r rate q dividends volatility vol v0 kappa sigma",
+        "the file of --model": "model s0 r rate q dividends volatility vol v0 kappa sigma",
         "its flag": "epsilon valuation_date day_count",
     }.items()
     for word in words.split()
@@ -67,18 +68,24 @@ def find_partial_header(rows: Sequence[Row]) -> int | None:
     return next((index for index, row in enumerate(rows) if len(_fields(row)) > 1), None)
 
 
-def read_columns(table: Table, notes: list[str]) -> dict[str, Column]:
-    """By field. Raises `Problem` for a heading that leaves every row in doubt."""
+def read_columns(table: Table, notes: list[str]) -> tuple[dict[str, Column], list[AsideColumn]]:
+    """The fields' columns, and the asides. Raises `Problem` if a heading leaves all in doubt."""
     faults, columns = Faults(), dict[str, Column]()
-    filled = {cell.column for row in table.rows for cell in row.filled() if not is_blank(cell.text)}
+    filled: set[int] = set()
+    for row in table.rows:
+        checkpoint()
+        filled.update(column for column, text in enumerate(row.texts) if not is_blank(text))
     # The first heading may carry the mark of a comment, as NumPy writes it.
     tops = [top for top in table.header.filled() if not _is_marked(top, table.header)]
-    unused = []
+    unused, asides = [], []
     for top in sorted(tops, key=lambda top: not _heading(top.text).exact):
         field, unit, exact = _heading(top.text)
         if field is None:
-            if top.column in filled and (doubt := _doubt(top.text)):
-                faults.add(top.place, f"{shown(top.text)} {doubt}, {_TO_PASS_OVER}")
+            checkpoint()
+            if aside := aside_of(top.text, (row.cell(top.column).text for row in table.rows)):
+                asides.append(AsideColumn(aside, top))
+            elif top.column in filled and (doubt := _doubt(top.text)):
+                faults.add(top.place, f"{shown(top.text)} {doubt}, {TO_PASS_OVER}")
             unused.append(top)
         elif field not in columns:
             columns[field] = Column(top, unit)
@@ -102,7 +109,7 @@ def read_columns(table: Table, notes: list[str]) -> dict[str, Column]:
     ]
     if names:
         notes.append(f"columns not used: {listed(names, most=_MOST_HEADINGS)}")
-    return dict(sorted(columns.items(), key=lambda pair: pair[1].top.column))
+    return dict(sorted(columns.items(), key=lambda pair: pair[1].top.column)), asides
 
 
 def _is_marked(top: Cell, header: Row) -> bool:

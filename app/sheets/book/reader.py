@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 from app.problems import Problem
 from app.schemas.spelling import name_meant
+from app.sheets.book.asides import examine
 from app.sheets.book.cells import Cells, flag
 from app.sheets.book.columns import Column, find_header, find_partial_header, read_columns
 from app.sheets.book.fields import FIELDS_OF, Kind, kind_in_row
 from app.sheets.faults import listed, shown
 from app.sheets.numbers import is_blank
 from app.sheets.table import Row, read_table
+from engine.hosting import checkpoint
 
 MAX_TRADES = 100_000
 
@@ -37,6 +39,7 @@ class Book:
     trades: list[Trade]
     notes: list[str]  # what the file has that was not used
     columns: dict[str, Column]
+    warnings: dict[int, list[str]]  # by row: cells that are not used, and would change its value
 
     def located(self, row: int, fault: Fault) -> str:
         """As in `row 7, column F (fixings, entry 4): ...`."""
@@ -59,13 +62,17 @@ class _Written(NamedTuple):
     cells: dict[str, tuple[Kind, str]]
 
 
-def read_book(data: bytes, *, days_a_year: float = 365) -> Book:
-    """Raises `Problem` if the file as a whole cannot be read. `days_a_year` is for tenors."""
+def read_book(data: bytes, *, days_a_year: float = 365, spot: float | None = None) -> Book:
+    """Raises `Problem` if the file as a whole cannot be read, and `OutOfTime` if it is stopped.
+
+    `days_a_year` is for tenors. `spot` is the model's, against which a row's own is checked.
+    """
     table = read_table(data, (find_header, find_partial_header), _WANTED, most_rows=MAX_TRADES)
     notes: list[str] = []
-    columns = read_columns(table, notes)
+    columns, asides = read_columns(table, notes)
     rows, remarks = [], []
     for row in table.rows:
+        checkpoint()
         if _is_remark(written := _written(row, columns)):
             remarks.append(row.place)
         else:
@@ -75,10 +82,14 @@ def read_book(data: bytes, *, days_a_year: float = 365) -> Book:
     if not rows:
         raise Problem.invalid([(table.header.place, "is a header with no trades below it")])
     # The cells of a row that overflows have slipped, and show nothing.
-    sound = (each for each in rows if not table.overflow(each.row))
+    sound = [each for each in rows if not table.overflow(each.row)]
     cells = Cells((c for each in sound for c in each.cells.values()), table.delimiter, days_a_year)
     trades = [_trade(each, columns, cells, table.overflow(each.row)) for each in rows]
-    return Book(trades, notes, columns)
+    findings = examine(asides, [each.row for each in sound], spot)
+    for trade in trades:
+        if fault := findings.faults.get(trade.row):
+            trade.faults.append(Fault("", fault))
+    return Book(trades, notes, columns, findings.warnings)
 
 
 def _written(row: Row, columns: dict[str, Column]) -> _Written:
@@ -109,6 +120,7 @@ def _is_remark(written: _Written) -> bool:
 
 
 def _trade(written: _Written, columns: dict[str, Column], cells: Cells, spill: str | None) -> Trade:
+    checkpoint()
     row, product, given = written
     name = given["id"][1] if "id" in given else None
     if spill:

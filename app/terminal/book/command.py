@@ -1,5 +1,6 @@
 """`price BOOK.csv`: every row that can be priced is, and the others are named."""
 
+import math
 import os
 import sys
 import time
@@ -12,12 +13,12 @@ from app.sheets.book import Book, Trade, read_book
 from app.sheets.writer import DIALECTS, as_csv
 from app.terminal import inputs
 from app.terminal.book.lots import sort_rows
-from app.terminal.book.pricing import Outcome
-from app.terminal.book.results import BAD_ROW, BookResults, RowResult
+from app.terminal.book.pricing import NO_TIME, Outcome
+from app.terminal.book.results import BAD_ROW, UNUSED_COLUMN, BookResults, RowResult
 from app.terminal.book.terms import Terms
 from app.terminal.book.workers import crew_for, price_all
 from app.terminal.progress import progress_bar, say
-from engine.hosting import DAY_COUNTS
+from engine.hosting import DAY_COUNTS, stopping, warm_up
 
 _MOST_SAID = 100  # faults on standard error; the results have them all
 
@@ -33,16 +34,24 @@ def price_book(
     json: bool,
 ) -> int:
     """The exit code. Raises `Problem` for a fault that is no single row's."""
-    started = time.monotonic()
+    warm_up()  # as a server's workers do, off the clock
+    started = time.time()
     source = inputs.for_book(file, model, flags)
     _check_out(out, dialect, json, [file, model or "-"])
     with source.locating():
         assert isinstance(source.document, dict)
         terms = Terms.of(source.document)
-        book = read_book(data, days_a_year=DAY_COUNTS[terms.request.day_count])
-        lots, bad = sort_rows(terms, book.trades)
+        deadline = started + (terms.request.time_limit or math.inf)
+        spot = getattr(terms.request.model, "s0", None)
+        with stopping(deadline - time.time()):
+            book = read_book(data, days_a_year=DAY_COUNTS[terms.request.day_count], spot=spot)
+            lots, bad = sort_rows(terms, book.trades)
     notes = source.notes + book.notes
     say(*(f"note: {note}" for note in notes))
+    if book.warnings:
+        row = min(book.warnings)
+        more = f" (and {len(book.warnings) - 1:,} more)" * (len(book.warnings) > 1)
+        say(f"warning: row {row}{more}: {book.warnings[row][0]}")
     said = _name([book.located(row, fault) for row in sorted(bad) for fault in bad[row]], 0)
 
     good = len(book.trades) - len(bad)
@@ -53,17 +62,17 @@ def price_book(
                 show(done / max(good, 1), f"{done:,} of {good:,} rows")
 
         report(0)
-        outcomes = price_all(crew, terms, lots, report)
+        outcomes = price_all(crew, terms, lots, deadline, report)
     refused = {row: each for row, each in sorted(outcomes.items()) if isinstance(each, list)}
     _name([book.located(row, fault) for row in refused for fault in refused[row]], said)
 
     outcomes |= bad
     results = BookResults(
-        results=[_result(book, trade, outcomes[trade.row]) for trade in book.trades],
+        results=[_result(book, trade, outcomes.get(trade.row)) for trade in book.trades],
         notes=notes,
         epsilon=terms.settings.epsilon,
         seed=terms.settings.seed,
-        elapsed_seconds=time.monotonic() - started,
+        elapsed_seconds=time.time() - started,
     )
     _deliver(results, out, dialect or "plain", json)
     if bad or refused:
@@ -106,10 +115,14 @@ def _name(faults: list[str], said: int) -> int:
     return said + len(faults)
 
 
-def _result(book: Book, trade: Trade, outcome: Outcome) -> RowResult:
-    if isinstance(outcome, list):
+def _result(book: Book, trade: Trade, outcome: Outcome | None) -> RowResult:
+    if outcome is None:
+        outcome = RowResult(warnings=[NO_TIME])
+    elif isinstance(outcome, list):
         reasons = [Notice(code=BAD_ROW, message=book.located(trade.row, f)) for f in outcome]
         outcome = RowResult(warnings=reasons)
+    unused = book.warnings.get(trade.row, ())
+    outcome.warnings += [Notice(code=UNUSED_COLUMN, message=message) for message in unused]
     outcome.id, outcome.row = trade.id, trade.row
     return outcome
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 
 from app import intake, operations
 from app.problems import Problem
@@ -10,6 +11,8 @@ from app.schemas.contract import Contract
 from app.schemas.payoffs import Payoff
 from app.sheets.book import Fault, Trade
 from app.terminal.book.terms import Terms
+from engine import OutOfTime
+from engine.hosting import checkpoint
 
 Lot = dict[int, Contract]  # by row
 
@@ -41,33 +44,49 @@ def faults_of(problem: Problem) -> list[Fault]:
 def sort_rows(terms: Terms, trades: Sequence[Trade]) -> tuple[list[Lot], dict[int, list[Fault]]]:
     """The lots, and the bad rows' faults. Raises `Problem` for a fault that is no row's.
 
-    The lots depend on the book alone, and so then do the prices.
+    The lots depend on the book alone, and so then do the prices. If time runs out, the rows that
+    were not reached are in neither.
     """
     alike: defaultdict[Hashable, Lot] = defaultdict(dict)
+    sizes: dict[Hashable, int] = {}
     bad = {trade.row: trade.faults for trade in trades if trade.faults}
-    for trade in (each for each in trades if not each.faults):
-        try:
-            contract = intake.validate({"payoff": trade.payoff}, _Row).payoff
-            with operations.translated_errors():
-                terms.job([contract])
-        except Problem as problem:
-            if not all(error.field.startswith("payoff") for error in problem.details.errors or ()):
-                raise
-            bad[trade.row] = faults_of(problem)
-            continue
-        dates = (getattr(contract, name) for name in contract.dated)
-        key = (
-            terms.clock().years("maturity", contract.maturity),
-            contract.type,
-            *(tuple(each) if isinstance(each, list) else each for each in dates),
-        )
-        alike[key][trade.row] = contract
-    return [lot for rows in alike.values() for lot in _cut(rows, terms)], bad
+    with suppress(OutOfTime):
+        for trade in (each for each in trades if not each.faults):
+            checkpoint()
+            try:
+                contract = intake.validate({"payoff": trade.payoff}, _Row).payoff
+                with operations.translated_errors():
+                    terms.job([contract])
+            except Problem as problem:
+                errors = problem.details.errors or ()
+                if not all(error.field.startswith("payoff") for error in errors):
+                    raise
+                bad[trade.row] = faults_of(problem)
+                continue
+            if (key := _paths_of(contract, terms)) not in sizes:
+                dates = contract.listed(terms.clock()).dates
+                sizes[key] = max(1, min(_LOT_ROWS, _LOT_DATES // max(1, dates)))
+            alike[key][trade.row] = contract
+    return [lot for key, rows in alike.items() for lot in _cut(rows, sizes[key])], bad
 
 
-def _cut(rows: Lot, terms: Terms) -> list[Lot]:
+def _paths_of(contract: Contract, terms: Terms) -> Hashable:
+    """Equal for rows that can share their paths."""
+    dates = (getattr(contract, name) for name in contract.dated)
+    return (
+        terms.clock().years("maturity", contract.maturity),
+        contract.type,
+        *map(_hashable, dates),
+    )
+
+
+def _hashable(dates: object) -> Hashable:
+    if isinstance(dates, Schema):  # a schedule, whose calendar may be a list
+        return dates.model_dump_json()
+    return tuple(dates) if isinstance(dates, list) else dates
+
+
+def _cut(rows: Lot, size: int) -> list[Lot]:
     """Neighbouring strikes go together, as they need about as many paths."""
-    dates = next(iter(rows.values())).listed(terms.clock()).dates
-    size = max(1, min(_LOT_ROWS, _LOT_DATES // max(1, dates)))
     ordered = sorted(rows.items(), key=lambda pair: getattr(pair[1], "strike", None) or 0.0)
     return [dict(ordered[start : start + size]) for start in range(0, len(ordered), size)]

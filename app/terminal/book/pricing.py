@@ -24,7 +24,7 @@ Outcomes = dict[int, Outcome]  # by row
 _FURTHER_ROW_SECONDS = 1.0  # on top of a request's default limit, which the first row has
 _LOOK_SECONDS = 0.2
 _PLANNED = 0.8  # of a lot's share of a time limit; the rest is for overruns
-_NO_TIME = Notice(
+NO_TIME = Notice(
     code="time_limit", message="Time ran out before there was any estimate. Raise --time-limit."
 )
 
@@ -50,11 +50,13 @@ def price_lots(terms: Terms, lots: Sequence[Lot], allowance: Allowance | None) -
     for lot in lots:
         try:
             with operations.translated_errors():
-                job = terms.job(lot.values())
-                batch = _within(job, len(lot), allowance) if allowance else _in_full(job, len(lot))
+                if allowance:
+                    batch = _within(terms, lot, allowance)
+                else:
+                    batch = _in_full(terms.job(lot.values()), len(lot))
             outcomes |= zip(lot, map(RowResult.model_validate, batch.results), strict=True)
         except OutOfTime:
-            outcomes |= {row: RowResult(warnings=[_NO_TIME]) for row in lot}
+            outcomes |= {row: RowResult(warnings=[NO_TIME]) for row in lot}
         except Problem as problem:
             if len(lot) == 1:
                 outcomes |= dict.fromkeys(lot, faults_of(problem))
@@ -83,9 +85,13 @@ def _in_full(job: Pricing, rows: int) -> BatchResult:
     return job.result(0.0)
 
 
-def _within(job: Pricing, rows: int, allowance: Allowance) -> BatchResult:
+def _within(terms: Terms, lot: Lot, allowance: Allowance) -> BatchResult:
     """It may overrun its part, but not the deadline, to get a first estimate."""
-    due = time.time() + allowance.seconds(rows)
+    due = time.time() + allowance.seconds(len(lot))
+    if (left := allowance.deadline - time.time()) <= 0:
+        raise OutOfTime
+    with stopping(left):
+        job = terms.job(lot.values())
     left = allowance.deadline - time.time()
     with stopping(left, lambda: time.time() > due and job.has_estimate), suppress(OutOfTime):
         while left > 0 and (submissions := job.next_round()) is not None:

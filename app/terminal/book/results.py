@@ -6,6 +6,7 @@ from app.schemas.responses import Body, Greek, Notice
 from app.sheets.writer import Value
 
 BAD_ROW = "bad_row"
+UNUSED_COLUMN = "unused_column"
 
 
 class RowResult(Body):

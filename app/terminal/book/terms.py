@@ -10,7 +10,7 @@ from app.schemas.base import within
 from app.schemas.contract import Contract
 from app.schemas.requests import PriceRequest
 from app.schemas.times import Clock
-from engine.hosting import Model, Payoff, Pricing, Settings, checked_seed
+from engine.hosting import Model, Payoff, Pricing, Settings, checked_seed, checkpoint
 
 _STAND_IN = {"type": "european", "option": "forward", "maturity": 1}
 
@@ -41,5 +41,6 @@ class Terms(NamedTuple):
         return Pricing(self.model, payoffs, self.settings, "payoff")
 
     def _built(self, contract: Contract) -> Payoff:
+        checkpoint()
         clock = self.clock()
         return contract.listed(clock).build(clock)

@@ -18,7 +18,6 @@ from app.terminal.book.lots import Lot
 from app.terminal.book.pricing import Allowance, Outcome, Outcomes, price_lots
 from app.terminal.book.results import RowResult
 from app.terminal.book.terms import Terms
-from engine.hosting import warm_up
 
 # A fork starts at once, while a new interpreter spends a second on its imports.
 _FORKS = sys.platform == "linux"
@@ -36,7 +35,6 @@ class Crew(NamedTuple):
 @contextmanager
 def crew_for(lots: int) -> Iterator[Crew]:
     """Enter it before any thread starts, such as a progress bar's."""
-    warm_up()
     size = min(available_cpus(), lots // _LOTS_A_WORKER, _MOST_WORKERS)
     if size < 2:
         yield Crew(1)
@@ -71,17 +69,19 @@ def _holding_ctrl_c() -> Iterator[None]:
 
 
 def price_all(
-    crew: Crew, terms: Terms, lots: Sequence[Lot], report: Callable[[int], None]
+    crew: Crew, terms: Terms, lots: Sequence[Lot], deadline: float, report: Callable[[int], None]
 ) -> Outcomes:
-    """`report` is told how many rows have an outcome.
+    """`report` is told how many rows have an outcome. `deadline` is by `time.time`.
 
     A time limit is shared out evenly. What the easy rows leave goes to those that were cut short.
     """
     outcomes: Outcomes = {}
-    deadline, given = time.time() + (terms.request.time_limit or 0), 0.0
+    given = 0.0
     while lots:
         allowance = None
         if terms.request.time_limit:
+            if time.time() >= deadline:
+                break
             allowance = Allowance(deadline, crew.size, sum(map(len, lots)))
             seconds = allowance.seconds(1)
             if outcomes and seconds < 2 * given:  # a lot starts afresh, and would get no further
