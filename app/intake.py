@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -10,7 +11,9 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from app.problems import Problem, printable
-from app.schemas.base import MAX_ERRORS, Schema
+from app.schemas.base import MAX_ERRORS, Schema, number
+from app.schemas.spelling import respelled
+from engine.hosting import checkpoint
 
 S = TypeVar("S", bound=Schema)
 
@@ -18,6 +21,7 @@ MAX_BODY = 2**20
 _MAX_DEPTH = 6
 _MAX_KEYS = 64
 _MAX_ENTRIES = 50_000  # above the limit of any list
+_LEAST_SECONDS = 0.4  # to check a request, so that a fault is named however short its limit
 _UNIONS = ("model", "payoff")  # pydantic adds the member's type after these
 
 
@@ -34,6 +38,16 @@ def read(body: bytes) -> object:
     if len(body) > MAX_BODY:
         raise too_large()
     return _fold(_load(_decode(body)), ())
+
+
+def seconds_to_check(document: object, default: float) -> float:
+    """The time limit of a request that has yet to be validated, as checking it counts too."""
+    seconds = default
+    for key, value in document.items() if isinstance(document, dict) else ():
+        if respelled(key, ["time_limit"]):
+            with suppress(ValueError):  # `validate` reports it
+                seconds = asked if (asked := number(value)) > 0 else default
+    return max(seconds, _LEAST_SECONDS)
 
 
 def validate(document: object, schema: type[S]) -> S:
@@ -100,6 +114,7 @@ def _fold(value: object, path: tuple[str | int, ...]) -> object:
     """Fold the letter case of keys, and refuse repeated keys."""
     if not isinstance(value, (_Pairs, list)):
         return value
+    checkpoint()
     if len(path) >= _MAX_DEPTH:
         raise Problem.invalid([(_dotted(path), "is nested too deeply")])
     if isinstance(value, list):

@@ -2,8 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any, TypeVar
 
 from app.metrics import Metrics
@@ -77,6 +77,16 @@ class Service:
             )
         return asked or self.settings.default_time_limit
 
+    async def check(self, work: Awaitable[R], arrival: float, seconds: float) -> R:
+        """Read or check a request, which is given up `seconds` after its `arrival`."""
+        deadline = self._deadline(arrival, min(seconds, self.settings.max_time_limit))
+        try:
+            async with self._until(deadline):
+                return await work
+        except TimeoutError:
+            detail = "Time ran out while the request was checked. Split it, or raise time_limit."
+            raise self._refusal("no_estimate", detail) from None
+
     async def run(
         self,
         job: Job[Any],
@@ -86,23 +96,31 @@ class Service:
         finish: Callable[[], Awaitable[R]],
     ) -> R:
         """Run the job for at most `seconds` from `arrival`, and then `finish`."""
-        deadline = min(arrival + seconds, self._closing_time or float("inf"))
+        deadline = self._deadline(arrival, seconds)
         runner = Runner(job, self._queue, deadline)
-        timeout = asyncio.timeout(deadline - time.monotonic())
-        self._timeouts.add(timeout)
         try:
             with suppress(TimeoutError, OutOfTime):
-                async with timeout:
+                async with self._until(deadline):
                     await runner.run(lambda: report(runner))
-            self._timeouts.discard(timeout)  # a drain cannot reschedule one that has ended
             return await finish()
         except OutOfTime:
             detail = "Time ran out before there was an estimate. Try again, or raise time_limit."
             raise self._refusal("no_estimate", detail) from None
         except Unavailable as error:
             raise self._refusal("no_workers", str(error)) from None
-        finally:
-            self._timeouts.discard(timeout)
+
+    def _deadline(self, arrival: float, seconds: float) -> float:
+        return min(arrival + seconds, self._closing_time or float("inf"))
+
+    @asynccontextmanager
+    async def _until(self, deadline: float) -> AsyncIterator[None]:
+        """A timeout that a drain can bring forward."""
+        async with asyncio.timeout(deadline - time.monotonic()) as timeout:
+            self._timeouts.add(timeout)
+            try:
+                yield
+            finally:
+                self._timeouts.discard(timeout)
 
     def drain(self) -> None:
         """Admit no more, and have running requests answer with what they have by closing time."""

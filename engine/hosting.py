@@ -1,17 +1,19 @@
 """The door for a program that hosts the engine's jobs, as `app` does. Not a public interface."""
 
-from engine.core.interrupt import stopping
+from engine.core.interrupt import checkpoint, stopping
+from engine.core.results import Notice
 from engine.jobs.base import Job, Submission, Task, run
 from engine.jobs.calibration import Calibrating
 from engine.jobs.pricing import Pricing, only_result
 from engine.jobs.study import DEFAULT_SAMPLES, Convergence, StudyLevel
-from engine.market.calendars import DAY_COUNTS, MAX_DATES
+from engine.market.calendars import DAY_COUNTS, MAX_DATES, Expansion, expand
+from engine.market.exchanges import exchanges
 from engine.models.base import Model
 from engine.models.multi_heston import MAX_ASSETS
 from engine.paths.normals import warm_up
 from engine.payoffs.autocallable import check_length
 from engine.payoffs.base import Payoff
-from engine.payoffs.dates import AllPassed, count_of
+from engine.payoffs.dates import AllPassed, Remaining, count_of
 from engine.settings import LEAST_GREEK_TOLERANCE, MAX_SEED, Settings, checked_seed
 
 __all__ = [
@@ -24,17 +26,23 @@ __all__ = [
     "AllPassed",
     "Calibrating",
     "Convergence",
+    "Expansion",
     "Job",
     "Model",
+    "Notice",
     "Payoff",
     "Pricing",
+    "Remaining",
     "Settings",
     "StudyLevel",
     "Submission",
     "Task",
     "check_length",
     "checked_seed",
+    "checkpoint",
     "count_of",
+    "exchanges",
+    "expand",
     "only_result",
     "run",
     "stopping",

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from fastapi import Request, Response
@@ -13,7 +14,8 @@ from app.operations import Operation, translated_errors
 from app.pool.runner import Runner
 from app.problems import Problem
 from app.routes.answers import Deferred, Emit, open_stream, problem_response
-from app.routes.uploads import CLIENT_LEFT, media_type, off_loop, upload
+from app.routes.lanes import off_loop
+from app.routes.uploads import CLIENT_LEFT, media_type, upload
 from app.schemas.requests import SimulationRequest
 from app.schemas.responses import Progress
 from app.service import Service
@@ -59,7 +61,7 @@ class _Exchange:
     async def _work(self, admission: ExitStack, send: Send) -> str:
         service = self._service
         with service.admitted():
-            await off_loop(self._body, self._parse)
+            await self._read()
         admission.enter_context(service.admitted(self._request.places))
         if isinstance(self._request, SimulationRequest):
             self._log["seed"] = self._request.seed
@@ -82,8 +84,15 @@ class _Exchange:
         self._log["converged"] = not unconverged
         return operation.respond(self._request, result).model_dump_json()
 
-    def _parse(self) -> None:
-        given = intake.validate(intake.read(self._body), self._operation.schema)
+    async def _read(self) -> None:
+        service, body = self._service, self._body
+        document = await off_loop(body, partial(intake.read, body))
+        seconds = intake.seconds_to_check(document, service.settings.default_time_limit)
+        checking = off_loop(body, partial(self._prepare, document))
+        await service.check(checking, self._arrival, seconds)
+
+    def _prepare(self, document: object) -> None:
+        given = intake.validate(document, self._operation.schema)
         self._may_refuse = given.time_limit is None
         self._seconds = self._service.time_limit(given.time_limit)
         self._request, self._job = given.prepared(self._seconds)

@@ -9,7 +9,8 @@ from pydantic import Field
 from app import intake
 from app.problems import Problem
 from app.routes.documentation import problem_responses
-from app.routes.uploads import CLIENT_LEFT, media_type, off_loop, upload
+from app.routes.lanes import off_loop
+from app.routes.uploads import CLIENT_LEFT, media_type, upload
 from app.schemas.base import Many, Named, Price, Schema
 from app.schemas.calibration import Quote
 from app.schemas.responses import Body

@@ -1,9 +1,6 @@
-"""A request's body: received within its limits, and worked on off the event loop."""
+"""A request's body, received within its limits."""
 
 import asyncio
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 from fastapi import Request
 from starlette.requests import ClientDisconnect
@@ -11,14 +8,8 @@ from starlette.requests import ClientDisconnect
 from app import intake
 from app.problems import Problem
 
-T = TypeVar("T")
-
 CLIENT_LEFT = 499
 _UPLOAD_SECONDS = 10
-_SMALL = 2**12  # bytes
-# Requests are read, and answers written, off the event loop. Large ones take turns: that bounds
-# their memory, and each busy thread lengthens the loop's wait for the interpreter.
-_SMALL_LANE, _LARGE_LANE = ThreadPoolExecutor(2), ThreadPoolExecutor(1)
 
 
 def media_type(request: Request) -> str:
@@ -45,8 +36,3 @@ async def upload(request: Request) -> bytes | None:
     except ClientDisconnect:
         return None
     return bytes(body)
-
-
-async def off_loop(body: bytes, action: Callable[[], T]) -> T:
-    lane = _LARGE_LANE if len(body) > _SMALL else _SMALL_LANE
-    return await asyncio.get_running_loop().run_in_executor(lane, action)

@@ -21,6 +21,7 @@ from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
 from app.schemas.spelling import key_meant, name_meant, nearest, respelled
 from engine import InvalidInput
+from engine.hosting import checkpoint
 
 T = TypeVar("T")
 
@@ -151,6 +152,7 @@ class Schema(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
+        checkpoint()
         fields, known, unknown = cls.model_fields, {}, []
         for spelling, value in data.items():
             key = spelling if spelling in fields else respelled(spelling, fields)
@@ -174,7 +176,9 @@ class Schema(BaseModel):
         if not meant and (found := place_of(key, besides=cls.home)):
             return f"is not a key here; put it {found[0]}, as '{found[1]}'"
         if meant := meant or nearest(key, cls.model_fields):
-            return f"is not a known key; did you mean '{meant}'?"
+            is_root = meant == "v0" and key.startswith("vol")
+            unit = " It is a variance: the volatility squared" if is_root else ""
+            return f"is not a known key; did you mean '{meant}'?{unit}"
         return f"is not a known key here; the keys are {', '.join(cls.model_fields)}"
 
 

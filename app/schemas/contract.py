@@ -1,13 +1,15 @@
 """What the payoffs' schemas share: their times, and the way to the engine's payoff."""
 
+from itertools import chain
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from app.schemas.base import Many, Money, Named, Schema
-from app.schemas.times import Clock, Maturity, Schedule, Time
+from app.schemas.schedules import Schedule
+from app.schemas.times import Clock, Maturity, Time
 from engine import InvalidInput
-from engine.hosting import MAX_ASSETS, AllPassed, Model, Payoff
+from engine.hosting import MAX_ASSETS, AllPassed, Model, Notice, Payoff, Remaining, checkpoint
 
 CallOrPut = Annotated[Literal["call", "put"], Named]
 Terms = dict[str, Any]  # the engine's arguments
@@ -27,6 +29,9 @@ class Contract(Schema):
         None, description="Any text. The result repeats it."
     )
 
+    # By field. They are lost from the echo, whose lists of dates leave nothing in doubt.
+    _schedule_doubts: dict[str, list[Notice]] = PrivateAttr({})
+
     @property
     def title(self) -> str:
         return f"{self.type} {getattr(self, 'option', '')}".strip()
@@ -39,12 +44,16 @@ class Contract(Schema):
         if not schedules:
             return self
         maturity = clock.years("maturity", self.maturity)
-        return self.model_copy(
-            update={n: clock.expanded(n, s, maturity) for n, s in schedules.items()}
-        )
+        dates, doubts = {}, {}
+        for name, schedule in schedules.items():
+            dates[name], doubts[name] = clock.expanded(name, schedule, maturity)
+        listed = self.model_copy(update=dates)
+        listed._schedule_doubts = doubts
+        return listed
 
     def build(self, clock: Clock) -> Payoff:
         """Call it on a `listed` contract."""
+        checkpoint()
         terms = {name: value for name, value in self if name != "type"}
         terms["maturity"] = maturity = clock.years("maturity", self.maturity)
         if self.payment is not None:
@@ -57,13 +66,18 @@ class Contract(Schema):
                         message = f"must be at most {self.maturity}: it is after the maturity"
                         raise InvalidInput(f"{name}.{index}", message)
         self._settle_past(terms, clock)
-        return self.builds(**terms)
+        doubts = self._schedule_doubts
+        try:
+            return self.builds(**terms, notices=tuple(chain.from_iterable(doubts.values())))
+        except InvalidInput as error:  # a note refuses observations that miss its maturity
+            reasons = [error.message, *(each.message for each in doubts.get(error.field, ()))]
+            raise InvalidInput(error.field, ". ".join(reasons)) from None
 
     def _settle_past(self, terms: Terms, clock: Clock) -> None:
         """Take out the dates that have passed, which are negative times."""
         for name in self.dated:
-            if isinstance(times := terms[name], list) and times:
-                terms[name] = [time for time in times if time >= 0] or AllPassed()
+            if isinstance(times := terms[name], list) and min(times, default=0) < 0:
+                terms[name] = Remaining(time for time in times if time >= 0) or AllPassed()
 
     @property
     def dates(self) -> int:

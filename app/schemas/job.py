@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field
 
 from app.schemas.base import Named, Numeric, Schema
-from app.schemas.times import Day
+from app.schemas.days import Day
 from engine.hosting import Job
 
 

@@ -186,7 +186,8 @@ class BatchRequest(PricingRequest):
 
     @property
     def closing_seconds(self) -> float:
-        return 7e-4 * len(self.payoffs) + 5e-5 * self._outputs
+        dates = sum(contract.dates for contract in self.payoffs)
+        return 7e-4 * len(self.payoffs) + 5e-5 * self._outputs + 1.5e-6 * dates
 
     def _job(self, model: EngineModel, clock: Clock, seed: int, seconds: float) -> _Prepared:
         contracts = [

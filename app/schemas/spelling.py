@@ -1,9 +1,10 @@
 """What a caller meant by a key or a name. A mere spelling is accepted, and the rest suggested."""
 
-import difflib
 import re
 from collections.abc import Collection
+from itertools import product
 
+_LONG_WORD = 9  # letters, among which two slips still leave it plain
 _SYMBOLS = str.maketrans(
     {"κ": "kappa", "θ": "theta", "σ": "sigma", "ρ": "rho", "ε": "epsilon", "₀": "0"}
 )
@@ -20,8 +21,8 @@ def _table(synonyms: dict[str, str]) -> dict[str, list[str]]:
 # Other libraries' and authors' words. They are only suggested: η is σ to one and θ to another.
 _KEYS = _table(
     {
-        "s0": "s spot spotprice underlyingprice stockprice initialprice price",
-        "v0": "v var0 variance initialvariance spotvariance nu0 vol volatility",
+        "s0": "s so spot spotprice underlyingprice stockprice initialprice price",
+        "v0": "v vo var0 variance initialvariance spotvariance nu0 vol volatility",
         "volatility": "vol sigma iv impliedvol impliedvolatility",
         "valuation_date": "date today asof asofdate evaluationdate pricingdate referencedate",
         "day_count": "daycounter basis dcc",
@@ -29,13 +30,15 @@ _KEYS = _table(
         "every": "frequency period tenor step",
         "first": "start from",
         "last": "end to until",
+        "calendar": "calendars exchange holidays",
+        "roll": "convention businessdayconvention bdc adjustment",
         "time": "date exdate t",
         "times": "dates pillars tenors",
         "amount": "cash value",
         "rates": "zeros zerorates",
         "discounts": "discountfactors dfs",
         "r": "rate riskfreerate riskfree interestrate rf rd discountrate",
-        "q": "dividendyield dividend divyield div yield d",
+        "q": "dividendyield divyield div yield d",
         "kappa": "k meanreversion reversion speed lambda mr",
         "theta": "vbar vinf longrunvariance longtermvariance longvar meanvariance",
         "sigma": "eta xi η ξ nu vov volofvol volvol volofvariance volatilityofvolatility epsilon",
@@ -67,11 +70,17 @@ _NAMES = _table(
         "down_in": "downandin di",
         "double_out": "doubleknockout dko",
         "double_in": "doubleknockin dki",
-        "black_scholes": "bs bsm blackscholesmerton",
+        "black_scholes": "bs bsm blackscholesmerton gbm",
         "act_365f": "act365 act/365 act/365f act/365fixed actual/365 actual365fixed",
         "act_360": "act/360 actual/360 actual360",
         "autocallable": "autocall",
+        "cliquet": "ratchet",
         "forward": "swap",
+        "following": "f",
+        "modified_following": "mf modfollowing modfol",
+        "preceding": "previous",
+        "month_end": "eom endofmonth",
+        "third_friday": "3rdfriday",
         "min": "worstof worst minimum lowest",
         "max": "bestof best maximum highest",
         "arithmetic": "arith",
@@ -108,4 +117,27 @@ def name_meant(name: str, known: Collection[str]) -> str | None:
 
 
 def nearest(word: str, known: Collection[str]) -> str | None:
-    return next(iter(difflib.get_close_matches(word[:64].lower(), known, n=1, cutoff=0.6)), None)
+    """The one known word of which this is a misspelling. One that only looks alike is not."""
+    letters = _letters(word)
+    near = [name for name in known if _is_slip(letters, _letters(name))]
+    return near[0] if len(near) == 1 else None
+
+
+def _is_slip(written: str, name: str) -> bool:
+    # A changed letter makes another word of a short one (`veta`) or of a code (`act_364`).
+    is_terse = len(name) <= 4 or any(letter.isdigit() for letter in name)
+    allowed = 2 if len(name) >= _LONG_WORD and not is_terse else 1
+    if len(name) < 3 or abs(len(written) - len(name)) > allowed:
+        return False
+    return _edits(written, name, change=2 if is_terse else 1) <= allowed
+
+
+def _edits(a: str, b: str, change: int) -> int:
+    """Letters added, dropped, swapped with the next, or changed at this cost (Damerau)."""
+    cost = [[i + j for j in range(len(b) + 1)] for i in range(len(a) + 1)]
+    for i, j in product(range(1, len(a) + 1), range(1, len(b) + 1)):
+        kept = cost[i - 1][j - 1] + change * (a[i - 1] != b[j - 1])
+        cost[i][j] = min(kept, cost[i - 1][j] + 1, cost[i][j - 1] + 1)
+        if i > 1 and j > 1 and a[i - 2 : i] == b[j - 2 : j][::-1]:
+            cost[i][j] = min(cost[i][j], cost[i - 2][j - 2] + 1)
+    return cost[-1][-1]

@@ -18,7 +18,7 @@ from app.terminal.figures import with_error
 from app.terminal.fit import fit_quality
 from app.terminal.progress import progress_bar, say
 from engine import OutOfTime
-from engine.hosting import Pricing, run, warm_up
+from engine.hosting import Pricing, run, stopping, warm_up
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -56,7 +56,7 @@ def execute(
         say(*(f"note: {note}" for note in source.notes))
         operation = _operation(command, source.document)
         with source.locating(), operations.translated_errors():
-            request, result = _run(intake.validate(source.document, operation.schema))
+            request, result = _run(source.document, operation.schema)
         response = source.located(operation.respond(request, result))
         _print(response, as_json=json or not sys.stdout.isatty())
         if plot:
@@ -83,12 +83,17 @@ def _operation(command: str, document: object) -> operations.Operation:
     return operations.BATCH if is_batch else operations.PRICE
 
 
-def _run(given: JobRequest) -> tuple[JobRequest, Any]:
-    seconds = given.time_limit or DEFAULT_TIME_LIMIT
-    request, job = given.prepared(seconds)
+def _run(document: object, schema: type[JobRequest]) -> tuple[JobRequest, Any]:
     warm_up()  # as a server's workers do, off the request's clock
+    arrival = time.monotonic()
+    with stopping(intake.seconds_to_check(document, DEFAULT_TIME_LIMIT)):
+        given = intake.validate(document, schema)
+        limit = given.time_limit or DEFAULT_TIME_LIMIT
+        request, job = given.prepared(limit)
     with progress_bar() as show:
         started = time.monotonic()
+        if (seconds := arrival + limit - started) <= 0:
+            raise OutOfTime
 
         def report() -> None:
             elapsed = time.monotonic() - started

@@ -1,20 +1,27 @@
 """From a term sheet's dates to the year fractions that everything else in the engine takes."""
 
-import calendar as months
-import difflib
 import re
+from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
 from engine.core.errors import InvalidInput, check_choice
+from engine.market.exchanges import Calendar, business_days, exchanges
 
 DAY_COUNTS = {"act_365f": 365, "act_360": 360}
 MAX_DATES = 10_000
 
 _PERIOD = re.compile(r"([1-9]\d{0,4}) ?([dwmy])", re.ASCII)
-_KNOWN_AS = {"TARGET": "XECB", "TARGET2": "XECB", "NASDAQ": "XNAS", "US": "XNYS", "UK": "XLON"}
+_DAYS_IN = {"d": 7 / 5, "w": 7, "m": 365 / 12, "y": 365}
+_ROLLS: dict[str, Literal["following", "modifiedfollowing", "preceding"]] = {
+    "following": "following",
+    "modified_following": "modifiedfollowing",
+    "preceding": "preceding",
+}
+_LONGEST_CLOSURE = np.timedelta64(30, "D")
+_DAY = np.timedelta64(1, "D")
 
 
 def year_fraction(valuation_date: date, day: date, day_count: str = "act_365f") -> float:
@@ -23,13 +30,40 @@ def year_fraction(valuation_date: date, day: date, day_count: str = "act_365f") 
     return (day - valuation_date).days / DAY_COUNTS[day_count]
 
 
-@lru_cache(maxsize=64)
-def schedule(first: date, last: date, every: str, calendar: str | None = None) -> tuple[date, ...]:
+def schedule(
+    first: date,
+    last: date,
+    every: str,
+    calendar: Calendar = None,
+    *,
+    roll: str | None = None,
+    day: str | None = None,
+) -> tuple[date, ...]:
     """`first` plus whole multiples of `every`, such as `3m`, up to and including `last`.
 
     The units are `d` for business days, `w`, `m` and `y`. A month is clipped to its end. A date
-    that is not a business day moves to the next that is. With no `calendar`, only weekends close.
+    that is not a business day moves by `roll`: `following` if absent, `modified_following` or
+    `preceding`. With `day`, each date is the `month_end` or the `third_friday` of its month, or the
+    business day before. A day is open if it is open on every `calendar`; with none, only weekends
+    close.
     """
+    return expand(first, last, every, calendar, roll=roll, day=day).dates
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """A schedule's dates, and how it ends. `short` and `late` are days from its `last`."""
+
+    dates: tuple[date, ...]
+    period: float  # in days, roughly
+    short: int  # to its final date, before that is moved; 0 if no business day is left after it
+    late: int  # to the first date that is left out, before that is moved
+
+
+def expand(
+    first: date, last: date, every: str, calendar: Calendar, *, roll: str | None, day: str | None
+) -> Expansion:
+    """See `schedule`."""
     if not (period := _PERIOD.fullmatch(every.strip().lower())):
         raise InvalidInput("every", "must be a whole number and d, w, m or y, such as '3m'")
     if last < first:
@@ -37,58 +71,61 @@ def schedule(first: date, last: date, every: str, calendar: str | None = None) -
     if last.year - first.year > 200 or last.year > 9000:
         raise InvalidInput("first", "must be within 200 years of the schedule's last date")
     size, unit = int(period[1]), period[2]
-    open_days = _business_days(calendar and calendar.strip().upper(), first.year, last.year)
-    days = np.arange(np.datetime64(first), np.datetime64(last) + np.timedelta64(1, "D"))
+    direction, joined = _ROLLS[_checked_roll(roll, day, unit)], exchanges(calendar)
+    start, end = np.datetime64(first), np.datetime64(last)
+
+    # `due` runs one date past the end.
     if unit == "d":
-        days = days[np.is_busday(days, busdaycal=open_days)][::size]
-    elif unit == "w":
-        days = days[:: 7 * size]
+        open_days = business_days(joined, range(first.year, last.year + 2))
+        days = np.arange(start, end + _DAY)
+        due = days[np.is_busday(days, busdaycal=open_days)][::size]
+        if len(due):
+            due = np.append(due, np.busday_offset(due[-1], size, busdaycal=open_days))
     else:
-        span, step = 12 * (last.year - first.year) + 12, size * (12 if unit == "y" else 1)
-        later = (_months_after(first, count) for count in range(0, span, step))
-        days = np.array([day for day in later if day <= last], "datetime64[D]")
-    if len(days) > MAX_DATES:
-        message = f"gives {len(days):,} dates, and the limit is {MAX_DATES:,}; lengthen it"
+        if unit == "w":
+            due = start + np.arange(0, (last - first).days + 7 * size + 1, 7 * size) * _DAY
+        else:
+            due = _monthly(first, last, size * (12 if unit == "y" else 1), day)
+        open_days = business_days(joined, _years_around(np.append(due, end)))
+    moved = np.busday_offset(due, 0, direction, busdaycal=open_days)
+    count = int(np.count_nonzero(np.minimum(due, moved) <= end))  # one may roll back onto the end
+    if count > MAX_DATES:
+        message = f"gives {count:,} dates, and the limit is {MAX_DATES:,}; lengthen it"
         raise InvalidInput("every", message)
-    return tuple(np.unique(np.busday_offset(days, 0, "forward", busdaycal=open_days)).tolist())
+
+    short = 0
+    if count and np.busday_count(moved[count - 1] + _DAY, end + _DAY, busdaycal=open_days) > 0:
+        short = max(0, int((end - due[count - 1]) / _DAY))
+    late = int((due[count] - end) / _DAY) if count < len(due) else 0
+    return Expansion(tuple(np.unique(moved[:count]).tolist()), size * _DAYS_IN[unit], short, late)
 
 
-def _months_after(day: date, count: int) -> date:
-    year, month = divmod(12 * day.year + day.month - 1 + count, 12)
-    return date(year, month + 1, min(day.day, months.monthrange(year, month + 1)[1]))
+def _checked_roll(roll: str | None, day: str | None, unit: str) -> str:
+    if roll is not None:
+        check_choice("roll", roll, _ROLLS)
+    if day is None:
+        return roll or "following"
+    check_choice("day", day, ("month_end", "third_friday"))
+    if unit not in "my":
+        raise InvalidInput("day", "needs `every` in months or years, such as '1m'")
+    # From a month's end, modified following can only go back.
+    if roll not in (None, "preceding") and (day, roll) != ("month_end", "modified_following"):
+        message = f"cannot be '{roll}': a {day} rolls to the preceding business day; leave it out"
+        raise InvalidInput("roll", message)
+    return "preceding"
 
 
-def _business_days(name: str | None, first: int, last: int) -> np.busdaycalendar:
-    if name is None:
-        return np.busdaycalendar()
-    week, years = _exchange(name)
-    if first not in years or last not in years:
-        raise InvalidInput("calendar", f"is known only from {years[0]} to {years[-1]}")
-    # The last date can roll into the next year.
-    closed = [day for year in range(first, last + 2) for day in _holidays(name, year)]
-    return np.busdaycalendar(week, closed)
+def _monthly(first: date, last: date, step: int, day: str | None) -> np.ndarray:
+    span = 12 * (last.year - first.year) + last.month - first.month
+    months = np.datetime64(first, "M") + np.arange(0, span + step + 1, step).astype("m8[M]")
+    starts = months.astype("datetime64[D]")
+    if day == "third_friday":
+        return np.asarray(np.busday_offset(starts, 2, "following", weekmask="Fri"))
+    ends = (months + np.timedelta64(1, "M")).astype("datetime64[D]") - _DAY
+    return np.asarray(ends if day else np.minimum(starts + (first.day - 1) * _DAY, ends))
 
 
-@lru_cache(maxsize=256)
-def _exchange(name: str) -> tuple[list[bool], range]:
-    """Which days of the week it opens, and the years for which its holidays are known."""
-    import holidays  # slow to import, and only a schedule with a calendar needs it
-
-    if name not in (known := holidays.list_supported_financial()):
-        near = (
-            [_KNOWN_AS[name]]
-            if name in _KNOWN_AS
-            else difflib.get_close_matches(name[:16], known, 1)
-        )
-        advice = f"did you mean '{near[0]}'?" if near else "give a code such as XNYS, XLON or XECB"
-        raise InvalidInput("calendar", f"is not a known exchange; {advice}")
-    exchange = holidays.financial_holidays(name)
-    week = [day not in exchange.weekend for day in range(7)]
-    return week, range(exchange.start_year, exchange.end_year + 1)
-
-
-@lru_cache(maxsize=4096)
-def _holidays(name: str, year: int) -> tuple[date, ...]:
-    import holidays
-
-    return tuple(holidays.financial_holidays(name, years=year))
+def _years_around(days: np.ndarray) -> list[int]:
+    """Those that any of the days could roll into."""
+    near = np.concatenate([days - _LONGEST_CLOSURE, days + _LONGEST_CLOSURE])
+    return [1970 + int(year) for year in np.unique(near.astype("datetime64[Y]").astype(int))]

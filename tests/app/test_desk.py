@@ -219,7 +219,7 @@ def fixed(schedule, **more):
         (trade(payment="2027-03-15"), "payoff.payment", "before the maturity"),
         (trade() | {"valuation_date": None}, "payoff.maturity", "valuation_date"),
         (trade() | {"valuation_date": 46097}, "valuation_date", "YYYY-MM-DD"),
-        (fixed({"calendar": "TARGET"}), "payoff.fixings.calendar", "'XECB'"),
+        (fixed({"calendar": "Europe"}), "payoff.fixings.calendar", "XECB"),
         (fixed({"every": "monthly"}), "payoff.fixings.every", "'3m'"),
         (fixed({"last": "2028-01-01"}), "payoff.fixings.last", "after the maturity"),
         (fixed({"every": "1d"}, maturity=90), "payoff.fixings.every", "10,000"),

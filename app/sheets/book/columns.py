@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from app.schemas.spelling import key_meant, respelled
+from app.schemas.spelling import key_meant, nearest, respelled
 from app.sheets.book.asides import TO_PASS_OVER, AsideColumn, aside_of
 from app.sheets.book.fields import KINDS, Kind
 from app.sheets.faults import Faults, listed, shown
@@ -122,10 +122,11 @@ def _doubt(text: str) -> str | None:
     word = "_".join(text[:64].lower().partition("(")[0].strip(" %").split())
     if name := respelled(word, _ELSEWHERE):
         return f"is the same for the whole book; give it in {_ELSEWHERE[name]} and remove it here"
-    near = difflib.get_close_matches(word, KINDS, n=1, cutoff=_ALIKE)
     # Such as `knock_in` and `upper barrier`.
     parts = (f for f in KINDS if f.startswith(f"{word}_") or f in word.split("_")[1:])
     akin = next((field for field in parts if KINDS[field] is not Kind.TEXT), None)
-    if meant := key_meant(word, KINDS) or next(iter(near), akin):
+    if meant := key_meant(word, KINDS) or nearest(word, KINDS) or akin:
         return f"is not a field; did you mean '{meant}'? Rename it"
+    if difflib.get_close_matches(word, KINDS, n=1, cutoff=_ALIKE):
+        return f"is not a field, but looks like one; the fields are {', '.join(KINDS)}. Rename it"
     return None
