@@ -5,7 +5,9 @@ import { barrier, curve, dates, dividends, flag, matrix, select, ticks } from ".
 
 const inPercent = { codec: percentage, unit: "%" };
 const inTime = { codec: time, unit: (value) => (typeof value === "number" ? "years" : ""), hint: "Years, a tenor such as 6m, or a date as YYYY-MM-DD." };
-const inVariance = { unit: (value) => (value >= 0 ? `${percent(Math.sqrt(value))} vol` : ""), hint: "A variance: 0.04 is a volatility of 20%." };
+const asLevel = { ...inPercent, least: 2 };
+const asVolatility = { ...inPercent, least: 1 };
+const inVariance = { isVariance: true, unit: (value) => (value >= 0 ? `${percent(Math.sqrt(value))} vol` : ""), hint: "A variance: 0.04 is a volatility of 20%." };
 const choice = (label, choices, more) => ({ label, make: select, choices, ...more });
 const rarely = (fields) => Object.fromEntries(Object.entries(fields).map(([key, field]) => [key, { ...field, folded: true }]));
 
@@ -20,6 +22,12 @@ export const MARKET = {
   dividends: { label: "Cash dividends: an ex-date and an amount on each line", make: dividends, span: 3, folded: true, placeholder: "2027-05-14  1.50\n9m  1.50" },
 };
 
+const DIVIDEND_MODEL = {
+  dividend_model: choice("Dividend model", { buehler: "Buehler", escrowed: "Escrowed" }, {
+    folded: true, hint: "Escrowed leaves out the dividends after the maturity.",
+  }),
+};
+
 export const HESTON = {
   v0: { label: "Variance now, v₀", ...inVariance },
   theta: { label: "Long-run var., θ", ...inVariance },
@@ -28,11 +36,11 @@ export const HESTON = {
   rho: { label: "Spot-vol corr., ρ", placeholder: "0" },
 };
 
-export const ASSET = { s0: MARKET.s0, q: MARKET.q, ...HESTON, dividends: MARKET.dividends };
+export const ASSET = { s0: MARKET.s0, q: MARKET.q, ...HESTON, dividends: MARKET.dividends, ...DIVIDEND_MODEL };
 
 export const MODELS = {
-  heston: { name: "Heston", fields: { ...MARKET, ...HESTON } },
-  black_scholes: { name: "Black-Scholes", fields: { ...MARKET, volatility: { label: "Volatility", ...inPercent } } },
+  heston: { name: "Heston", fields: { ...MARKET, ...DIVIDEND_MODEL, ...HESTON } },
+  black_scholes: { name: "Black-Scholes", fields: { ...MARKET, ...DIVIDEND_MODEL, volatility: { label: "Volatility", ...asVolatility } } },
   multi_heston: {
     name: "Heston, several assets",
     fields: { r: MARKET.r, correlation: { label: "Correlation of the assets", make: matrix, span: 3 } },
@@ -59,7 +67,7 @@ const watched = (label) => ({ label, make: dates, absent: "Continuous" });
 const touched = { label: "Touched before today", make: flag, span: 2, folded: true };
 const bound = (label) => ({ label, ...inPercent, placeholder: "none" });
 const levels = (label, placeholder) => ({
-  label, placeholder, codec: oneOrList(percentage), unit: "%",
+  label, placeholder, ...asLevel, codec: oneOrList(percentage),
   hint: "Of the initial price. One level, or one for each observation, with - for none: -, 100, 95, 90",
 });
 
@@ -144,14 +152,14 @@ export const PRODUCTS = {
       autocall_barrier: levels("Autocall level", "100"),
       coupon: { label: "Coupon per date", ...inPercent, placeholder: "0", hint: "Of the notional, for each observation and not for a year." },
       coupon_barrier: levels("Coupon barrier", "autocall"),
-      knock_in_barrier: { ...bound("Knock-in barrier"), hint: "Of the initial price." },
+      knock_in_barrier: { ...bound("Knock-in barrier"), ...asLevel, hint: "In percent of the initial price: 65, not 0.65." },
       knock_in_monitoring: { label: "Knock-in is watched", make: dates, absent: "At maturity", when: knocksIn },
       memory: { label: "Memory", make: flag, hint: "A paid coupon also pays those missed before it." },
       notional,
-      initial: { label: "Initial price", codec: oneOrList(number), placeholder: "spot", hint: "With several assets, one for each." },
+      initial: { label: "Initial price", codec: oneOrList(number), placeholder: "spot", hint: "It stays when the spot is changed. With several assets, one for each." },
       ...UNDERLYING,
       ...rarely({
-        put_strike: { label: "Put strike", ...inPercent, placeholder: "100", when: (request) => knocksIn(request) || request.payoff.knocked_in },
+        put_strike: { label: "Put strike", ...asLevel, placeholder: "100", when: (request) => knocksIn(request) || request.payoff.knocked_in },
         missed_coupons: { label: "Coupons missed", placeholder: "0", when: ({ payoff }) => payoff.memory },
         knocked_in: { label: "Knocked in", make: flag, hint: "The protection was lost before today." },
       }),
@@ -168,7 +176,7 @@ export const PRODUCTS = {
       global_floor: bound("Global floor"),
       global_cap: bound("Global cap"),
       ...rarely({
-        past_returns: { label: "Past returns, before clipping", codec: listOf(percentage), unit: "%", span: 2 },
+        past_returns: { label: "Past returns, before clipping", codec: listOf(percentage), unit: "%", least: 0, span: 2 },
         last_reset_price: { label: "Last reset price", placeholder: "spot" },
       }),
     },
@@ -179,7 +187,7 @@ export const PRODUCTS = {
       option: option(CALL_PUT),
       start: { label: "Strike date", ...inTime },
       maturity,
-      moneyness: { label: "Strike, of spot then", ...inPercent, placeholder: "100" },
+      moneyness: { label: "Strike, of spot then", ...asLevel, placeholder: "100" },
     },
   },
   variance: {
@@ -188,7 +196,7 @@ export const PRODUCTS = {
       option: option({ forward: "Swap", ...CALL_PUT }),
       measure: choice("On realised", { variance: "Variance", volatility: "Volatility" }),
       maturity,
-      strike: ({ payoff }) => ({ ...strike, ...(payoff.measure === "volatility" ? inPercent : inVariance) }),
+      strike: ({ payoff }) => ({ ...strike, ...(payoff.measure === "volatility" ? asVolatility : inVariance) }),
       observations: watched("Observations"),
       notional: { ...notional, hint: "Paid for 1 of variance, or for 100% of volatility." },
       ...rarely({ past_variance: { label: "Variance so far", ...inVariance }, past_years: { label: "Accrued for", unit: "years" } }),

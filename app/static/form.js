@@ -2,7 +2,7 @@
 import { button, byId, element, fill } from "./dom.js";
 import { ACCURACY, ASSET, BOOKING, CLOCK, EPSILON, MODELS, PRODUCTS } from "./fields.js";
 import { group, laidOut } from "./groups.js";
-import { withAssetCount, withKind, withMeasure, withModel, withProduct } from "./trades.js";
+import { spotsOf, withAssetCount, withKind, withMeasure, withModel, withProduct } from "./trades.js";
 import { errorSlot, select } from "./widgets.js";
 
 const MAX_ASSETS = 10;
@@ -11,6 +11,7 @@ const RESHAPING = { "payoff.type": withProduct, "model.type": withModel, "payoff
 
 let read;
 let loaded;
+let initialTyped; // an initial price that was emptied by hand is meant to follow the spot
 
 function typeField(label, kinds) {
   const choices = Object.fromEntries(Object.entries(kinds).map(([type, { name }]) => [type, name]));
@@ -54,6 +55,7 @@ export function loadForm(request) {
     ...accuracy.read(whole),
   });
   loaded = readForm();
+  initialTyped = false;
 }
 
 // Also hides the fields that do not apply. Through JSON, so that absent ones have no key.
@@ -64,6 +66,14 @@ function reshape(request, focus) {
   (byId(focus).disabled ? byId("model.type") : byId(focus)).focus();
   byId("form").dispatchEvent(new Event("change"));
 }
+
+// A note with no initial price would be struck anew at each spot that is typed.
+byId("form").addEventListener("input", ({ target }) => {
+  const initial = byId("payoff.initial");
+  initialTyped ||= target === initial;
+  if (!initial || initial.value || initialTyped || !target.id.endsWith(".s0")) return;
+  initial.value = [spotsOf(loaded.model)].flat().join(", ");
+});
 
 byId("form").addEventListener("change", ({ target }) => {
   if (!Object.hasOwn(RESHAPING, target.id)) return;

@@ -1,4 +1,5 @@
 // Fields laid out together, read as one object, and marked with the server's errors.
+import { isShown, mendFor } from "./advice.js";
 import { byId, element } from "./dom.js";
 import { input } from "./widgets.js";
 
@@ -35,8 +36,6 @@ export function clearErrors(form) {
   form.querySelectorAll("[aria-invalid]").forEach((control) => control.removeAttribute("aria-invalid"));
 }
 
-const isShown = (node) => !node.closest("[hidden]");
-
 // Puts each error at its field, or at the nearest group. Returns those with no place.
 export function showErrors(form, errors, prefix = "") {
   const homeless = errors.filter(({ field, message }) => {
@@ -47,8 +46,10 @@ export function showErrors(form, errors, prefix = "") {
     if (!slot) return true;
     const controls = [...slot.parentNode.querySelectorAll("input:enabled, textarea, select")].filter(isShown);
     const control = slot.parentNode.matches(".field") ? controls.find((each) => !each.matches("select")) ?? controls[0] : undefined;
-    const sentence = [...rest.map((part) => (/^\d+$/.test(part) ? `entry ${Number(part) + 1}` : part)), message.replaceAll("`", "")].join(" ");
-    const unit = control?.hasAttribute("data-percent") && /\d/.test(message) && !/entries|one for each/.test(message)
+    const mend = control && controls.map(mendFor).find(Boolean);
+    if (mend && slot.textContent) return false;
+    const sentence = mend ?? [...rest.map((part) => (/^\d+$/.test(part) ? `entry ${Number(part) + 1}` : part)), message.replaceAll("`", "")].join(" ");
+    const unit = !mend && control?.hasAttribute("data-percent") && /\d/.test(message) && !/entries|one for each/.test(message)
       ? " (That is in decimals, and this box is in percent: 0.03 is 3.)"
       : "";
     slot.append(`${sentence[0].toUpperCase()}${sentence.slice(1).replace(/[.?]?$/, (end) => end || ".")}${unit} `);

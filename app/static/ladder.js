@@ -4,7 +4,7 @@ import { chart } from "./chart.js";
 import { element, note, table } from "./dom.js";
 import { level, plain, rounded, withError } from "./format.js";
 import { yearsTo } from "./paths.js";
-import { assetsOf } from "./trades.js";
+import { assetsOf, spotsOf } from "./trades.js";
 
 const RUNGS = [-1, 1, -2, 2, -3, 3, -4, 4, -5, 5]; // outwards, so that a ladder cut short is still of use
 const SECONDS_A_RUNG = 2;
@@ -28,7 +28,7 @@ function moved(request, result, factor) {
   return {
     ...request,
     model: model.assets ? { ...model, assets: model.assets.map(move) } : move(model),
-    payoff: held ? { [held]: model.assets?.map((asset) => asset.s0) ?? model.s0, ...payoff } : payoff,
+    payoff: held ? { [held]: spotsOf(model), ...payoff } : payoff,
     greeks: undefined,
     seed: result.seed,
     epsilon: Math.max(request.epsilon, result.rmse, 0.001 * Math.abs(result.price)), // no finer than a chart shows

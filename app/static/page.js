@@ -1,4 +1,5 @@
 // Wires the form, the views and the link to the service. One piece of work runs at a time.
+import { inPageUnits, slipsIn } from "./advice.js";
 import { examples, keyHeader, post, streamPrice } from "./api.js";
 import { contractView } from "./contract.js";
 import { button, byId, element, fill, note, warningsOf } from "./dom.js";
@@ -85,9 +86,10 @@ function showCard(name, view) {
   fill(name, view);
 }
 
-function showResult(result) {
+function showResult(result, slips = []) {
+  const warnings = [...slips, ...(result?.warnings ?? []).map((warning) => inPageUnits(byId("form"), warning))];
   fill("estimate", result && withError(result.price, result.rmse));
-  fill("details", result && [summaryView(result), warningsOf(result.warnings)]);
+  fill("details", result && [summaryView(result), warningsOf(warnings)]);
   byId("status").className = result ? (result.converged ? "good" : "bad") : "";
   showCard("life", result && lifeView(result));
   showCard("sensitivities", result && greeksView(result));
@@ -136,7 +138,7 @@ function drawContract(request, listed) {
 const remember = () => history.replaceState(null, "", link());
 
 async function price() {
-  const request = readForm();
+  const [request, slips] = [readForm(), slipsIn(byId("form"))];
   priced = undefined;
   showTab("price");
   showResult();
@@ -151,7 +153,7 @@ async function price() {
       throw error;
     });
     priced = { request, result };
-    showResult(result);
+    showResult(result, slips);
     refresh();
     remember();
     return `${result.converged ? "Converged" : "Not converged"} in ${result.elapsed_seconds.toFixed(2)} s`;

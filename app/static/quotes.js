@@ -1,4 +1,5 @@
 // From pasted or dropped quotes to a fitted model. The server reads the file, so there is one reader.
+import { slipsIn } from "./advice.js";
 import { post, Refusal, sampleSurface, send } from "./api.js";
 import { chart } from "./chart.js";
 import { byId, element, facts, fill, note, warningsOf } from "./dom.js";
@@ -50,7 +51,7 @@ export async function takeFile(chosen) {
 byId("quotes").addEventListener("input", () => { file = undefined; });
 
 export async function fitQuotes(signal) {
-  const given = market.read();
+  const [given, slips] = [market.read(), slipsIn(byId("fit-form"))];
   const query = new URLSearchParams(Object.entries(pick(given, ["s0", "day_count"])).filter(([, value]) => value !== undefined));
   const sheet = await (await send(`quotes?${query}`, file ?? byId("quotes").value, "text/csv", signal)).json();
   if (!given.valuation_date && sheet.quotes.some((quote) => typeof quote.maturity === "string")) {
@@ -61,7 +62,7 @@ export async function fitQuotes(signal) {
     error.errors &&= error.errors.map(({ field, message }) => ({ field: located(field), message: located(message) }));
     throw error;
   });
-  const warnings = fit.warnings.map(({ code, message }) => ({ code, message: located(message) }));
+  const warnings = [...slips, ...fit.warnings.map(({ code, message }) => ({ code, message: located(message) }))];
   const parameters = Object.fromEntries(Object.keys(HESTON).map((key) => [key, rounded(fit.model[key], 6)]));
   // The market as typed, and not as echoed, so that its dates stay dates.
   return { ...fit, warnings, notes: sheet.notes, market: { ...given, ...parameters } };

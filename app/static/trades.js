@@ -14,6 +14,8 @@ const USUAL_MODEL = examples[WORKED.european].value.model;
 
 export const assetsOf = (model) => model.assets ?? [model];
 
+export const spotsOf = (model) => model.assets?.map((asset) => asset.s0) ?? model.s0;
+
 export const pick = (object, keys) => Object.fromEntries(keys.filter((key) => key in object).map((key) => [key, object[key]]));
 
 export function underlyingOf({ underlying, basket_weights: weights }, values) {
@@ -43,7 +45,7 @@ function scaled(request, factor) {
 function converted(model, type) {
   if (type === "clark_cameron") return { type };
   const first = assetsOf(model.type === "clark_cameron" ? USUAL_MODEL : model)[0];
-  const [r, share] = [model.r ?? USUAL_MODEL.r, pick(first, ["s0", "q", "dividends"])];
+  const [r, share] = [model.r ?? USUAL_MODEL.r, pick(first, ["s0", "q", "dividends", "dividend_model"])];
   if (type === "black_scholes") return { type, r, ...share, volatility: rounded(Math.sqrt(first.v0) || 0.2, 4) };
   const variance = first.volatility > 0 ? rounded(first.volatility ** 2, 6) : undefined;
   const asset = { ...share, ...pick({ ...USUAL_MODEL, ...(variance && { v0: variance, theta: variance }), ...first }, Object.keys(HESTON)) };
@@ -58,7 +60,8 @@ export function withProduct(request, type) {
   const epsilon = model.assets ? Math.max(rounded(worked.epsilon * 3, 1), PRICED_LIKE_THE_SPOT.includes(type) ? 0.02 : 0.002) : worked.epsilon;
   const next = { ...request, model, payoff, epsilon, greek_tolerance: worked.greek_tolerance ?? request.greek_tolerance };
   if (model.type === "clark_cameron") return { ...next, payoff: { ...payoff, strike: model.x2_0 ?? 0 }, epsilon: 0.002 };
-  return scaled(next, spotOf(next) / worked.model.s0);
+  const moved = scaled(next, spotOf(next) / worked.model.s0);
+  return type === "autocallable" ? { ...moved, payoff: { ...moved.payoff, initial: spotsOf(model) } } : moved;
 }
 
 export function withModel(request, type) {

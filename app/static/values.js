@@ -1,6 +1,8 @@
 // Between what is typed and what a request holds. A codec is {show, parse}.
 // What is not plainly a number goes as typed, and the server says what is wrong with it.
-const NUMBER = /^([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d+))?$/i;
+import { entriesOf } from "./lists.js";
+
+const NUMBER = /^([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:e([+-]?\d+))?$/i;
 
 // Percentages move the decimal point in the text, because 0.07 * 100 is not 7.
 function parseShifted(typed, places) {
@@ -23,29 +25,29 @@ export const text = { show: String, parse: (typed) => typed };
 
 export const number = { show: String, parse: (typed) => parseShifted(typed, 0) };
 
-export const percentage = { show: showPercent, parse: (typed) => parseShifted(typed.replace(/\s*%$/, ""), 2) };
+export const percentage = { show: showPercent, parse: (typed) => parseShifted(typed.replace(/%$/, "").trimEnd(), 2) };
 
 // Years, a date, or a tenor in months or years.
 export const time = {
   show: String,
   parse(typed) {
-    const [, count, unit] = typed.toLowerCase().match(/^(\d+\.?\d*) ?([my])$/) ?? [];
+    const [, count, unit] = typed.toLowerCase().match(/^(\d+(?:\.\d*)?) ?([my])$/) ?? [];
     return unit ? count / (unit === "m" ? 12 : 1) : number.parse(typed);
   },
 };
 
-// A lone comma between digits may be a decimal comma, unless the text has points or dates.
-const split = (typed) => typed.split(/\.|\d-\d/.test(typed) ? /[\s;,]+/ : /,?[\s;]+|,$/).filter(Boolean);
-
+// A list that may be read in two ways goes whole, as one entry, and is refused.
 export const listOf = (item) => ({
+  isList: true,
   show: (values) => (values.length ? values.map((each) => (each === null ? "-" : item.show(each))).join(", ") : "[]"),
-  parse: (typed) => split(typed.replace(/^\[|\]$/g, "").replace(/\s+%/g, "%")).map(
+  parse: (typed) => entriesOf(typed)?.map(
     (each) => (/^([-–]|null|none)$/i.test(each) ? null : item.parse(each)),
-  ),
+  ) ?? [typed],
 });
 
 // One value, or a list. Brackets mark a list of one.
 export const oneOrList = (item) => ({
+  isList: true,
   show(value) {
     if (!Array.isArray(value)) return item.show(value);
     return value.length === 1 ? `[${listOf(item).show(value)}]` : listOf(item).show(value);
@@ -56,10 +58,22 @@ export const oneOrList = (item) => ({
   },
 });
 
+// One exchange's code, or those of a joint calendar.
+export const calendars = {
+  show: (codes) => [codes].flat().join(", "),
+  parse(typed) {
+    const codes = typed.split(/[\s,;+&]+/).filter(Boolean);
+    return codes.length > 1 ? codes : codes[0] ?? typed;
+  },
+};
+
+// A lone comma between digits may be a decimal comma, unless the line has points or dates.
+const cellsOf = (line) => line.split(/\.|\d-\d/.test(line) ? /[\s;,]+/ : /,?[\s;]+|,$/).filter(Boolean);
+
 // A time and a figure on each line, as two columns pasted from a spreadsheet are.
 export const rowsOf = (item) => ({
   show: (rows) => rows.map(([when, value]) => `${time.show(when)}  ${item.show(value)}`).join("\n"),
-  parse: (typed) => typed.split("\n").map(split).filter((cells) => cells.length).map(
+  parse: (typed) => typed.split("\n").map(cellsOf).filter((cells) => cells.length).map(
     ([when, ...rest]) => [time.parse(when), item.parse(rest.join(" "))],
   ),
 });

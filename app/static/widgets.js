@@ -1,7 +1,9 @@
 // The form's controls. Each maker takes (field, id, given, request) and returns {node, read}.
 // read() gives the JSON value, or undefined to leave the field out.
 import { element } from "./dom.js";
-import { listOf, number, percentage, rowsOf, text, time } from "./values.js";
+import { calendars, listOf, number, percentage, rowsOf, text, time } from "./values.js";
+
+const LEAST_PERCENT = 0.1; // a figure below a box's `least` is likelier a decimal
 
 export const errorSlot = (id) => element("p", { class: "error", id: `error-${id}` });
 
@@ -14,7 +16,8 @@ function box(field, id, given, tag = "input") {
   const { codec = number, unit, placeholder } = field;
   const control = element(tag, {
     id, placeholder, autocomplete: "off", autocapitalize: "off", spellcheck: "false", "aria-label": field.name,
-    "aria-describedby": `unit-${id} error-${id}`, "aria-description": field.hint, "data-percent": unit === "%",
+    "aria-describedby": `unit-${id} error-${id}`, "aria-description": field.hint,
+    "data-percent": unit === "%" && (field.least ?? LEAST_PERCENT), "data-list": codec.isList, "data-variance": field.isVariance,
   });
   control.value = given === undefined || given === null ? "" : codec.show(given);
   if (tag === "textarea") control.rows = Math.min(6, Math.max(2, control.value.split("\n").length));
@@ -44,7 +47,7 @@ export function input(field, id, given) {
 export function select(field, id, given, request) {
   const choices = typeof field.choices === "function" ? field.choices(request) : field.choices;
   const control = dropdown({ id, "aria-describedby": `error-${id}` }, choices, given);
-  const read = () => (control.selectedIndex || field.required || given ? control.value : undefined);
+  const read = () => (control.selectedIndex || field.required || given ? control.value || undefined : undefined);
   return { node: framed(field, id, control), read };
 }
 
@@ -69,11 +72,20 @@ const SCHEDULE = {
   first: { label: "First date", placeholder: "YYYY-MM-DD" },
   every: { label: "Every", placeholder: "1d, 2w, 3m, 1y", hint: "d counts business days." },
   last: { label: "Last date", placeholder: "maturity" },
-  calendar: { label: "Holidays", placeholder: "none, or XNYS…", hint: "An exchange's code, such as XNYS, XLON or XECB." },
+  calendar: {
+    label: "Holidays", codec: calendars, placeholder: "none, or XNYS…",
+    hint: "An exchange's code, such as XNYS, XLON or XECB. With several, a day is open only if it is open in all.",
+  },
+  day: { label: "Day of the month", make: select, choices: { "": "As the first date", month_end: "Month end", third_friday: "Third Friday" } },
+  roll: {
+    label: "If closed", make: select,
+    choices: { "": "Default", following: "Following", modified_following: "Modified following", preceding: "Preceding" },
+    hint: "By default the following business day, or the preceding one for a month end or a third Friday.",
+  },
 };
 
 function schedule(id, given = { every: "3m" }) {
-  const parts = Object.entries(SCHEDULE).map(([key, field]) => [key, input({ ...field, codec: text }, `${id}.${key}`, given[key])]);
+  const parts = Object.entries(SCHEDULE).map(([key, field]) => [key, (field.make ?? input)({ codec: text, ...field }, `${id}.${key}`, given[key])]);
   return {
     node: element("div", { class: "schedule" }, parts.map(([, part]) => part.node)),
     read: () => Object.fromEntries(parts.map(([key, part]) => [key, part.read()])),

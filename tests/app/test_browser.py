@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+import random
 import re
 import shlex
 import subprocess
@@ -197,6 +198,107 @@ def test_typed_percentages_tenors_lists_and_curves(browser, server):
         assert request["model"]["r"] == {"times": [0.5, 2], "rates": [-0.0035, 0.029]}
         terms = [request["payoff"][key] for key in ("observations", "autocall_barrier", "coupon")]
         assert terms == [[0.25, 0.5, 0.75], [None, 1.07, 0.925], 0.0007]
+
+
+def test_lists_are_read_rightly_or_refused(browser, server):
+    with visit(browser, server.url, allowed=[422]) as page:
+        choose(page, "market-asian")
+        field(page, "payoff.fixings-form").select_option("count")
+        page.get_by_text("payment, id").click()
+        box = field(page, "payoff.past_fixings")
+        for typed, meant in {
+            "4,500.50 4,612.25": [4500.5, 4612.25],
+            "998.5, 1,002.25": [998.5, 1002.25],
+            "99.5,100,101.5": [99.5, 100, 101.5],
+            "99 100 101 102": [99, 100, 101, 102],
+            "99\t100; 101": [99, 100, 101],
+        }.items():
+            box.fill(typed)
+            assert shown_request(page)["payoff"]["past_fixings"] == meant
+        for typed in ("4,500.50", "4,500 4,612", "4 500.5 4 612.5", "4.500,50 4.612,25", "80,90"):
+            box.fill(typed)
+            assert shown_request(page)["payoff"]["past_fixings"] == [typed]
+        press(page, "Price")
+        expect(field(page, "error-payoff.past_fixings")).to_contain_text("read in two ways")
+
+
+def test_drawn_lists_and_huge_texts(browser, server):
+    draw, cases = random.Random(1), []
+    for _ in range(2000):
+        spot, form = 10 ** draw.uniform(1, 5), draw.choice(["{:.2f}", "{:,.2f}", "{:,.0f}"])
+        texts = [form.format(spot * draw.uniform(0.9, 1.1)) for _ in range(draw.randint(2, 5))]
+        typed = draw.choice([" ", ", ", "; ", ","]).join(texts)
+        cases.append((typed, [float(text.replace(",", "")) for text in texts]))
+    # In quadratic time, these would take hours.
+    huge = [f"1{filler * 10**6}x" for filler in (" ", "1", ",", "\xa0")]
+    parse = """async texts => {
+        const { listOf, percentage, number, time } = await import("./static/values.js");
+        for (const text of texts) [percentage, time].forEach((codec) => codec.parse(text));
+        return texts.map(listOf(number).parse);
+    }"""
+    with visit(browser, server.url) as page:
+        read = page.evaluate(parse, [typed for typed, _ in cases])
+        assert len(page.evaluate(parse, huge)) == len(huge)
+    for values, (typed, meant) in zip(read, cases, strict=True):
+        assert values in (meant, [typed])
+    assert sum(values == meant for values, (_, meant) in zip(read, cases, strict=True)) > 1400
+
+
+def test_percentages_and_prices_are_not_taken_for_each_other(browser, server):
+    with visit(browser, server.url, allowed=[422]) as page:
+        choose(page, "autocallable")
+        page.locator("#ladder-on").evaluate("box => { box.checked = false; }")
+        field(page, "epsilon").fill("0.2")
+        field(page, "payoff.knock_in_barrier").fill("0.65")
+        press(page, "Price")
+        expect(page.locator("#details")).to_contain_text("For 65%, type 65.")
+        expect(page.locator("#details")).to_contain_text("its box is in percent")
+        field(page, "payoff.knock_in_barrier").fill("65")
+        press(page, "Price")
+        assert shown_price(page) > 0
+        expect(page.locator("#details")).not_to_contain_text("implausible_input")
+
+        choose(page, "barrier")
+        field(page, "payoff.barrier").fill("0.85")
+        press(page, "Price")
+        expect(page.locator("#details")).to_contain_text("implausible_input")
+        field(page, "model.s0").fill("200")
+        field(page, "payoff.barrier").fill("85%")
+        field(page, "model.v0").fill("20%")
+        press(page, "Price")
+        expect(field(page, "error-payoff.barrier")).to_contain_text("of 200, type 170.")
+        expect(field(page, "error-model.v0")).to_contain_text("type 0.04.")
+
+
+def test_a_note_is_not_struck_anew_when_the_spot_is_edited(browser, server):
+    note = PRICE["autocallable"]["value"]
+    for initial, kept in ((None, 100), (104, 104)):
+        request = note | {"payoff": note["payoff"] | {"initial": initial}}
+        with visit(browser, link_to(server, request)) as page:
+            field(page, "model.s0").fill("")
+            field(page, "model.s0").press_sequentially("67")
+            assert shown_request(page)["payoff"]["initial"] == kept
+            field(page, "payoff.initial").fill("")
+            field(page, "model.s0").fill("4500")
+            assert "initial" not in shown_request(page)["payoff"]
+
+
+def test_a_schedules_conventions_and_the_dividend_model(browser, server):
+    asian = PRICE["market-asian"]["value"]
+    schedule = {"first": "2027-03-19", "every": "3m", "calendar": ["XNYS", "XLON"]}
+    schedule |= {"day": "third_friday", "roll": "preceding"}
+    request = asian | {
+        "valuation_date": "2026-12-24",
+        "model": asian["model"] | {"dividend_model": "escrowed"},
+        "payoff": asian["payoff"] | {"maturity": "2027-12-17", "fixings": schedule},
+    }
+    with visit(browser, link_to(server, request)) as page:
+        assert shown_request(page) == request
+        assert_valid(request)
+        field(page, "payoff.fixings.day").select_option("")
+        field(page, "payoff.fixings.calendar").fill("XNYS")
+        fixings = shown_request(page)["payoff"]["fixings"]
+        assert ("day" in fixings, fixings["calendar"]) == (False, "XNYS")
 
 
 def test_errors_appear_beside_their_field_on_a_narrow_screen(browser, server):
