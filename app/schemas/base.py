@@ -76,7 +76,10 @@ def _why_not_a_number(text: str) -> str:
     if "," in text:
         return "has a comma; use a decimal point and no thousands separator, as in 1234.5"
     if "%" in text:
-        return "is a percentage; write it as a decimal, such as 0.05 for 5%"
+        return (
+            "is a percentage; write a rate or a note's level as a decimal, such as 0.05 for 5%, "
+            "and a strike or a barrier as a price, in the unit of s0"
+        )
     return "must be a finite number, such as 0.25"
 
 

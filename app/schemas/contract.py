@@ -30,7 +30,7 @@ class Contract(Schema):
     )
 
     # By field. They are lost from the echo, whose lists of dates leave nothing in doubt.
-    _schedule_doubts: dict[str, list[Notice]] = PrivateAttr({})
+    _schedule_warnings: dict[str, list[Notice]] = PrivateAttr({})
 
     @property
     def title(self) -> str:
@@ -44,11 +44,11 @@ class Contract(Schema):
         if not schedules:
             return self
         maturity = clock.years("maturity", self.maturity)
-        dates, doubts = {}, {}
+        dates, warnings = {}, {}
         for name, schedule in schedules.items():
-            dates[name], doubts[name] = clock.expanded(name, schedule, maturity)
+            dates[name], warnings[name] = clock.expanded(name, schedule, maturity)
         listed = self.model_copy(update=dates)
-        listed._schedule_doubts = doubts
+        listed._schedule_warnings = warnings
         return listed
 
     def build(self, clock: Clock) -> Payoff:
@@ -66,11 +66,11 @@ class Contract(Schema):
                         message = f"must be at most {self.maturity}: it is after the maturity"
                         raise InvalidInput(f"{name}.{index}", message)
         self._settle_past(terms, clock)
-        doubts = self._schedule_doubts
+        warnings = self._schedule_warnings
         try:
-            return self.builds(**terms, notices=tuple(chain.from_iterable(doubts.values())))
+            return self.builds(**terms).with_notices(chain.from_iterable(warnings.values()))
         except InvalidInput as error:  # a note refuses observations that miss its maturity
-            reasons = [error.message, *(each.message for each in doubts.get(error.field, ()))]
+            reasons = [error.message, *(each.message for each in warnings.get(error.field, ()))]
             raise InvalidInput(error.field, ". ".join(reasons)) from None
 
     def _settle_past(self, terms: Terms, clock: Clock) -> None:

@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -32,13 +33,11 @@ class Payoff(ABC):
     """Times are in years from today. Subclasses are valid once built.
 
     What is due at `maturity` is paid at `payment`, if given. `id` is repeated in the result.
-    `notices` are warnings from reading its term sheet, which the result repeats.
     """
 
     maturity: float
     payment: float | None = None
     id: str | None = None
-    notices: tuple[Notice, ...] = ()
 
     bump_width: ClassVar[float] = 1.0  # over the usual. A wider bump's difference is less noisy.
 
@@ -56,6 +55,13 @@ class Payoff(ABC):
         if (values := getattr(self, name)) is not None:
             object.__setattr__(self, name, checked_numbers(name, values, low, high))
 
+    def with_notices(self, notices: Iterable[Notice]) -> Self:
+        """With warnings from reading its term sheet, which the result repeats. They are no term."""
+        noted = copy(self)
+        if notices := tuple(notices):
+            object.__setattr__(noted, "_notices", notices)
+        return noted
+
     def discount(self, model: Model) -> float:
         return model.discount(self.maturity if self.payment is None else self.payment)
 
@@ -72,7 +78,7 @@ class Payoff(ABC):
 
     def doubts(self, model: Model) -> Iterator[Notice]:
         """About figures, its own or the model's, that are probably in the wrong unit."""
-        yield from self.notices
+        yield from vars(self).get("_notices", ())
         yield from model.doubts(self.maturity)
         if isinstance(model, Shares):
             if not self.is_linear:
