@@ -11,7 +11,8 @@ import engine
 from benchmarks.common import seconds, table
 from engine.driver.hierarchy import LevelTerm
 from engine.estimator.sampler import Sampler
-from engine.payoffs.base import Method
+from engine.pricers.base import Method
+from engine.pricers.registry import pricer_of
 from tests.cases import PAPERS_METHOD, load, request_for
 from tests.server import serving
 
@@ -27,7 +28,7 @@ def antithetic_saving() -> float:
 
 def level_over_normals(level: int = 6, paths: int = 2**16) -> float:
     model, payoff = load("paper-heston-call")
-    expectation = payoff.expectation(model, Method("milstein", False, model))
+    expectation = pricer_of(payoff, model).expectation(Method("milstein", False, model))
     sampler = Sampler(
         expectation.schedule,
         [{expectation.functional: np.ones(1)}] * 2,

@@ -14,7 +14,8 @@ import engine
 from benchmarks.common import table
 from engine.driver.hierarchy import Row
 from engine.jobs.diagnostics import fit_rates
-from engine.payoffs.base import Method
+from engine.pricers.base import Method
+from engine.pricers.registry import pricer_of
 from tests.cases import TWISTED
 from tests.engine.levels import level_moments
 
@@ -109,7 +110,7 @@ def products(words: list[str], samples: int) -> Iterator[list[object]]:
         if not any(word in name for word in words):
             continue
         scheme, rates = model.choose_scheme("auto"), []
-        expectation = payoff.expectation(model, Method(scheme, True, model))
+        expectation = pricer_of(payoff, model).expectation(Method(scheme, True, model))
         grids = range(max(2, expectation.schedule.anchor_level), 8)
         steps = [expectation.schedule.steps(n) for n in grids]
         for antithetic, paths in [(False, samples // 8), (True, samples)]:

@@ -11,8 +11,9 @@ from engine.market.curves import Curve
 from engine.market.forward import Dividend
 from engine.models.black_scholes import BlackScholes
 from engine.models.clark_cameron import ClarkCameron
+from engine.models.diffusion import Diffusion
 from engine.models.heston import Heston
-from engine.models.multi_heston import Asset, MultiHeston
+from engine.models.multi_asset import Asset, MultiAsset, MultiHeston
 from engine.models.sde import SDE
 from engine.payoffs.asian import Asian
 from engine.payoffs.autocallable import Autocallable
@@ -39,6 +40,7 @@ __all__ = [
     "Cliquet",
     "Curve",
     "CustomPayoff",
+    "Diffusion",
     "Digital",
     "Dividend",
     "European",
@@ -46,6 +48,7 @@ __all__ = [
     "Heston",
     "InvalidInput",
     "Lookback",
+    "MultiAsset",
     "MultiHeston",
     "NumericalError",
     "OutOfTime",

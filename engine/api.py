@@ -13,7 +13,11 @@ from engine.market.curves import Rate
 from engine.market.forward import Dividend
 from engine.models.base import Model
 from engine.payoffs.base import Payoff
+from engine.pricers.registry import pricer_of
 from engine.settings import Settings, checked_seed
+
+# A term sheet cannot import its pricer, but `payoff.reference(model)` has been released.
+Payoff.reference = lambda payoff, model: pricer_of(payoff, model.until(payoff.maturity)).reference()
 
 
 class Options(TypedDict, total=False):

@@ -9,7 +9,8 @@ from engine.jobs.study import DEFAULT_SAMPLES, Convergence, StudyLevel
 from engine.market.calendars import DAY_COUNTS, MAX_DATES, Expansion, expand
 from engine.market.exchanges import exchanges
 from engine.models.base import Model
-from engine.models.multi_heston import MAX_ASSETS
+from engine.models.equity import StockModel
+from engine.models.multi_asset import MAX_ASSETS
 from engine.paths.normals import warm_up
 from engine.payoffs.autocallable import check_length
 from engine.payoffs.base import Payoff
@@ -34,6 +35,7 @@ __all__ = [
     "Pricing",
     "Remaining",
     "Settings",
+    "StockModel",
     "StudyLevel",
     "Submission",
     "Task",

@@ -93,7 +93,7 @@ class Contract(Schema):
 class OnUnderlying(Contract):
     underlying: Annotated[Literal["min", "max", "basket"], Named] | None = Field(
         None,
-        description="With `multi_heston` only, and then required: the lowest price, the highest, "
+        description="With several assets only, and then required: the lowest price, the highest, "
         "or a weighted sum. An Asian takes it at each time, and then averages.",
     )
     basket_weights: Many[Money] | None = Field(

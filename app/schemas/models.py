@@ -16,9 +16,9 @@ from app.schemas.base import (
     by_type,
     within,
 )
-from app.schemas.market import InterestRate, Quoted, rate_of
+from app.schemas.market import InterestRate, Quoted, RateOrCurve, rate_of
 from app.schemas.times import Clock
-from engine.hosting import MAX_ASSETS
+from engine.hosting import MAX_ASSETS, StockModel
 
 
 class Asset(Quoted):
@@ -42,6 +42,9 @@ class Asset(Quoted):
             include={"v0", "kappa", "theta", "sigma", "rho"}
         )
 
+    def at_rate(self, r: float | engine.Curve, clock: Clock) -> engine.Heston:
+        return engine.Heston(r=r, **self.arguments(clock))
+
     def as_asset(self, clock: Clock) -> engine.Asset:
         return engine.Asset(**self.arguments(clock))
 
@@ -53,20 +56,25 @@ class Heston(Asset):
     r: InterestRate
 
     def build(self, clock: Clock) -> engine.Heston:
-        return engine.Heston(r=rate_of("r", self.r, clock), **self.arguments(clock))
+        return self.at_rate(rate_of("r", self.r, clock), clock)
 
 
-class BlackScholes(Quoted):
-    """dS = (r - q) S dt + volatility·S dw. It is simulated like any model."""
-
+class _Lognormal(Quoted):
     home = Asset.home
     type: Literal["black_scholes"] = Field(description="Selects this model.")
-    r: InterestRate
     volatility: Volatility = Field(description="A year, as a decimal: 0.2 is 20%.")
 
-    def build(self, clock: Clock) -> engine.BlackScholes:
-        r = rate_of("r", self.r, clock)
+    def at_rate(self, r: float | engine.Curve, clock: Clock) -> engine.BlackScholes:
         return engine.BlackScholes(r=r, volatility=self.volatility, **self.market(clock))
+
+
+class BlackScholes(_Lognormal):
+    """dS = (r - q) S dt + volatility·S dw. It is simulated like any model."""
+
+    r: InterestRate
+
+    def build(self, clock: Clock) -> engine.BlackScholes:
+        return self.at_rate(rate_of("r", self.r, clock), clock)
 
 
 class ClarkCameron(Schema):
@@ -81,6 +89,21 @@ class ClarkCameron(Schema):
         return engine.ClarkCameron(**self.model_dump(exclude={"type"}))
 
 
+Correlations = Annotated[
+    Many[Annotated[Many[Number], Field(max_length=MAX_ASSETS)]],
+    Field(
+        max_length=MAX_ASSETS,
+        description="Between the assets' price drivers: one row for each asset, symmetric and "
+        "positive semi-definite. Each variance driver is `rho` times its asset's driver, plus "
+        "independent noise.",
+    ),
+]
+OwnRate = Annotated[
+    RateOrCurve | None,
+    Field(description="The rate that sets this asset's forward. The model's `r` if absent."),
+]
+
+
 class MultiHeston(Schema):
     """Several correlated Heston assets. A payoff names its `underlying`."""
 
@@ -88,12 +111,7 @@ class MultiHeston(Schema):
     type: Literal["multi_heston"] = Field(description="Selects this model.")
     r: InterestRate
     assets: Many[Asset] = Field(min_length=2, max_length=MAX_ASSETS, description="The assets.")
-    correlation: Many[Annotated[Many[Number], Field(max_length=MAX_ASSETS)]] = Field(
-        max_length=MAX_ASSETS,
-        description="Between the assets' price drivers: one row for each asset, symmetric and "
-        "positive semi-definite. Each variance driver is `rho` times its asset's driver, plus "
-        "independent noise.",
-    )
+    correlation: Correlations
 
     def build(self, clock: Clock) -> engine.MultiHeston:
         assets = [
@@ -104,7 +122,48 @@ class MultiHeston(Schema):
         )
 
 
-_Models = Heston | BlackScholes | ClarkCameron | MultiHeston
+class HestonAsset(Asset):
+    """One of several assets, under Heston's model."""
+
+    type: Literal["heston"] = Field(description="Selects this model.")
+    r: OwnRate = None
+
+
+class BlackScholesAsset(_Lognormal):
+    """One of several assets, under Black and Scholes's model."""
+
+    r: OwnRate = None
+
+
+_Assets = HestonAsset | BlackScholesAsset
+
+
+class MultiAsset(Schema):
+    """Several correlated assets, each under its own model. A payoff names its `underlying`."""
+
+    home = Asset.home
+    type: Literal["multi_asset"] = Field(description="Selects this model.")
+    r: InterestRate
+    assets: Many[Annotated[_Assets, Field(discriminator="type"), by_type(*get_args(_Assets))]] = (
+        Field(
+            min_length=2,
+            max_length=MAX_ASSETS,
+            description="Models of one asset, such as fitted ones.",
+        )
+    )
+    correlation: Correlations
+
+    def build(self, clock: Clock) -> engine.MultiAsset:
+        r = rate_of("r", self.r, clock)
+
+        def built(asset: _Assets) -> StockModel:
+            return asset.at_rate(r if asset.r is None else rate_of("r", asset.r, clock), clock)
+
+        assets = [within(f"assets.{i}", partial(built, each)) for i, each in enumerate(self.assets)]
+        return engine.MultiAsset(r=r, assets=assets, correlation=self.correlation)
+
+
+_Models = Heston | BlackScholes | ClarkCameron | MultiHeston | MultiAsset
 Model = Annotated[
     _Models,
     Field(discriminator="type", description="The dynamics of the underlying."),

@@ -44,10 +44,10 @@ class Brownian:
         nearer = self.upper if math.isfinite(self.upper) else self.lower
         shifts: Floats = np.zeros(1)
         if math.isfinite(width):
-            reach = 5 * self.volatility * math.sqrt(horizon) / width
-            if reach > 100:  # survival is below exp(-2000), but the series would be long
+            images = 5 * self.volatility * math.sqrt(horizon) / width
+            if images > 100:  # survival is below exp(-2000), but the series would be long
                 raise OverflowError
-            shifts = 2 * width * np.arange(-int(reach) - 2, int(reach) + 3, dtype=float)
+            shifts = 2 * width * np.arange(-int(images) - 2, int(images) + 3, dtype=float)
         return np.append(shifts, 2 * nearer + shifts), np.repeat([1.0, -1.0], len(shifts))
 
     def paid_at_touch(self, rate: float, horizon: float) -> Approximation:

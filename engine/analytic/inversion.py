@@ -35,15 +35,15 @@ class Inversion:
         self,
         log_f: Callable[[Floats], Complexes],
         first: float,
-        reach: float,
+        cutoff: float,
         tolerance: float = 1e-11,
     ) -> None:
-        """`first` is the scale of f's finest feature at zero, and `reach` a guess at its range.
+        """`first` is the scale of f's finest feature at zero, and `cutoff` a guess at its range.
 
         `tolerance` is for each panel, and relative to ∫|f|.
         """
         self._log_f = log_f
-        octaves = int(np.clip(np.log2(reach / first), 1, _MAX_OCTAVES))
+        octaves = int(np.clip(np.log2(cutoff / first), 1, _MAX_OCTAVES))
         edges = np.append(0.0, first * 2.0 ** np.arange(octaves + 1))
         panels = self._expand(edges[:-1], edges[1:])
         tolerance *= panels.mass.sum()

@@ -148,7 +148,7 @@ class LogLaw(Law):
             certain = np.log([mean]), np.zeros(1)
             return Approximation(float(lognormal_payout(certain, option)[0]), 0.0)
 
-        if self.dynamics.sigma == 0 and self.deviation > 1e-3:
+        if self.dynamics.is_gaussian and self.deviation > 1e-3:
             first, half = self.log_mgf(np.array([1, 0.5], complex)).real
             variance = max(4 * first - 8 * half, 0.0)
             normal = np.array([first - variance / 2]), np.array([variance])
@@ -225,7 +225,7 @@ def _log_inversion(law: LogLaw, digital: bool) -> Inversion:
         z = 0.5 + 1j * u
         return law.log_mgf(z) - np.log(z if digital else z * (1 - z))
 
-    return Inversion(log_f, 0.25, _reach(law))
+    return Inversion(log_f, 0.25, _cutoff(law))
 
 
 @lru_cache(maxsize=32)
@@ -237,10 +237,10 @@ def _gap_inversion(law: LogLaw, width: float) -> Inversion:
         ramp = np.sinh((1 - z) * width) / (z * (1 - z) * math.sinh(width))
         return np.asarray(logs + np.log(gap * ramp))
 
-    return Inversion(log_f, 0.25, _reach(law), tolerance=1e-8)
+    return Inversion(log_f, 0.25, _cutoff(law), tolerance=1e-8)
 
 
-def _reach(law: LogLaw) -> float:
+def _cutoff(law: LogLaw) -> float:
     return 64 / max(law.deviation, 1e-6)
 
 

@@ -25,12 +25,16 @@ class Affine:
     """
 
     v0: float
-    inflow: float
-    kappa: float
-    sigma: float
-    rho: float
     carry: float
-    convexity: float
+    inflow: float = 0.0
+    kappa: float = 0.0
+    sigma: float = 0.0
+    rho: float = 0.0
+    convexity: float = 0.5
+
+    @property
+    def is_gaussian(self) -> bool:
+        return self.sigma == 0
 
     def coefficients(self, zeta: Complexes) -> tuple[float, Complexes, Complexes]:
         b = self.rho * self.sigma * zeta - self.kappa

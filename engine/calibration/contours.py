@@ -37,7 +37,7 @@ class Contours(NamedTuple):
     cumulant: Floats  # at α
     angle: Floats
     scale: Floats
-    reach: Floats
+    cutoff: Floats
 
     def take(self, rows: np.ndarray) -> "Contours":
         return Contours(*(column[rows] for column in self))
@@ -49,7 +49,7 @@ class Contours(NamedTuple):
 
     def nodes(self, most_step: float, further: float) -> tuple[Complexes, Complexes]:
         """z - α at y = 0, h, 2h, ..., and the weights. Each contour has the same, odd number."""
-        ends = np.fmin(np.arcsinh(further * self.reach / self.scale), _FURTHEST)
+        ends = np.fmin(np.arcsinh(further * self.cutoff / self.scale), _FURTHEST)
         count = 2 * math.ceil(ends.max() / most_step / 2) + 1
         step = ends / (count - 1)
         y = step * np.arange(count)
@@ -81,8 +81,8 @@ def shared_contours(
     keys = (rows * len(_LADDER) + rungs) * 3 + np.sign(each.angle[:, 0])
     _, chosen, taken = np.unique(keys, return_index=True, return_inverse=True)
     longest = np.zeros(len(chosen))
-    np.maximum.at(longest, taken, each.reach[:, 0])
-    return each.take(chosen)._replace(reach=longest[:, None]), taken
+    np.maximum.at(longest, taken, each.cutoff[:, 0])
+    return each.take(chosen)._replace(cutoff=longest[:, None]), taken
 
 
 def saddle_contours(p: Parameters, years: Floats, k: Floats) -> Contours:
@@ -135,7 +135,7 @@ def _shaped(
     turned = matters & (np.abs(frequency) > _STEEPEST * damping)
     angle = np.copysign(_TURN * turned, -frequency)
     rate = damping * np.cos(angle) - frequency * np.sin(angle)
-    reach = np.sqrt((_DECAY / rate) ** 2 * matters + 4 * _DECAY / variance)
+    cutoff = np.sqrt((_DECAY / rate) ** 2 * matters + 4 * _DECAY / variance)
     room = np.minimum(strip[1] - alpha, alpha - strip[0])
     scale = np.minimum(room, 2 / np.sqrt(variance)) * (1.2 + 0.6 * turned)
-    return Contours(*(column[:, None] for column in (years, alpha, cumulant, angle, scale, reach)))
+    return Contours(*(column[:, None] for column in (years, alpha, cumulant, angle, scale, cutoff)))

@@ -8,7 +8,7 @@ from engine.calibration.cumulant import Parameters
 from engine.calibration.descent import Minimum
 from engine.calibration.domain import NAMES, Domain
 from engine.calibration.quotes import Quote, Targets
-from engine.core.plausibility import doubt_rate, doubt_volatility, doubt_years, implausible
+from engine.core.plausibility import implausible, warn_of_rate, warn_of_volatility, warn_of_years
 from engine.core.results import Notice
 from engine.market.forward import Forward
 
@@ -47,13 +47,13 @@ def left_out(reasons: Mapping[int, str]) -> Iterator[Notice]:
         yield Notice("quote_left_out", f"quotes.{index} is left out: {reason}.")
 
 
-def doubts(targets: Targets, forward: Forward) -> Iterator[Notice]:
+def input_warnings(targets: Targets, forward: Forward) -> Iterator[Notice]:
     surface = targets.surface
-    yield from doubt_volatility("The quotes' median volatility", _median(targets.volatilities))
-    yield from doubt_years("The longest maturity", float(surface.years.max()))
+    yield from warn_of_volatility("The quotes' median volatility", _median(targets.volatilities))
+    yield from warn_of_years("The longest maturity", float(surface.years.max()))
     for name in ("r", "q"):
         if isinstance(rate := getattr(forward, name), float):
-            yield from doubt_rate(name, rate)
+            yield from warn_of_rate(name, rate)
     if np.abs(surface.k / np.sqrt(np.maximum(surface.years, 1))).min() > 1.5:
         advice = "Give strikes in the unit of s0, and not as percentages or moneyness"
         yield implausible("s0", forward.s0, "far from every strike", advice)

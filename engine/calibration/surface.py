@@ -20,7 +20,7 @@ from engine.calibration.cumulant import Cumulant, Parameters
 from engine.core.arrays import Floats
 from engine.core.interrupt import checkpoint
 
-# A price in doubt goes on to the next: the step in y, how far to go over a contour's reach, and
+# A price in doubt goes on to the next: the step in y, how far to go over a contour's cutoff, and
 # whether on the shared contour.
 _ATTEMPTS = ((0.15, 1.0, True), (0.07, 4.0, True), (0.05, 8.0, False), (0.01, 1000.0, False))
 _BLOCK = 3000  # strikes at a time, over the step: bounds the memory

@@ -232,7 +232,7 @@ class Monitoring:
     def sees(self, time: float) -> bool:
         return self.times is None or time in self.times
 
-    def looks(self, grid: Floats) -> tuple[list[float], list[bool]]:
+    def dates_in(self, grid: Floats) -> tuple[list[float], list[bool]]:
         """For each step, how many dates are strictly inside it, and whether its end is a date."""
         if self.times is None:
             return [math.inf] * (len(grid) - 1), [False] * (len(grid) - 1)

@@ -22,7 +22,7 @@ def implausible(field: str, value: float, taken_as: str, advice: str) -> Notice:
     return Notice("implausible_input", f"{field} is {value:g}, which is {taken_as}. {advice}.")
 
 
-def doubt_variance(field: str, value: float) -> Iterator[Notice]:
+def warn_of_variance(field: str, value: float) -> Iterator[Notice]:
     if value > _MOST_VARIANCE:
         advice = (
             f"For a volatility of {value:g}%, give the variance {(value / 100) ** 2:g}; for a "
@@ -31,46 +31,46 @@ def doubt_variance(field: str, value: float) -> Iterator[Notice]:
         yield implausible(field, value, f"a volatility of {value**0.5:.0%}", advice)
 
 
-def doubt_rate(field: str, value: float) -> Iterator[Notice]:
+def warn_of_rate(field: str, value: float) -> Iterator[Notice]:
     if abs(value) >= _MOST_RATE:
         yield _percent(field, value)
 
 
-def doubt_volatility(field: str, value: float) -> Iterator[Notice]:
+def warn_of_volatility(field: str, value: float) -> Iterator[Notice]:
     if value**2 > _MOST_VARIANCE:
         yield _percent(field, value)
 
 
-def doubt_sigma(field: str, value: float) -> Iterator[Notice]:
+def warn_of_sigma(field: str, value: float) -> Iterator[Notice]:
     if value >= _MOST_SIGMA:
         yield _percent(field, value)
 
 
-def doubt_coupon(field: str, value: float) -> Iterator[Notice]:
+def warn_of_coupon(field: str, value: float) -> Iterator[Notice]:
     if abs(value) >= _MOST_COUPON:
         yield implausible(
             field, value, f"{value:.0%}", f"For {value:g} percent, give {value / 100:g}"
         )
 
 
-def doubt_return(field: str, value: float) -> Iterator[Notice]:
+def warn_of_return(field: str, value: float) -> Iterator[Notice]:
     if abs(value) >= _MOST_RETURN and value != -1:
         yield implausible(
             field, value, f"{value:.0%}", f"For {value:g} percent, give {value / 100:g}"
         )
 
 
-def doubt_level(field: str, value: float | None) -> Iterator[Notice]:
+def warn_of_level(field: str, value: float | None) -> Iterator[Notice]:
     """Of a fraction of the initial price."""
     return _too_small(field, value, _LEAST_LEVEL)
 
 
-def doubt_return_bound(field: str, value: float | None) -> Iterator[Notice]:
-    yield from doubt_return(field, value or 0)
+def warn_of_return_bound(field: str, value: float | None) -> Iterator[Notice]:
+    yield from warn_of_return(field, value or 0)
     yield from _too_small(field, value, _LEAST_RETURN)
 
 
-def doubt_small_coupon(field: str, value: float, period: float) -> Iterator[Notice]:
+def warn_of_small_coupon(field: str, value: float, period: float) -> Iterator[Notice]:
     return _too_small(field, value, _LEAST_COUPON * period)
 
 
@@ -80,7 +80,7 @@ def _too_small(field: str, value: float | None, least: float) -> Iterator[Notice
         yield implausible(field, value, f"{100 * value:g}%", advice)
 
 
-def doubt_price(field: str, value: float | None, spot: float, move: float) -> Iterator[Notice]:
+def warn_of_price(field: str, value: float | None, spot: float, move: float) -> Iterator[Notice]:
     """Of a strike, a barrier or a past price. `move` is the log-price's standard deviation."""
     if not value or value < 0 or spot <= 0:
         return
@@ -100,7 +100,7 @@ def struck_anew(sign: str, field: str, taken_as: str, advice: str) -> Notice:
     return Notice("implausible_input", message)
 
 
-def doubt_years(field: str, value: float) -> Iterator[Notice]:
+def warn_of_years(field: str, value: float) -> Iterator[Notice]:
     if value > _MOST_YEARS:
         advice = f"For {value:g} days, give {value / 365:.4g}; for months, {value / 12:.4g}"
         yield implausible(field, value, f"{value:g} years", advice)

@@ -28,8 +28,8 @@ class LevelMean:
     @classmethod
     def of(cls, moments: Moments, row: Row = Row.SAMPLE) -> "LevelMean":
         carriers, variance = moments.carriers, moments.squared_error[row]
-        doubt = 1 / np.maximum(carriers[row], 1)
-        guarded = variance * (1 + np.sqrt(doubt) + 10 * doubt)
+        per_carrier = 1 / np.maximum(carriers[row], 1)
+        guarded = variance * (1 + np.sqrt(per_carrier) + 10 * per_carrier)
         rare = carriers[Row.RAW] < FEW_CARRIERS
         return cls(moments.count, moments.mean[row], variance, guarded, rare)
 

@@ -24,7 +24,7 @@ class Row(IntEnum):
     PAYOFF = 1  # on the fine path
     RAW = 2  # the same before control variates, to tell whether it is a rare event
     STANDARD = 3  # the correction without the twin; only in a convergence study
-    WITNESS = -1  # a sample of something whose mean is known; only where there is one
+    CHECK_OPTION = -1  # a sample of something whose mean is known; only where there is one
 
 
 class Strategy(Enum):

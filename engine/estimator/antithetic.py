@@ -16,7 +16,7 @@ import numpy as np
 from engine.core.arrays import Floats, Precision
 from engine.core.grid import Grids
 from engine.core.interrupt import checkpoint
-from engine.paths.bridge import Interval
+from engine.paths.bridge import CoarseStep
 from engine.paths.walker import Noise, Walker, Watchlist
 
 
@@ -43,7 +43,7 @@ def simulate(
     watchlist: Watchlist,
     schedule: Grids,
     level: int,
-    intervals: Iterable[Interval],
+    intervals: Iterable[CoarseStep],
     *,
     coupled: Sequence[Path],
     paths: int,
@@ -85,7 +85,7 @@ def _joined(values: Sequence[Any]) -> Any:
     return np.concatenate(values, axis=-1, dtype=float)
 
 
-def _halves(interval: Interval, sign: int) -> list[Floats]:
+def _halves(interval: CoarseStep, sign: int) -> list[Floats]:
     increment, share, deviation = interval
     if deviation is None:
         return [increment]

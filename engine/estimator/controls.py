@@ -1,4 +1,4 @@
-"""Control variates: functions of a path whose means Heston's model gives in closed form."""
+"""Control variates: functions of a path whose means the model gives in closed form."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,14 +11,15 @@ from engine.core.arrays import Floats, Precision, capped_exp
 from engine.core.grid import Averaging
 from engine.estimator.expectation import Control, Functional
 from engine.models.base import Underlying
-from engine.models.shares import Shares, Stock
+from engine.models.equity import EquityModel
+from engine.models.stock_price import StockPrice
 from engine.paths.averages import Average, ConditionalSum
 from engine.paths.covariation import Covariation
 from engine.paths.thresholds import FinalLaw
 from engine.paths.walker import Statistic
 from engine.schemes.base import Scheme
 from engine.schemes.joint import Joint
-from engine.schemes.tilted import Tilted
+from engine.schemes.preintegration import Preintegrating
 
 _FREQUENCIES = (1.0, 2.2, 4.0)  # over the standard deviation of the logarithm
 _CONTINUOUS_DATES = 100  # a continuous average's closed form costs about as much as this many
@@ -29,7 +30,7 @@ _ROUGH, _SINGLE_ROUNDING = 5e-5, 3e-8  # sines and cosines are far quicker in si
 def moment_controls(
     scheme: Scheme,
     law: Law,
-    guide: Law,
+    unbumped: Law,
     option: Option,
     accuracy: float,
     statistic: Statistic | None = None,
@@ -39,13 +40,13 @@ def moment_controls(
     They do not depend on the strike, so a ladder of strikes shares them. `accuracy` is epsilon in
     units of the price.
     """
-    if not (isinstance(law, LogLaw) and isinstance(guide, LogLaw)) or guide.deviation < 1e-6:
+    if not (isinstance(law, LogLaw) and isinstance(unbumped, LogLaw)) or unbumped.deviation < 1e-6:
         return []
     # Powers up to ¼ have a fourth moment in any model.
-    damping = 0.5 if guide.tail is Tail.LIGHT else 0.25
-    powers = [damping + 1j * frequency / guide.deviation for frequency in _FREQUENCIES]
+    damping = 0.5 if unbumped.tail is Tail.LIGHT else 0.25
+    powers = [damping + 1j * frequency / unbumped.deviation for frequency in _FREQUENCIES]
     powers += [damping] if option.kind == "forward" else [damping, 2 * damping]
-    centre = math.log(guide.mean.value)
+    centre = math.log(unbumped.mean.value)
     values, errors = law.moments(*powers)
     units = np.exp(-centre * np.array(powers))
     waves = len(_FREQUENCIES)
@@ -82,18 +83,20 @@ def _powers(x: Gaussian, powers: tuple[complex, ...], centre: float, rough: bool
 def average_controls(
     scheme: Scheme,
     underlying: Underlying,
-    guide: Underlying,
+    unbumped: Underlying,
     averaging: Averaging,
     *options: Option,
 ) -> list[Control]:
     """For each asset: the options on its geometric average, and the means of both averages."""
     controls = []
-    for asset, guide_asset in zip(underlying.assets, guide.assets, strict=True):
-        assert isinstance(asset, Stock)
+    for asset, unbumped_asset in zip(underlying.assets, unbumped.assets, strict=True):
+        assert isinstance(asset, StockPrice)
         law = asset.geometric_law(averaging)
-        light = guide_asset.tail(averaging.schedule.horizon) is Tail.LIGHT
+        light = unbumped_asset.tail(averaging.schedule.horizon) is Tail.LIGHT
         geometric = Average(asset.plain.reader, averaging, geometric=True)
-        for option in (each for each in options if each.kind not in ("forward", "cosine")):
+        for option in options:
+            if not law or option.kind in ("forward", "cosine"):
+                continue
             # The strike is the payoff's, in the units of this asset's reader.
             strike = option.strike / option.scale * underlying.scale / asset.scale
             kind = "put" if option.kind == "call" and not light else option.kind
@@ -102,7 +105,7 @@ def average_controls(
                     scheme, geometric, law, Option(kind, 1.0, asset.on_plain(averaging, strike))
                 )
             )
-        if light and not averaging.is_single_date:
+        if law and light and not averaging.is_single_date:
             controls.append(option_control(scheme, geometric, law, Option("forward", 1.0, 0.0)))
         if light and all(option.kind != "forward" for option in options):
             mean = asset.mean(averaging)
@@ -112,27 +115,32 @@ def average_controls(
 
 
 def final_controls(
-    scheme: Tilted,
-    model: Shares,
-    guide: Shares,
+    scheme: Preintegrating,
+    model: EquityModel,
+    unbumped: EquityModel,
     horizon: float,
     options: Sequence[Sequence[Option]],
 ) -> list[Control]:
-    """Under a `Tilted` scheme: for each asset its options at the end, and the mean of its price.
+    """For each asset, given z: its options at the end, and the mean of its price.
 
     The options are on the price over today's. With one asset, powers of the price are controls too.
     """
     controls, end = [], Averaging.at(horizon)
-    for row, (stock, guide_stock) in enumerate(zip(model.stocks, guide.stocks, strict=True)):
-        law, guide_law = (each.geometric_law(end) for each in (stock, guide_stock))
+    for row, (stock, unbumped_stock) in enumerate(zip(model.stocks, unbumped.stocks, strict=True)):
+        law, unbumped_law = (each.geometric_law(end) for each in (stock, unbumped_stock))
         statistic = FinalLaw(row if len(options) > 1 else None)
-        light = guide_stock.tail(horizon) is Tail.LIGHT
+        light = unbumped_stock.tail(horizon) is Tail.LIGHT
+        if not (law and unbumped_law):
+            forward = Functional(scheme, (statistic,), lognormal_payout, (Option("forward", 1, 0),))
+            mean = stock.plain.mean(end)
+            controls.append(Control(forward, np.array([mean]), np.array([1e-15 * mean])))
+            continue
         plain = [o._replace(strike=stock.on_plain(end, o.strike)) for o in options[row]]
         for option in (*plain, *[Option("forward", 1.0, 0.0)] * light):
             controls.append(option_control(scheme, statistic, law, option, lognormal_payout))
         if len(options) == 1:
             controls += moment_controls(
-                scheme, law, guide_law, Option("forward", 1.0, 0.0), _ROUGH, statistic
+                scheme, law, unbumped_law, Option("forward", 1.0, 0.0), _ROUGH, statistic
             )
     inner = scheme.inner
     return controls + (covariance_controls(scheme, inner) if isinstance(inner, Joint) else [])
@@ -152,7 +160,7 @@ def covariance_controls(scheme: Scheme, joint: Joint) -> list[Control]:
 def gap_controls(
     scheme: Scheme,
     underlying: Underlying,
-    guide: Underlying,
+    unbumped: Underlying,
     averaging: Averaging,
     option: Option,
     accuracy: float,
@@ -162,14 +170,16 @@ def gap_controls(
     That is nearly all by which the two options differ (Curran 1994). The step at the strike is
     smoothed over about the size of the gap. `accuracy` is epsilon in the units of the reader.
     """
-    if not (isinstance(underlying, Stock) and isinstance(guide, Stock)):
+    if not (isinstance(underlying, StockPrice) and isinstance(unbumped, StockPrice)):
         return []
-    law, guide_law = (each.geometric_law(averaging) for each in (underlying, guide))
+    law, unbumped_law = (each.geometric_law(averaging) for each in (underlying, unbumped))
+    if not (law and unbumped_law):
+        return []
     option = Option(option.kind, 1.0, underlying.on_plain(averaging, option.strike / option.scale))
-    gap, dates = guide_law.deviation**2, len(averaging.weights or range(_CONTINUOUS_DATES))
+    gap, dates = unbumped_law.deviation**2, len(averaging.weights or range(_CONTINUOUS_DATES))
     worthwhile = gap > 1e-6 and dates <= _MOST_DATES and gap**2 > 5000 * (dates + 14) * accuracy**2
     sound = option.kind in ("call", "put") and option.strike > 0 and not averaging.is_single_date
-    if not (worthwhile and sound and guide.tail(averaging.schedule.horizon) is Tail.LIGHT):
+    if not (worthwhile and sound and unbumped.tail(averaging.schedule.horizon) is Tail.LIGHT):
         return []
     step = option.log_strike - 0.4 * gap, 0.9 * gap
     averages = tuple(

@@ -11,11 +11,11 @@ from engine.core.grid import Schedule
 from engine.core.interrupt import checkpoint
 from engine.driver.driver import PILOT
 from engine.driver.hierarchy import Hierarchy
+from engine.estimator.check_option import check_option_of
 from engine.estimator.estimand import Estimand
 from engine.estimator.expectation import Expectation
 from engine.estimator.regression import fit_controls
 from engine.estimator.sampler import Sampler
-from engine.estimator.witness import witness_of
 from engine.models.base import Model
 from engine.settings import Settings
 
@@ -84,7 +84,7 @@ class Estimator(Generic[T]):
 def grouped(
     valuations: Iterable[Valuation[T]], settings: Settings, model: Model | None = None
 ) -> list[Estimator[T]]:
-    """Given the `model`, each estimator also samples a witness."""
+    """Given the `model`, each estimator also samples a check option."""
     shared: dict[Hashable, list[Valuation[T]]] = {}
     for valuation in valuations:
         checkpoint()
@@ -112,13 +112,13 @@ def _estimator(
     )
     estimands, cost = fit_controls(estimands, schedule, level, paths, settings.seed)
 
-    witness = witness_of(model, scheme, schedule) if model else None
+    check_option = check_option_of(model, scheme, schedule) if model else None
     sampler = Sampler(
         schedule,
         [portfolio for estimand in estimands for portfolio in (estimand.portfolio, estimand.raw)],
         antithetic=settings.estimator != "standard",
         quasi=settings.sampling == "sobol",
-        witness=witness,
+        check_option=check_option,
         rough=settings.variance_reduction and all(estimand.rough for estimand in estimands),
     )
     rounding = _SINGLE_ROUNDING if sampler.single else _ROUNDING

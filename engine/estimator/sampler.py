@@ -17,8 +17,8 @@ from engine.core.interrupt import checkpoint
 from engine.driver.hierarchy import LevelTerm
 from engine.driver.moments import Moments
 from engine.estimator.antithetic import Path, correction, coupled_paths, simulate
+from engine.estimator.check_option import CheckOption
 from engine.estimator.expectation import Functional
-from engine.estimator.witness import Witness
 from engine.paths.bridge import bridge_of
 from engine.paths.normals import SCRAMBLINGS, Draw, pseudo_normals, sobol_normals
 from engine.paths.walker import Statistic, Watchlist
@@ -51,14 +51,14 @@ class Sampler:
         *,
         antithetic: bool,
         quasi: bool,
-        witness: Witness | None = None,
+        check_option: CheckOption | None = None,
         rough: bool = False,
     ) -> None:
         """For a `rough` accuracy, paths are stepped in single precision where they can be."""
         self.schedule, self.antithetic, self.quasi = schedule, antithetic, quasi
-        self._given, self.witness = portfolios, witness
-        if witness:
-            portfolios = [{witness.functional: np.ones(1)}, *portfolios]
+        self._given, self.check_option = portfolios, check_option
+        if check_option:
+            portfolios = [{check_option.functional: np.ones(1)}, *portfolios]
         uses = Counter(functional for portfolio in portfolios for functional in portfolio)
         # Functionals share their noise if they agree on the grids and on how it is mixed.
         self._watchlists: dict[_Noise, dict[Scheme, list[Statistic]]] = {}
@@ -119,7 +119,7 @@ class Sampler:
             kept,
             antithetic=self.antithetic,
             quasi=self.quasi,
-            witness=self.witness,
+            check_option=self.check_option,
             rough=self.single,
         )
 
@@ -143,7 +143,7 @@ class Sampler:
         return noise + self._steps(term) * self._step_work + ends
 
     def sample(self, term: LevelTerm, draw: Draw) -> Iterator[Floats]:
-        """The values of any witness and then of each portfolio, by `coupled` path (rows)."""
+        """The values of any check option and then of each portfolio, by `coupled` path (rows)."""
         _keep_freed_memory()
         if self.single and self.schedule.steps(term.level) <= _MOST_SINGLE_STEPS:
             draw = replace(draw, dtype=np.float32)
@@ -242,13 +242,13 @@ class Sampling:
         portfolios = self.sampler.sample(self.term, draw)
         estimands = []
         with np.errstate(all="ignore"):
-            witness = [correction(next(portfolios))] if self.sampler.witness else []
+            check_option = [correction(next(portfolios))] if self.sampler.check_option else []
             for values, raw in zip(portfolios, portfolios, strict=True):
                 rows = [correction(values), values[0], raw[0]]
                 if self.with_standard:
                     rows.append(correction(values[::2]))
                 estimands.append(
-                    Moments.of(np.array(rows + witness), SCRAMBLINGS * self.sampler.quasi)
+                    Moments.of(np.array(rows + check_option), SCRAMBLINGS * self.sampler.quasi)
                 )
         return Moments.stack(estimands)
 

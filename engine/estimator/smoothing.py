@@ -1,4 +1,4 @@
-"""Payoffs on an interval of the normal z that a `Tilted` scheme leaves to integrate."""
+"""Payoffs on an interval of the normal z that a `Preintegrating` scheme leaves to integrate."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -6,7 +6,7 @@ from scipy.special import ndtr, ndtri
 from engine.analytic.options import Option, payout
 from engine.core.arrays import Floats, capped_exp
 from engine.models.prices import Prices
-from engine.paths.thresholds import FAR, Line
+from engine.paths.thresholds import FAR, LogPriceGivenZ
 
 
 def chance(low: Floats | float, high: Floats | float) -> Floats:
@@ -16,12 +16,12 @@ def chance(low: Floats | float, high: Floats | float) -> Floats:
 
 
 def over_rows(values: Floats) -> Floats:
-    """The mean over the fine paths that an `Interval` follows."""
+    """The mean over the fine paths that an `SurvivalRange` follows."""
     return np.asarray(values.mean(axis=0)) if values.ndim > 1 else values
 
 
 def option_between(
-    line: Line,
+    line: LogPriceGivenZ,
     low: Floats | float,
     high: Floats | float,
     prices: Prices,

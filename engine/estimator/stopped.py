@@ -17,14 +17,14 @@ from engine.core.arrays import Complexes, Floats, capped_exp, running_minimum
 from engine.core.faddeeva import right_erfcx
 from engine.core.grid import Averaging
 from engine.estimator.expectation import Control, Functional
-from engine.models.shares import Shares
-from engine.paths.observations import Observed, Sighted, Sightings
-from engine.paths.thresholds import FinalLine, Line
+from engine.models.equity import EquityModel
+from engine.paths.observations import ObservationState, ObservationStates, ObservationThresholds
+from engine.paths.thresholds import FinalLogPrice, LogPriceGivenZ
 
 _DAMPING = 0.5
 _FREQUENCIES = (0.8, 1.8, 3.0)  # over the standard deviation of the logarithm
 _MOST_WAVES = 12  # over all the assets
-_MOST_SIGHTINGS = 500  # dates times assets, which bounds the memory
+_MOST_STATES = 500  # dates times assets, which bounds the memory
 _FURTHEST = 8.0
 _ROUNDING = 1e-8
 
@@ -38,17 +38,22 @@ class _Powers:
     row: int | None
 
 
-def stopped_controls(calls: Observed, model: Shares, guide: Shares) -> list[Control]:
+def stopped_controls(
+    calls: ObservationThresholds, model: EquityModel, unbumped: EquityModel
+) -> list[Control]:
     count, dates = len(model.parts), calls.dates
-    if count * len(dates) > _MOST_SIGHTINGS or not calls.scheme.smooths:
+    if count * len(dates) > _MOST_STATES or not calls.scheme.smooths:
         return []
-    controls, statistics = [], (calls, Sighted(dates, count), FinalLine())
-    for stock, guide_stock in zip(model.stocks, guide.stocks, strict=True):
-        deviation = max(guide_stock.geometric_law(Averaging.at(dates[-1])).deviation, 1e-3)
+    controls, statistics = [], (calls, ObservationStates(dates, count), FinalLogPrice())
+    for stock, unbumped_stock in zip(model.stocks, unbumped.stocks, strict=True):
+        affine, law = stock.model.affine, unbumped_stock.geometric_law(Averaging.at(dates[-1]))
+        if not (affine and law):
+            continue
+        deviation = max(law.deviation, 1e-3)
         waves = (
             _DAMPING + 1j * f / deviation for f in _FREQUENCIES[: max(1, _MOST_WAVES // count)]
         )
-        powers = _Powers(stock.model.dynamics, (_DAMPING, 1, *waves), stock.row)
+        powers = _Powers(affine, (_DAMPING, 1, *waves), stock.row)
         with np.errstate(all="ignore"):
             a, b = powers.dynamics.exponents(np.array(powers.powers), np.array(dates[-1:]))
         means = _real_rows(np.exp(a + b * powers.dynamics.v0)[0])
@@ -62,7 +67,11 @@ def _real_rows(values: np.ndarray) -> Floats:
 
 
 def _stopped(
-    calls: Floats, seen: Sightings, line: Line, dates: tuple[float, ...], of: _Powers
+    calls: Floats,
+    seen: ObservationState,
+    line: LogPriceGivenZ,
+    dates: tuple[float, ...],
+    of: _Powers,
 ) -> Floats:
     lowest, p = running_minimum(calls), np.array(of.powers)[:, None]
     centres, slopes, variances = seen if of.row is None else (each[:, of.row] for each in seen)

@@ -39,16 +39,16 @@ def lowest_level(schedule: Schedule, state: Functional, start: Floats, least: in
             paths = np.array(list(sampler.sample(LevelTerm(level, True), Draw(_KEY, 0, 64))))
             fine, coarse = paths[:, 0], paths[:, 1]
             if np.abs(paths).max() < 1e30:
-                reach = np.abs(fine - start[:, None]).mean(axis=1)
-                return np.abs(fine - coarse).mean(axis=1), reach + 0.01 * reach.max()
+                travel = np.abs(fine - start[:, None]).mean(axis=1)
+                return np.abs(fine - coarse).mean(axis=1), travel + 0.01 * travel.max()
         return np.full(len(start), np.inf), np.zeros(len(start))
 
     level = max(_USUAL_LEVEL, least + 1)
-    gap, reach = compare(level)
-    while (gap > reach / 2).any() and level < _FINEST_LEVEL:
+    gap, travel = compare(level)
+    while (gap > travel / 2).any() and level < _FINEST_LEVEL:
         level += 1
-        gap, reach = compare(level)
-    below = (n for n in range(level - 1, least, -1) if (compare(n)[0] > reach).any())
+        gap, travel = compare(level)
+    below = (n for n in range(level - 1, least, -1) if (compare(n)[0] > travel).any())
     return next(below, least)
 
 

@@ -174,7 +174,7 @@ class Calibrating:
             converged=not failures,
             warnings=(
                 *failures,
-                *notices.doubts(self._fitted, self._market.forward),
+                *notices.input_warnings(self._fitted, self._market.forward),
                 *notices.unit_in_doubt(self._quotes, self._reasons, best, self._domain),
                 *notices.about_fit(best, self._fitted, self._domain),
                 *notices.left_out(self._reasons),

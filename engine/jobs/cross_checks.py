@@ -35,33 +35,37 @@ def cross_checks(
         fault = f"The estimate, {price:.6g}, is too far from the reference, {reference.price:.6g}."
     elif not low - allowed <= price <= high + allowed:
         fault = f"The estimate, {price:.6g}, was far outside the payoff's no-arbitrage bounds."
-    elif _witness_error(snapshot) > epsilon:
+    elif _check_option_error(snapshot) > epsilon:
         fault = "An option of known value, priced on the same paths, came out wrong."
     else:
         return
     yield Notice("cross_check", f"{fault} {_ADVICE}")
 
 
-def _witness_error(snapshot: Snapshot[Trade]) -> float:
-    """What the witness misses beyond its own error bars, scaled to the size of the trade."""
-    witness, now = snapshot.estimator.sampler.witness, snapshot.now
-    if witness is None:
+def _check_option_error(snapshot: Snapshot[Trade]) -> float:
+    """What the check option misses beyond its own error bars, scaled to the size of the trade."""
+    check_option, now = snapshot.estimator.sampler.check_option, snapshot.now
+    if check_option is None:
         return 0.0
-    sums = [snapshot.moments[term][Row.WITNESS, snapshot.place] for term in now.summed]
-    gap = abs(sum(float(each.mean) for each in sums) - witness.mean)
+    sums = [snapshot.moments[term][Row.CHECK_OPTION, snapshot.place] for term in now.summed]
+    gap = abs(sum(float(each.mean) for each in sums) - check_option.mean)
     if gap**2 <= _ERROR_BARS**2 * sum(each.squared_error for each in sums):
         return 0.0
     place = [snapshot.place]
-    measured = {t: LevelMean.of(snapshot.moments[t][:, place], Row.WITNESS) for t in now.measured}
+    measured = {
+        t: LevelMean.of(snapshot.moments[t][:, place], Row.CHECK_OPTION) for t in now.measured
+    }
     hierarchy = replace(
         now.hierarchy,
         spread=np.zeros(1),
         floor=np.array([2 / min(measured[term].count for term in now.summed) + 1e-5]),
-        hidden_bias=witness.hidden_bias[:, None],
+        hidden_bias=check_option.hidden_bias[:, None],
     )
     own = Assessment(hierarchy, measured, now.first, now.last)
     excess = gap - _ERROR_BARS * own.noise[0] - 2 * own.bias[0]
-    size = max((kink.slope * witness.move + kink.jump for kink in snapshot.item.kinks), default=0)
+    size = max(
+        (kink.slope * check_option.move + kink.jump for kink in snapshot.item.kinks), default=0
+    )
     return float(excess) * size
 
 

@@ -13,7 +13,7 @@ from engine.estimator.sampler import Sampler
 
 _EXACT = 1e-13  # in units of the expectation: a correction below this is rounding
 _FITTED_LEVELS = 5
-_MOST_DOUBT = 0.35  # the standard error of a rate that is still worth showing
+_MOST_ERROR = 0.35  # the standard error of a rate that is still worth showing
 
 
 def kurtosis(moments: Moments) -> float | None:
@@ -70,26 +70,28 @@ def fit_rates(steps: Sequence[int], corrections: Sequence[Moments], costs: Seque
     means = np.abs([correction.mean for correction in corrections])
     errors = np.sqrt([correction.squared_error for correction in corrections])
     variances = np.array([correction.variance for correction in corrections])
-    doubts = np.sqrt([max((kurtosis(each) or 1) - 1, 0) / each.count for each in corrections])
+    relative_errors = np.sqrt(
+        [max((kurtosis(each) or 1) - 1, 0) / each.count for each in corrections]
+    )
     seen, varied = means > np.maximum(3 * errors, _EXACT), variances > _EXACT**2
     growth = _slope(x, np.array(costs[fitted], float), np.zeros(len(x)))
     return Rates(
         alpha=_decay(x[seen], means[seen], errors[seen] / means[seen]),  # noise has no rate
-        beta=_decay(x[varied], variances[varied], doubts[varied]),
+        beta=_decay(x[varied], variances[varied], relative_errors[varied]),
         gamma=growth,
     )
 
 
-def _decay(x: Floats, y: Floats, doubts: Floats) -> float | None:
+def _decay(x: Floats, y: Floats, relative_errors: Floats) -> float | None:
     """Figures that still rise with the level are not yet on their way to a limit."""
-    slope = _slope(x, y, doubts)
+    slope = _slope(x, y, relative_errors)
     return -slope if slope is not None and slope < 0 else None
 
 
-def _slope(x: Floats, y: Floats, doubts: Floats) -> float | None:
-    """Of log₂ y. `doubts` are the relative errors of y."""
+def _slope(x: Floats, y: Floats, relative_errors: Floats) -> float | None:
+    """Of log₂ y."""
     if len(set(x)) < 2:
         return None
     weights = (x - x.mean()) / np.sum((x - x.mean()) ** 2)
-    doubt = np.linalg.norm(weights * doubts) / math.log(2)
-    return float(weights @ np.log2(y)) if doubt <= _MOST_DOUBT else None
+    error = np.linalg.norm(weights * relative_errors) / math.log(2)
+    return float(weights @ np.log2(y)) if error <= _MOST_ERROR else None

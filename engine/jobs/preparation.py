@@ -13,7 +13,9 @@ from engine.estimator.estimand import Estimand
 from engine.estimator.excursions import Kink
 from engine.estimator.multilevel import Estimator, Valuation, grouped
 from engine.models.base import Model
-from engine.payoffs.base import Method, Payoff
+from engine.payoffs.base import Payoff
+from engine.pricers.base import Method
+from engine.pricers.registry import pricer_of
 from engine.settings import Settings
 
 # A chance is held to this many times epsilon over the notional, within these limits.
@@ -50,16 +52,12 @@ class Preparation:
     def _valuations(self, index: int) -> Iterator[Valuation[Trade]]:
         settings = self.settings
         method = Method(settings.scheme, settings.variance_reduction, self.model, settings.epsilon)
-        expectation = self.payoffs[index].expectation(self.model, method)
+        pricer = pricer_of(self.payoffs[index], self.model)
+        expectation = pricer.expectation(method)
         estimand = Estimand.of(
             [expectation], [1.0], spread=expectation.spread, accuracy=settings.epsilon
         )
-        trade = Trade(
-            index,
-            expectation.infinite_variance,
-            expectation.kinks,
-            self.payoffs[index].bounds(self.model),
-        )
+        trade = Trade(index, expectation.infinite_variance, expectation.kinks, pricer.bounds())
         yield Valuation(trade, expectation, [estimand])
         accuracy = float(
             np.clip(_CHANCE_ERRORS * settings.epsilon / expectation.unit, *_CHANCE_ACCURACY)
@@ -85,5 +83,5 @@ class References:
         references = {}
         for index, payoff in self.payoffs.items():
             checkpoint()
-            references[index] = payoff.reference(self.model)
+            references[index] = pricer_of(payoff, self.model).reference()
         return references

@@ -21,8 +21,9 @@ from engine.jobs.preparation import Preparation, References, Trade
 from engine.jobs.report import report
 from engine.jobs.rounds import Simulation, Snapshot, interleave
 from engine.models.base import Model
-from engine.models.shares import Shares
+from engine.models.equity import EquityModel
 from engine.payoffs.base import Payoff
+from engine.pricers.registry import pricer_of
 from engine.settings import GREEKS, Settings
 
 T = TypeVar("T")
@@ -118,8 +119,8 @@ class Pricing:
         return self._payoffs[index].maturity
 
     def _footprint(self, index: int) -> float:
-        assets = len(self._model.parts) if isinstance(self._model, Shares) else 1
-        return self._payoffs[index].footprint * math.sqrt(assets)
+        assets = len(self._model.parts) if isinstance(self._model, EquityModel) else 1
+        return pricer_of(self._payoffs[index], self._model).footprint * math.sqrt(assets)
 
     def _together(self, attempts: Iterable[Attempt]) -> list[list[Attempt]]:
         def key(attempt: Attempt) -> Hashable:
@@ -203,10 +204,11 @@ class Pricing:
         model = self._until(self._maturity(index))
         payoff, reference = self._payoffs[index], self._references[index]
         estimate = report(
-            snapshot, self.settings.epsilon, reference, [*payoff.doubts(model), *notices]
+            snapshot, self.settings.epsilon, reference, [*payoff.input_warnings(model), *notices]
         )
-        life = payoff.life(*zip(*(c.estimate for c in chances), strict=True)) if chances else None
-        implied = payoff.implied_volatility(model, estimate.price)
+        pricer = pricer_of(payoff, model)
+        life = pricer.life(*zip(*(c.estimate for c in chances), strict=True)) if chances else None
+        implied = pricer.implied_volatility(estimate.price)
         return replace(estimate, id=payoff.id, implied_volatility=implied, autocall=life)
 
     def _with_greeks(self, estimates: list[Estimate]) -> list[Estimate]:

@@ -59,7 +59,7 @@ def report(
         *notices,
         *_limits(estimator, now, estimand, target, finished=snapshot.finished),
         *([INFINITE_VARIANCE] if snapshot.item.infinite_variance else []),
-        *_doubts(now, estimand, moments, price / unit, target),
+        *_sampling_warnings(now, estimand, moments, price / unit, target),
         *cross_checks(snapshot, price, epsilon, reference),
     )
     offset = within_bounds(offset, simulated, snapshot.item.bounds)
@@ -103,7 +103,7 @@ def _limits(
         )
 
 
-def _doubts(
+def _sampling_warnings(
     now: Assessment, estimand: int, moments: dict[LevelTerm, Moments], price: float, target: float
 ) -> Iterator[Notice]:
     noticeable = max(0.2 * abs(price), min(1e3 * now.hierarchy.floor[estimand], 1e-8))

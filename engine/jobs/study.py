@@ -19,7 +19,9 @@ from engine.jobs.projection import Measured, project
 from engine.jobs.report import INFINITE_VARIANCE
 from engine.jobs.rounds import Simulation, interleave, sampling_submissions
 from engine.models.base import Model
-from engine.payoffs.base import Method, Payoff
+from engine.payoffs.base import Payoff
+from engine.pricers.base import Method
+from engine.pricers.registry import pricer_of
 from engine.settings import ESTIMATORS, Settings
 
 DEFAULT_SAMPLES = 50_000
@@ -92,7 +94,7 @@ class Convergence:
             payoff.check(model)
         except InvalidInput as error:
             raise error.within("payoff") from None
-        expectation = payoff.expectation(model, Method(scheme, False, model))
+        expectation = pricer_of(payoff, model).expectation(Method(scheme, False, model))
         self.max_level = (
             max(_DEFAULT_LEVELS, expectation.lowest_level + 2) if max_level is None else max_level
         )
@@ -217,7 +219,10 @@ class Convergence:
     def result(self, elapsed_seconds: float) -> Study:
         levels = self._levels()
         multilevel = self._multilevels["antithetic"]
-        warnings = [*self._payoff.doubts(self._model), *self._model.notices(self._settings.scheme)]
+        warnings = [
+            *self._payoff.input_warnings(self._model),
+            *self._model.notices(self._settings.scheme),
+        ]
         if multilevel.items[0].infinite_variance:
             warnings.append(INFINITE_VARIANCE)
         if any(level.count < self._samples for level in levels):

@@ -47,9 +47,9 @@ class Underlying(ABC):
         """The law of an average, if it is Gaussian or lognormal given the volatility's path."""
         return None
 
-    def folded(self, averaging: Averaging, *, geometric: bool) -> "Folded":
+    def simplified(self, averaging: Averaging, *, geometric: bool) -> "SimplifiedAverage":
         """The same average, with as much of the forward's shape as can be taken out of the path."""
-        return Folded(self, averaging, 1.0, 0.0)
+        return SimplifiedAverage(self, averaging, 1.0, 0.0)
 
     def tail(self, horizon: float) -> Tail:
         return Tail.LIGHT
@@ -60,7 +60,7 @@ class Underlying(ABC):
         return ()
 
 
-class Folded(NamedTuple):
+class SimplifiedAverage(NamedTuple):
     """An average that is factor·(this average of this underlying) + addend."""
 
     underlying: Underlying
@@ -98,7 +98,7 @@ class Model(ABC):
     def notices(self, scheme: str) -> list[Notice]:
         return []
 
-    def doubts(self, maturity: float) -> Iterator[Notice]:
+    def input_warnings(self, maturity: float) -> Iterator[Notice]:
         """About figures that are probably in the wrong unit."""
         yield from ()
 

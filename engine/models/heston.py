@@ -1,46 +1,40 @@
 """Heston's stochastic volatility model."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Self
 
+from engine.analytic.riccati import Affine
+from engine.core.decay import decayed
 from engine.core.errors import check_number
-from engine.core.plausibility import doubt_sigma, doubt_variance
+from engine.core.plausibility import warn_of_sigma, warn_of_variance
 from engine.core.results import Notice
-from engine.market.curves import Rate
-from engine.market.forward import Dividend
-from engine.models.shares import Share
+from engine.models.equity import ParameterRange, StockModel
 from engine.schemes.heston import HestonScheme
 from engine.schemes.milstein import HestonMilstein
 from engine.schemes.qe import QuadraticExponential
 
 _SCHEMES: dict[str, type[HestonScheme]] = {"qe": QuadraticExponential, "milstein": HestonMilstein}
 _VARIANCE = ("v0", "kappa", "theta", "sigma")
+_NEAREST = 1e-3  # in log-price: a nearer barrier is taken to be this far, to bound a pilot's cost
 
 
 @dataclass(frozen=True, kw_only=True)
-class Heston(Share):
+class Heston(StockModel):
     """dS = (r - q) S dt + √v S dw1 and dv = κ(θ - v) dt + σ√v dw2, with corr(w1, w2) = ρ.
 
-    `v0` and `theta` are variances a year. `r` and `q` are continuously compounded decimals, or
-    `Curve`s. With cash `dividends`, the equation is that of the price less their value. That is
-    the value of them all or, if `dividend_model` is `escrowed`, of those up to a payoff's maturity.
+    `v0` and `theta` are variances a year. The market fields are those of `StockModel`.
     """
 
-    s0: float
     v0: float
-    r: Rate
-    q: Rate = 0.0
     kappa: float
     theta: float
     sigma: float
     rho: float = 0.0
-    dividends: Sequence[Dividend] = ()
-    dividend_model: str | None = None
 
     def __post_init__(self) -> None:
-        self._check_market()
+        super().__post_init__()
         for name in _VARIANCE:
             check_number(name, getattr(self, name), 0)
         check_number("rho", self.rho, -1, 1)
@@ -63,10 +57,64 @@ class Heston(Share):
     def _faster_variance(self, pace: float) -> dict[str, float]:
         return {name: pace * getattr(self, name) for name in _VARIANCE}
 
-    def volatility_doubts(self, field: str) -> Iterator[Notice]:
-        yield from doubt_variance(f"{field}.v0", self.v0)
-        yield from doubt_variance(f"{field}.theta", self.theta)
-        yield from doubt_sigma(f"{field}.sigma", self.sigma)
+    @property
+    def lowest_volatility(self) -> float:
+        return math.sqrt(min(self.v0, self.theta))
+
+    def _memory(self, horizon: float) -> float:
+        """The weight of v0 in E ∫v dt."""
+        return min(decayed(self.kappa, horizon), horizon)
+
+    def integrated_variance(self, horizon: float) -> float:
+        memory = self._memory(horizon)
+        return self.v0 * memory + self.theta * (horizon - memory)
+
+    @property
+    def affine(self) -> Affine:
+        return Affine(
+            v0=self.v0,
+            inflow=self.kappa * self.theta,
+            kappa=self.kappa,
+            sigma=self.sigma,
+            rho=self.rho,
+            carry=self.forward.carry,
+        )
+
+    def parameter_ranges(self, maturity: float, move: float) -> Mapping[str, ParameterRange]:
+        memory, variance = self._memory(maturity), max(move**2, self.integrated_variance(maturity))
+
+        def doubling(weight: float) -> float:
+            """What a variance with this weight in E ∫v dt must gain to double it, within reason."""
+            return variance / max(weight, maturity / 20)
+
+        return {
+            "v0": ParameterRange(doubling(memory), 0, math.inf),
+            "kappa": ParameterRange(max(self.kappa, 1 / maturity), 0, math.inf),
+            "theta": ParameterRange(doubling(maturity - memory), 0, math.inf),
+            "sigma": ParameterRange(max(self.sigma, move / memory), 0, math.inf),
+            "rho": ParameterRange(1, -1, 1),
+        }
+
+    def large_move(self, horizon: float, *, conditional: bool) -> float:
+        deviation = math.sqrt(self.integrated_variance(horizon))
+        # Far out, the log-price has an exponential tail whose scale is about σT/π.
+        tail = self.sigma * decayed(self.kappa, horizon) / math.pi
+        return deviation and deviation * (abs(self.rho) if conditional else 1) + tail
+
+    def bridge_resolution(self, horizon: float, distance: float) -> float:
+        """A step moves the price by about ρσh even from no variance. That must be small beside the
+        distance, or beside the move that would use up the variance."""
+        if not self.sigma:
+            return 0.0
+        total = self.integrated_variance(horizon)
+        variance = min(self.v0, total / horizon) if distance else 2 * total / horizon
+        clear = max(distance, variance / self.sigma, _NEAREST)
+        return 2 * abs(self.rho) * self.sigma * horizon / clear
+
+    def volatility_warnings(self, field: str) -> Iterator[Notice]:
+        yield from warn_of_variance(f"{field}.v0", self.v0)
+        yield from warn_of_variance(f"{field}.theta", self.theta)
+        yield from warn_of_sigma(f"{field}.sigma", self.sigma)
 
     def notices(self, scheme: str) -> list[Notice]:
         feller = self.scheme(scheme).feller

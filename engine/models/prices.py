@@ -1,4 +1,4 @@
-"""An underlying that is made of share prices, and how to read it where their forwards bend."""
+"""An underlying that is made of stock prices, and how to read it under curves and dividends."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -13,6 +13,7 @@ from engine.core.grid import Averaging
 from engine.market.forward import SAME_DATE, Forward
 from engine.models.readers import Reader
 
+TOUCHING = 1e-11  # of a level: so near is at it, whatever the rounding
 _MOST_KEPT = 2100  # points: the tables of a finer grid are too large to cache
 _COMBINE: dict[str, np.ufunc] = {"min": np.minimum, "max": np.maximum, "basket": np.add}
 
@@ -92,7 +93,7 @@ def _along(prices: Prices, grid: bytes, cum: bool) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Quote(Reader):
+class PriceReader(Reader):
     """Reads prices whose scale and cushion change with time. `row` picks one of several assets."""
 
     prices: Prices
@@ -109,12 +110,12 @@ class Quote(Reader):
 
 
 @lru_cache(maxsize=64)
-def _nodes(quote: Quote, averaging: Averaging, grid: bytes) -> list[Reader]:
+def _nodes(reader: PriceReader, averaging: Averaging, grid: bytes) -> list[Reader]:
     """Each grid point takes the mean scale and cushion of the dates that it stands in for.
 
     So a dividend between two grid points costs an average no accuracy.
     """
-    times, prices = np.frombuffer(grid), quote.prices
+    times, prices = np.frombuffer(grid), reader.prices
     rule = averaging.quadrature(np.concatenate([times, *(f.knots for f in prices.forwards)]))
     weights, shares = np.array(rule.weights), rule.node_weights(times)
 
@@ -126,7 +127,7 @@ def _nodes(quote: Quote, averaging: Averaging, grid: bytes) -> list[Reader]:
         return np.asarray((np.array(sums) / np.where(shares == 0, 1.0, shares)).T)
 
     scales, cushions = map(mean, prices.along(np.array(rule.schedule.dates)))
-    return [_Node(prices.kind, *line, quote.row) for line in zip(scales, cushions, strict=True)]
+    return [_Node(prices.kind, *line, reader.row) for line in zip(scales, cushions, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,3 +146,7 @@ class _Node(Reader):
         values *= self.scales[:, None].astype(x.dtype)
         values += self.cushions[:, None].astype(x.dtype)
         return np.asarray(_COMBINE[self.kind].reduce(values))
+
+
+def is_at_or_above(price: float, level: float | None) -> bool:
+    return level is not None and price >= level * (1 - TOUCHING)

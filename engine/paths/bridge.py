@@ -10,7 +10,7 @@ from engine.core.arrays import Floats
 from engine.core.grid import Grids
 
 
-class Interval(NamedTuple):
+class CoarseStep(NamedTuple):
     """One coarse step. Its first fine step has the increment share·increment + deviation."""
 
     increment: Floats
@@ -49,11 +49,11 @@ class Bridge:
         # Points rank by level, coarsest first, and are needed in the order that their steps start.
         self.ranks = np.argsort(np.concatenate(starts), kind="stable")
 
-    def intervals(self, normals: Iterator[Floats]) -> Iterator[Interval]:
+    def intervals(self, normals: Iterator[Floats]) -> Iterator[CoarseStep]:
         """The steps of the level below, given one array of normals for each of `ranks`."""
         pending = [(0, 0, next(normals) * self._root_scale)]
         if not self._splits:
-            yield Interval(pending.pop()[2], 1.0, None)
+            yield CoarseStep(pending.pop()[2], 1.0, None)
         while pending:
             depth, index, increment = pending.pop()
             (child, share, scale), deviation = self._splits[depth][index], None
@@ -61,7 +61,7 @@ class Bridge:
                 deviation = next(normals)
                 deviation *= scale
             if depth == len(self._splits) - 1:
-                yield Interval(increment, share, deviation)
+                yield CoarseStep(increment, share, deviation)
             elif deviation is None:
                 pending.append((depth + 1, child, increment))
             else:

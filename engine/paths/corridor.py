@@ -11,18 +11,18 @@ from engine.core.grid import Monitoring
 from engine.core.tables import exponential
 from engine.market.curves import Rate, as_curve
 from engine.models.prices import Prices
-from engine.paths.looks import looks, overshoot
-from engine.paths.thresholds import Cut, Level, standardised
+from engine.paths.monitored_steps import monitored_steps, overshoot
+from engine.paths.thresholds import BarrierLevel, BarrierThreshold, standardised
 from engine.paths.walker import Noise, Statistic, Tracker
 from engine.schemes.base import State
-from engine.schemes.heston import HestonScheme
-from engine.schemes.tilted import Tilted
+from engine.schemes.preintegration import Preintegrating
+from engine.schemes.stock import StockScheme
 
 _UNCROSSABLE = 6.5  # standard deviations: a range that a step has with a chance of 2e-10
 _LARGEST_DRAW = 22.0  # only rounding gives more, where the variance is nil
 
 
-class Interval(NamedTuple):
+class SurvivalRange(NamedTuple):
     """The values of z for which no barrier is touched.
 
     On a coarse grid, each field may have a row for each fine path that it follows.
@@ -35,13 +35,13 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Corridor(Statistic):
-    """Watches for the underlying at or beyond either barrier. Its value is an `Interval`.
+    """Watches for the underlying at or beyond either barrier. Its value is an `SurvivalRange`.
 
     Under continuous monitoring, its own Brownian motion draws each step's peak and trough.
     """
 
     allows_single_precision = True
-    scheme: Tilted
+    scheme: Preintegrating
     prices: Prices
     monitoring: Monitoring
     lower: float | None
@@ -64,13 +64,15 @@ class Corridor(Statistic):
 
 class _CorridorTracker:
     def __init__(self, corridor: Corridor, times: Floats, start: State) -> None:
-        self._looks = looks(corridor.monitoring, times)
+        self._monitored = monitored_steps(corridor.monitoring, times)
         self._state, self._is_basket = start, corridor.prices.is_basket
         barriers = {-1: corridor.lower, 1: corridor.upper}
 
-        def levels(*, cum: bool) -> dict[int, Level]:
+        def levels(*, cum: bool) -> dict[int, BarrierLevel]:
             return {
-                side: Level(corridor.scheme, corridor.prices, barrier, side, times, start, cum=cum)
+                side: BarrierLevel(
+                    corridor.scheme, corridor.prices, barrier, side, times, start, cum=cum
+                )
                 for side, barrier in barriers.items()
                 if barrier is not None
             }
@@ -90,38 +92,40 @@ class _CorridorTracker:
             paid = (times[1:] + times[:-1]) / 2 if corridor.monitoring.times is None else times[1:]
             accrued = as_curve(corridor.rate).accrued(np.append(paid, times[-1]))
             self._interest = (-np.diff(np.exp(-accrued))).tolist()
-        self._before = {side: level.cut(0, start) for side, level in self._levels.items()}
+        self._before = {side: level.threshold(0, start) for side, level in self._levels.items()}
         inner, lower, upper = corridor.scheme.inner, corridor.lower, corridor.upper
-        self._rho = inner.rho if isinstance(inner, HestonScheme) else None
+        self._rho = inner.rho if isinstance(inner, StockScheme) else None
         self._width = math.log(upper) - math.log(lower) if lower and upper else math.inf
 
     def observe(self, point: int, state: State, noise: Noise) -> None:
         self._state = state
-        h, dates = self._looks.steps[point - 1], self._looks.dates[point - 1]
+        h, dates = self._monitored.steps[point - 1], self._monitored.dates[point - 1]
         for side, level in self._levels.items() if dates else ():
             if 1 < dates < math.inf and not self._is_basket:
                 further = _overshot(state, noise, dates, side, level.lean * h)
-                self._narrow(side, level.of_underlying(level.cut(point, further).at))
+                self._narrow(side, level.of_underlying(level.threshold(point, further).at))
                 continue
-            cut = self._cum_levels[side].cut(point, state)
+            threshold = self._cum_levels[side].threshold(point, state)
             if dates == math.inf:
-                draw = self._draw(cut, noise, side, h)
-                at = _bridged(self._before[side], cut, draw, side, level.bridge_lean * h)
-                self._before[side] = cut = level.cut(point, state) if self._drops[point] else cut
+                draw = self._draw(threshold, noise, side, h)
+                at = _bridged(self._before[side], threshold, draw, side, level.bridge_lean * h)
+                self._before[side] = threshold = (
+                    level.threshold(point, state) if self._drops[point] else threshold
+                )
                 if self._drops[point]:
-                    self._narrow(side, level.of_underlying(cut.at))
+                    self._narrow(side, level.of_underlying(threshold.at))
             elif dates > 1:
-                at = overshoot(cut.variance, dates, side * level.lean * h)
-                at /= cut.slope
-                at = cut.at - at if side > 0 else cut.at + at
+                at = overshoot(threshold.variance, dates, side * level.lean * h)
+                at /= threshold.slope
+                at = threshold.at - at if side > 0 else threshold.at + at
             else:
-                at = cut.at
+                at = threshold.at
             self._narrow(side, level.of_underlying(at))
         if self._interest:  # on the path as drawn: this part is too small to need smoothing
             touched = (self._ends[1] <= 0) | (self._ends[-1] >= 0)
             self._earlier = self._earlier + self._interest[point - 1] * touched
 
-    def _draw(self, end: Cut, noise: Noise, side: int, h: float) -> Floats:
+    def _draw(self, end: BarrierThreshold, noise: Noise, side: int, h: float) -> Floats:
         """A coarse step follows the fine paths' peaks, where that leaves its own law unchanged.
 
         Several assets share one draw, and so do two barriers. Implied draws would not, which
@@ -140,9 +144,9 @@ class _CorridorTracker:
         narrower = np.minimum if side > 0 else np.maximum
         self._ends[side] = narrower(end, at, out=end if end.ndim >= at.ndim else None)
 
-    def value(self) -> Interval:
-        low, high = (standardised(self._ends[side], self._state.tilt) for side in (-1, 1))
-        return Interval(low, np.maximum(low, high), self._earlier)
+    def value(self) -> SurvivalRange:
+        low, high = (standardised(self._ends[side], self._state.direction) for side in (-1, 1))
+        return SurvivalRange(low, np.maximum(low, high), self._earlier)
 
 
 def _overshot(state: State, noise: Noise, dates: float, side: int, lean: Floats | float) -> State:
@@ -163,7 +167,9 @@ def _own_draw(dw: Floats, side: int, h: float, share: float = 1.0) -> Floats:
     return draw
 
 
-def _implied_draw(start: Cut, end: Cut, noise: Noise, side: int, rho: float, h: float) -> Floats:
+def _implied_draw(
+    start: BarrierThreshold, end: BarrierThreshold, noise: Noise, side: int, rho: float, h: float
+) -> Floats:
     """For each fine path, the draw with which a coarse step touches when one of its halves does.
 
     The halves meet at a midpoint that has the bridge's own law (Giles 2008). So whatever the coarse
@@ -177,7 +183,7 @@ def _implied_draw(start: Cut, end: Cut, noise: Noise, side: int, rho: float, h: 
     chord = (1 - share) * start.at * start.slope + share * end.at * end.slope
     rooms = np.array([chord - swing, chord + swing][: len(noise.halves)])  # the twin negates it
     rooms /= slope
-    middle, ats = Cut(rooms, slope, end.variance), []
+    middle, ats = BarrierThreshold(rooms, slope, end.variance), []
     for half, (a, b, part) in enumerate([(start, middle, share), (middle, end, 1 - share)]):
         dw = np.array([halves[half][-1] for halves in noise.halves])
         ats.append(_bridged(a, b, _own_draw(dw, side, part * h, part), side, 0.0))
@@ -190,35 +196,37 @@ def _implied_draw(start: Cut, end: Cut, noise: Noise, side: int, rho: float, h: 
     return np.asarray(np.minimum(draw, _LARGEST_DRAW, out=draw))
 
 
-def _bridged(start: Cut, end: Cut, draw: Floats, side: int, lean: Floats | float) -> Floats:
+def _bridged(
+    start: BarrierThreshold, end: BarrierThreshold, draw: Floats, side: int, lean: Floats | float
+) -> Floats:
     """The λ at which the Brownian bridge between two grid points first reaches the level.
 
     It does so if the product of its ends' distances is below draw·variance, where the draw is half
     an exponential variable. That is a quadratic in λ. The variance moves with the price, by ρσ dx:
     leaving that out would be most of the bias. It may at most double.
     """
-    reach = draw * end.variance
+    excess = draw * end.variance
     if isinstance(lean, np.ndarray) or lean:
         height = end.at * end.slope
         height -= start.at * start.slope
         height *= height
         height *= 0.25
-        height = height + reach
+        height = height + excess
         np.sqrt(height, out=height)  # of the peak, above the middle of the chord
         height *= draw
         height *= lean
-        reach += np.minimum(height, reach, out=height)
-        np.maximum(reach, 0, out=reach)
-    reach /= start.slope * end.slope
+        excess += np.minimum(height, excess, out=height)
+        np.maximum(excess, 0, out=excess)
+    excess /= start.slope * end.slope
     half_gap = start.at - end.at
     np.abs(half_gap, out=half_gap)
     half_gap *= 0.5
     # The root in the form that does not cancel when one end has no exposure.
-    divisor = reach + half_gap * half_gap
+    divisor = excess + half_gap * half_gap
     np.sqrt(divisor, out=divisor)
     divisor += half_gap
     divisor += 1e-30
-    reach /= divisor
+    excess /= divisor
     if side > 0:
-        return np.subtract(np.minimum(start.at, end.at), reach, out=reach)
-    return np.add(np.maximum(start.at, end.at), reach, out=reach)
+        return np.subtract(np.minimum(start.at, end.at), excess, out=excess)
+    return np.add(np.maximum(start.at, end.at), excess, out=excess)

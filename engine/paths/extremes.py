@@ -1,4 +1,4 @@
-"""How far a Heston path goes between its grid points, by the Brownian bridge.
+"""How far a path goes between its grid points, by the Brownian bridge.
 
 A coarse step is bridged in two halves, through a midpoint that follows the fine path's noise
 (Giles 2008). That midpoint has the bridge's own law, so the coarse mean is unchanged and the
@@ -15,10 +15,10 @@ from engine.core.arrays import Floats, capped_exp
 from engine.core.grid import Monitoring
 from engine.models.prices import Prices
 from engine.paths.log_price import LogPrice
-from engine.paths.looks import GAP, looks, overshoot
+from engine.paths.monitored_steps import GAP, monitored_steps, overshoot
 from engine.paths.walker import Noise, Statistic, Tracker
 from engine.schemes.base import State
-from engine.schemes.heston import HestonScheme
+from engine.schemes.stock import StockScheme
 
 _REMOTE = 12.0  # a crossing is ignored once its chance is below exp(-2 × this)
 _TINY = 1e-200
@@ -28,7 +28,7 @@ _TINY = 1e-200
 class _Watch(Statistic):
     """Watches y = side·x for high values."""
 
-    scheme: HestonScheme
+    scheme: StockScheme
     monitoring: Monitoring
     side: int
 
@@ -38,7 +38,7 @@ class _Bridges:
 
     def __init__(self, watch: _Watch, times: Floats, start: State) -> None:
         self._scheme, self._side = watch.scheme, watch.side
-        self._steps, self._inside, self._seen, _ = looks(watch.monitoring, times)
+        self._steps, self._inside, self._seen, _ = monitored_steps(watch.monitoring, times)
         self._y = watch.side * start.x
 
     def _slope(self, h: float) -> float:
@@ -47,7 +47,7 @@ class _Bridges:
         The variance moves with the price, by ρσ dx. Leaving that out is most of the bias. It may
         at most double the variance: a step that starts and ends with none has hardly moved.
         """
-        return self._side * self._scheme.rho * self._scheme.sigma * h / 2
+        return self._side * self._scheme.variance_slope * h / 2
 
     def _swings(self, noise: Noise, paths: np.ndarray, h: float) -> Floats:
         """Each fine path's midpoint less the chord, for a step of unit variance."""
@@ -174,8 +174,8 @@ class _ExtremeTracker(_Bridges):
         h, inside = self._steps[point - 1], self._inside[point - 1]
         slope, centre, rise = self._slope(h), (a + b) / 2, (b - a) / 2
         room = np.maximum(self._best.min(axis=0) - centre, 0)
-        reach = _REMOTE * (variance + np.minimum(max(slope, 0) * room, variance))
-        near = (room * room - rise * rise <= reach).nonzero()[0]
+        excess = _REMOTE * (variance + np.minimum(max(slope, 0) * room, variance))
+        near = (room * room - rise * rise <= excess).nonzero()[0]
         centre, rise, variance = centre.take(near), rise.take(near), variance.take(near) + _TINY
 
         # The peak is u above the centre, where u² - rise² = draw·(variance + slope·u).
@@ -233,15 +233,15 @@ class DatedExtreme(_Watch):
 
 class _DatedExtremeTracker:
     def __init__(self, watch: DatedExtreme, times: Floats, start: State) -> None:
-        self._side, self._lean = watch.side, watch.side * watch.scheme.rho * watch.scheme.sigma
-        self._looks, self._best = looks(watch.monitoring, times), start.x.copy()
+        self._side, self._lean = watch.side, watch.side * watch.scheme.variance_slope
+        self._monitored, self._best = monitored_steps(watch.monitoring, times), start.x.copy()
         self._price = LogPrice(watch.prices, times)
 
     def observe(self, point: int, state: State, noise: Noise) -> None:
         state = self._price.at(point, state)
-        x, dates = state.x, self._looks.dates[point - 1]
+        x, dates = state.x, self._monitored.dates[point - 1]
         if dates > 1:
-            lean = self._lean * self._looks.steps[point - 1]
+            lean = self._lean * self._monitored.steps[point - 1]
             further = overshoot(np.asarray(state.step_variance), dates, lean)
             x = x + further if self._side > 0 else x - further
         if dates:

@@ -8,26 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.models.prices import Prices
-from engine.paths.thresholds import FAR, TOUCHING, Level, standardised
+from engine.models.prices import Prices, is_at_or_above
+from engine.paths.thresholds import FAR, BarrierLevel, standardised
 from engine.paths.walker import Noise, Statistic, Tracker
 from engine.schemes.base import State
-from engine.schemes.tilted import Tilted
-
-
-def reaches(price: float, level: float | None) -> bool:
-    return level is not None and price >= level * (1 - TOUCHING)
+from engine.schemes.preintegration import Preintegrating
 
 
 @dataclass(frozen=True)
-class Observed(Statistic):
+class ObservationThresholds(Statistic):
     """For each date (row), the z at and above which the underlying is at or above its level.
 
     A level of None is never reached. A grid that lacks a date interpolates the path there.
     """
 
     allows_single_precision = True
-    scheme: Tilted
+    scheme: Preintegrating
     prices: Prices
     dates: tuple[float, ...]
     levels: tuple[float | None, ...]
@@ -41,10 +37,10 @@ class Observed(Statistic):
         return 0.5
 
     def tracker(self, times: Floats, start: State) -> Tracker:
-        return _ObservedTracker(self, times, start)
+        return _ThresholdsTracker(self, times, start)
 
 
-class Sightings(NamedTuple):
+class ObservationState(NamedTuple):
     """By date, and then as the state is. On each date, x is centre + slope·z."""
 
     centres: Floats
@@ -53,7 +49,7 @@ class Sightings(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sighted(Statistic):
+class ObservationStates(Statistic):
     """The state on each date."""
 
     allows_single_precision = True
@@ -69,7 +65,7 @@ class Sighted(Statistic):
         return 0.5
 
     def tracker(self, times: Floats, start: State) -> Tracker:
-        return _SightedTracker(self.dates, times, start)
+        return _StatesTracker(self.dates, times, start)
 
 
 class _OnDates(ABC):
@@ -93,54 +89,58 @@ class _OnDates(ABC):
         self._state = state
 
 
-class _ObservedTracker(_OnDates):
-    def __init__(self, observed: Observed, times: Floats, start: State) -> None:
+class _ThresholdsTracker(_OnDates):
+    def __init__(self, observed: ObservationThresholds, times: Floats, start: State) -> None:
         dates, levels = np.array(observed.dates), np.array([x or 0.0 for x in observed.levels])
-        self._level = Level(observed.scheme, observed.prices, levels, 1, dates, start)
+        self._level = BarrierLevel(observed.scheme, observed.prices, levels, 1, dates, start)
         self._thresholds = np.zeros((len(dates), start.x.shape[-1]), start.x.dtype)
         self._never = [row for row, level in enumerate(observed.levels) if level is None]
         # Today's is known. With no exposure yet, a tie would be blurred.
-        self._today = None if dates[0] else reaches(observed.prices.today, observed.levels[0])
+        self._today = (
+            None if dates[0] else is_at_or_above(observed.prices.today, observed.levels[0])
+        )
         super().__init__(observed.dates, times, start)
 
     def take(self, row: int, state: State) -> None:
-        self._thresholds[row] = self._level.of_underlying(self._level.cut(row, state).at)
+        self._thresholds[row] = self._level.of_underlying(self._level.threshold(row, state).at)
 
     def value(self) -> Floats:
-        thresholds = standardised(self._thresholds, self._state.tilt)
+        thresholds = standardised(self._thresholds, self._state.direction)
         thresholds[self._never] = FAR
         if self._today is not None:
             thresholds[0] = -FAR if self._today else FAR
         return thresholds
 
 
-class _SightedTracker(_OnDates):
+class _StatesTracker(_OnDates):
     def __init__(self, dates: Sequence[float], times: Floats, start: State) -> None:
         self._seen = np.empty((3, len(dates), *start.x.shape), start.x.dtype)
         super().__init__(dates, times, start)
 
     def take(self, row: int, state: State) -> None:
-        assert state.tilt is not None
+        assert state.direction is not None
         self._seen[0, row], self._seen[1, row], self._seen[2, row] = (
             state.x,
-            state.tilt.exposure,
+            state.direction.exposure,
             state.factor,
         )
 
-    def value(self) -> Sightings:
-        assert self._state.tilt is not None
-        (x, slopes, variances), (_, score, information) = self._seen, self._state.tilt
+    def value(self) -> ObservationState:
+        assert self._state.direction is not None
+        (x, slopes, variances), (_, score, information) = self._seen, self._state.direction
         x -= slopes * (score / information)
         slopes /= np.sqrt(information)
-        return Sightings(x, slopes, variances)
+        return ObservationState(x, slopes, variances)
 
 
 def _between(before: State, after: State, early: float) -> State:
-    assert before.tilt is not None and after.tilt is not None
-    exposure = after.tilt.exposure + early * (before.tilt.exposure - after.tilt.exposure)
+    assert before.direction is not None and after.direction is not None
+    exposure = after.direction.exposure + early * (
+        before.direction.exposure - after.direction.exposure
+    )
     factor = after.factor + early * (before.factor - after.factor)
     return after._replace(
         factor=factor,
         x=after.x + early * (before.x - after.x),
-        tilt=after.tilt._replace(exposure=exposure),
+        direction=after.direction._replace(exposure=exposure),
     )

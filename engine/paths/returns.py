@@ -8,7 +8,7 @@ from engine.core.arrays import Floats, capped_exp
 from engine.core.grid import Monitoring
 from engine.models.prices import Prices
 from engine.paths.log_price import LogPrice
-from engine.paths.looks import looks
+from engine.paths.monitored_steps import monitored_steps
 from engine.paths.walker import Noise, Statistic, Tracker
 from engine.schemes.base import State
 
@@ -33,7 +33,10 @@ class ClippedReturns(Statistic):
 
 class _ClippedTracker:
     def __init__(self, returns: ClippedReturns, times: Floats, start: State) -> None:
-        self._bounds, self._seen = (returns.floor, returns.cap), looks(returns.resets, times).seen
+        self._bounds, self._seen = (
+            (returns.floor, returns.cap),
+            monitored_steps(returns.resets, times).seen,
+        )
         self._price = LogPrice(returns.prices, times)
         self._last, self._sum = start.x + returns.start, np.zeros_like(start.x)
 
@@ -64,7 +67,7 @@ class SquaredReturns(Statistic):
 
 class _SquaredTracker:
     def __init__(self, returns: SquaredReturns, times: Floats, start: State) -> None:
-        watch = looks(returns.observations, times)
+        watch = monitored_steps(returns.observations, times)
         self._seen = None if any(watch.inside) else watch.seen
         self._price = LogPrice(returns.prices, times)
         self._last, self._sum = start.x, np.zeros_like(start.x)

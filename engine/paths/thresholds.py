@@ -1,4 +1,4 @@
-"""Where barriers and call levels cut the direction that a `Tilted` scheme integrates.
+"""Where barriers and call levels cut the direction that a `Preintegrating` scheme integrates.
 
 While a path is followed, a threshold is a value of λ. It is reported as a value of the standard
 normal z that λ stands for.
@@ -12,24 +12,23 @@ import numpy as np
 
 from engine.analytic.options import Gaussian
 from engine.core.arrays import Floats, capped_exp
-from engine.models.prices import Prices
+from engine.models.prices import TOUCHING, Prices
 from engine.paths.walker import Noise, Statistic, Tracker
-from engine.schemes.base import State, Tilt
-from engine.schemes.tilted import Tilted
+from engine.schemes.base import GaussianDirection, State
+from engine.schemes.preintegration import Preintegrating
 
 FAR = 38.0  # Φ is 0 or 1 beyond this
-TOUCHING = 1e-11  # of a level: so near is at it, whatever the rounding
 _FALL_SPARED = 0.2  # of the fall of a variance on the way to a barrier, since 0 stops it. Measured.
 _NEWTON_STEPS = 3
 
 
-def standardised(threshold: Floats, tilt: Tilt | None) -> Floats:
-    assert tilt is not None
-    root = np.sqrt(np.asarray(tilt.information, float))
-    return np.asarray(np.clip(threshold * root + tilt.score / root, -FAR, FAR))
+def standardised(threshold: Floats, direction: GaussianDirection | None) -> Floats:
+    assert direction is not None
+    root = np.sqrt(np.asarray(direction.information, float))
+    return np.asarray(np.clip(threshold * root + direction.score / root, -FAR, FAR))
 
 
-class Line(NamedTuple):
+class LogPriceGivenZ(NamedTuple):
     """The final x is centre + slope·z. `drawn` is the z of the path as it was simulated."""
 
     centre: Floats
@@ -38,7 +37,7 @@ class Line(NamedTuple):
 
 
 @dataclass(frozen=True)
-class FinalLine(Statistic):
+class FinalLogPrice(Statistic):
     allows_single_precision = True
 
     @property
@@ -46,23 +45,23 @@ class FinalLine(Statistic):
         return 0.0
 
     def tracker(self, times: Floats, start: State) -> Tracker:
-        return _FinalLineTracker()
+        return _FinalLogPriceTracker()
 
 
-class _FinalLineTracker:
+class _FinalLogPriceTracker:
     def observe(self, point: int, state: State, noise: Noise) -> None:
         self._state = state
 
-    def value(self) -> Line:
-        x, tilt = self._state.x, self._state.tilt
-        assert tilt is not None
-        root = np.sqrt(np.asarray(tilt.information, float))
-        slope, drawn = tilt.exposure / root, tilt.score / root
-        return Line(x - slope * drawn, slope, drawn)
+    def value(self) -> LogPriceGivenZ:
+        x, direction = self._state.x, self._state.direction
+        assert direction is not None
+        root = np.sqrt(np.asarray(direction.information, float))
+        slope, drawn = direction.exposure / root, direction.score / root
+        return LogPriceGivenZ(x - slope * drawn, slope, drawn)
 
 
 @dataclass(frozen=True)
-class FinalLaw(FinalLine):
+class FinalLaw(FinalLogPrice):
     """The mean and variance, over z, of the final x or of one of its rows."""
 
     row: int | None
@@ -73,7 +72,7 @@ class FinalLaw(FinalLine):
 
 class _FinalLawTracker:
     def __init__(self, row: int | None) -> None:
-        self._line, self._row = _FinalLineTracker(), slice(None) if row is None else row
+        self._line, self._row = _FinalLogPriceTracker(), slice(None) if row is None else row
 
     def observe(self, point: int, state: State, noise: Noise) -> None:
         self._line.observe(point, state, noise)
@@ -83,7 +82,7 @@ class _FinalLawTracker:
         return centre[self._row], slope[self._row] ** 2
 
 
-class Cut(NamedTuple):
+class BarrierThreshold(NamedTuple):
     """The λ at which a price is at a level. Outside a basket, each asset has a row."""
 
     at: Floats
@@ -91,12 +90,12 @@ class Cut(NamedTuple):
     variance: Floats  # of the price over the last step
 
 
-class Level:
+class BarrierLevel:
     """A level of the underlying, at some times. `side` is that from which touching it counts."""
 
     def __init__(
         self,
-        scheme: Tilted,
+        scheme: Preintegrating,
         prices: Prices,
         level: Floats | float,
         side: int,
@@ -117,19 +116,19 @@ class Level:
             # A level below the dividends to come is one that the price is always above.
             logs = np.log(np.maximum(levels - cushions, 1e-200) / scales).astype(start.x.dtype)
             self._targets = logs[:, 0].tolist() if prices.is_single else logs[:, :, None]
-        leans = np.array([[part.rho * part.sigma] for part in scheme.inner.parts], start.x.dtype)
+        leans = np.array([[part.variance_slope] for part in scheme.inner.parts], start.x.dtype)
         # How a step's variance grows with the log-price. In a basket the assets' parts offset.
         self.lean = 0.0 if prices.is_basket else leans.item() if prices.is_single else leans
         towards = np.multiply(side, self.lean, dtype=start.x.dtype)
         self.bridge_lean = (towards - _FALL_SPARED * np.minimum(towards, 0)) / 2
 
-    def cut(self, point: int, state: State) -> Cut:
-        assert state.tilt is not None
-        exposure, variance = state.tilt.exposure, np.asarray(state.step_variance)
+    def threshold(self, point: int, state: State) -> BarrierThreshold:
+        assert state.direction is not None
+        exposure, variance = state.direction.exposure, np.asarray(state.step_variance)
         if not self._prices.is_basket:
             at = self._targets[point] - state.x
             at /= exposure
-            return Cut(at, exposure, variance)
+            return BarrierThreshold(at, exposure, variance)
         scales, target = self._scales[point][:, None], self._targets[point]
         values = scales * capped_exp(state.x)
         if scales.min() < 0:  # a spread: it is not smoothed, and λ is a sum of money
@@ -146,7 +145,7 @@ class Level:
                 at += (math.log(max(target, 1e-200)) - np.log(total)) / slope
         moves = values * np.sqrt(variance)
         variance = np.einsum("in,in->n", np.einsum("ij,jn->in", self._correlation, moves), moves)
-        return Cut(at, slope, np.maximum(variance, 0.0))
+        return BarrierThreshold(at, slope, np.maximum(variance, 0.0))
 
     def of_underlying(self, at: Floats) -> Floats:
         """The lowest price is above a level once every one is, and the highest once any is."""

@@ -1,31 +1,18 @@
-"""What every payoff provides."""
+"""What every term sheet has: its fields, their checks, and how it ages. No method."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 from engine.core.errors import InvalidInput, check_choice, check_number, checked_numbers
-from engine.core.plausibility import doubt_price
-from engine.core.results import Life, Notice, Reference
-from engine.estimator.expectation import Expectation
-from engine.models.base import Model
-from engine.models.shares import Share, Shares
+from engine.core.plausibility import warn_of_price
+from engine.core.results import Notice, Reference
+from engine.models.base import Model, Underlying
+from engine.models.equity import EquityModel
 from engine.payoffs.dates import Remaining
-
-
-class Method(NamedTuple):
-    """How a payoff is to be simulated."""
-
-    scheme: str
-    reduce_variance: bool
-    # Choices such as which side of parity to simulate are made for this model. Under a bumped
-    # model they then stay the same, so the two expectations can be subtracted path by path.
-    guide: Model
-    epsilon: float = 0.0  # a costly control is prepared only where the accuracy will repay it
-    bumped: bool = False  # it is one of the expectations in a Greek's difference
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +26,7 @@ class Payoff(ABC):
     payment: float | None = None
     id: str | None = None
 
-    bump_width: ClassVar[float] = 1.0  # over the usual. A wider bump's difference is less noisy.
+    reference: ClassVar[Callable[["Payoff", Model], Reference | None]]  # set by `engine.api`
 
     def __post_init__(self) -> None:
         check_number("maturity", self.maturity, 0)
@@ -69,25 +56,23 @@ class Payoff(ABC):
     def check(self, model: Model) -> None:
         """Raise `InvalidInput` if this payoff has no meaning under the model."""
 
-    @abstractmethod
-    def expectation(self, model: Model, method: Method) -> Expectation: ...
+    def underlying_in(self, model: Model) -> Underlying:
+        return model.underlying(
+            getattr(self, "underlying", None), getattr(self, "basket_weights", None)
+        )
 
-    def reference(self, model: Model) -> Reference | None:
-        """The semi-analytic price, where there is one that can be trusted."""
-        return None
-
-    def doubts(self, model: Model) -> Iterator[Notice]:
-        """About figures, its own or the model's, that are probably in the wrong unit."""
+    def input_warnings(self, model: Model) -> Iterator[Notice]:
+        """About figures, its own or the model's, that probably mean something else."""
         yield from vars(self).get("_notices", ())
-        yield from model.doubts(self.maturity)
-        if isinstance(model, Shares):
-            if not self.is_linear:
-                yield from model.later_dividends(self.maturity)
-            names = getattr(self, "underlying", None), getattr(self, "basket_weights", None)
-            underlying = model.underlying(*names)
-            move = math.sqrt(max(p.integrated_variance(self.maturity) for p in model.parts))
-            for field, price in self.stated_prices.items() if underlying.positive else ():
-                yield from doubt_price(field, price, underlying.today, move)
+        yield from model.input_warnings(self.maturity)
+        if not isinstance(model, EquityModel):
+            return
+        if not self.is_linear:
+            yield from model.later_dividends(self.maturity)
+        if (underlying := self.underlying_in(model)).positive:
+            move = math.sqrt(max(part.integrated_variance(self.maturity) for part in model.parts))
+            for field, price in self.stated_prices.items():
+                yield from warn_of_price(field, price, underlying.today, move)
 
     @property
     def dates_have_passed(self) -> bool:
@@ -103,33 +88,8 @@ class Payoff(ABC):
         """Whether its value follows from the forwards alone."""
         return False
 
-    @property
-    def footprint(self) -> int:
-        """About the memory that simulating it on one asset takes, in monitoring dates."""
-        return 1
-
-    def bounds(self, model: Model) -> tuple[float, float]:
-        """Prices outside these would allow arbitrage, whatever the volatility."""
-        return -math.inf, math.inf
-
-    def bend(self, move: Callable[[float], float]) -> float:
-        """The change of spot over which the price bends, given its typical `move` by any time."""
-        return move(self.maturity)
-
-    def size(self, bend: float, spot: float) -> float:
-        """About how much that change of spot can change the payoff."""
-        return bend
-
-    def smooth_spots(self, model: Shares, asset: int) -> tuple[float, float]:
-        """The range of one asset's spots, around today's, over which the price has no kink."""
-        return 0.0, math.inf
-
     def anchored(self, model: Model) -> Self:
         """With any default that comes from the model written out, so that a bump leaves it."""
-        return self
-
-    def stretched(self, pace: float) -> Self:
-        """As it must be read under a model whose clock runs at this pace."""
         return self
 
     @property
@@ -145,25 +105,6 @@ class Payoff(ABC):
 
     def _aged_terms(self, years: float, model: Model) -> dict[str, Any]:
         return {}
-
-    def life(self, chances: Sequence[float], errors: Sequence[float]) -> Life | None:
-        """From the estimates of its expectation's `chances`."""
-        return None
-
-    def implied_volatility(self, model: Model, price: float) -> float | None:
-        return None
-
-
-def one_share(model: Model) -> Share:
-    if not isinstance(model, Share):
-        raise InvalidInput("type", "is priced on one asset only; use 'heston' or 'black_scholes'")
-    return model
-
-
-def shares(model: Model) -> Shares:
-    if not isinstance(model, Shares):
-        raise InvalidInput("type", "is priced on shares only; use 'heston' or 'black_scholes'")
-    return model
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 from engine.core.errors import check_number
-from engine.models.base import Underlying
-from engine.payoffs.averaged import AveragedPayoff, Terms
+from engine.payoffs.struck import StruckPayoff
 
 
 @dataclass(frozen=True, kw_only=True)
-class Digital(AveragedPayoff):
+class Digital(StruckPayoff):
     """Pays `cash` if the final value is above (`call`) or below (`put`) the strike.
 
     Exactly at the strike, which takes a model with no variance, it pays half.
@@ -19,10 +18,3 @@ class Digital(AveragedPayoff):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number("cash", self.cash)
-
-    def size(self, bend: float, spot: float) -> float:
-        return abs(self.cash) or 1.0
-
-    def _terms(self, underlying: Underlying, strike: float) -> Terms:
-        kind = "above" if self.option == "call" else "below"
-        return Terms.final(underlying, kind, strike, self.maturity)._replace(notional=self.cash)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from engine.core.errors import InvalidInput, check_choice, check_number
-from engine.payoffs.knock import KnockPayoff, Legs
+from engine.payoffs.knock import KnockPayments, KnockPayoff
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,13 +29,15 @@ class Touch(KnockPayoff):
             raise InvalidInput("pay_at", "must be 'maturity': a no-touch pays nothing at the touch")
 
     @property
-    def _legs(self) -> Legs:
+    def payments(self) -> KnockPayments:
         if self.option == "no_touch":
-            return Legs(if_untouched=self.cash)
-        return Legs(at_touch=self.cash) if self.pay_at == "touch" else Legs(if_touched=self.cash)
+            return KnockPayments(if_untouched=self.cash)
+        return (
+            KnockPayments(at_touch=self.cash)
+            if self.pay_at == "touch"
+            else KnockPayments(if_touched=self.cash)
+        )
 
-    def _still_owed(self) -> float:
-        return self._legs.if_touched
-
-    def size(self, bend: float, spot: float) -> float:
-        return abs(self.cash) or 1.0
+    @property
+    def still_owed(self) -> float:
+        return self.payments.if_touched

@@ -10,9 +10,9 @@ import numpy as np
 from engine.core.arrays import Floats, Precision
 
 
-class Tilt(NamedTuple):
+class GaussianDirection(NamedTuple):
     """The path x + λ·exposure is as likely as x, for λ normal with the mean -score/information and
-    the variance 1/information. See `engine.schemes.tilted`."""
+    the variance 1/information. See `engine.schemes.preintegration`."""
 
     exposure: Floats
     score: Floats
@@ -26,7 +26,7 @@ class State(NamedTuple):
     factor: Floats  # what drives its volatility
     step_variance: Floats | float = 0.0  # of x over the last step
     hidden_variance: Floats | float = 0.0  # the part of that which was integrated out
-    tilt: Tilt | None = None
+    direction: GaussianDirection | None = None
 
 
 class Excursions(NamedTuple):
@@ -108,14 +108,16 @@ class Stack(NamedTuple):
         if not self.rows:
             yield state
         for rows in self.rows:
-            x, factor, variance, hidden, tilt = state
-            assert tilt is not None
+            x, factor, variance, hidden, direction = state
+            assert direction is not None
             yield State(
                 x.take(rows, 0),
                 factor.take(rows, 0),
                 variance.take(rows, 0) if isinstance(variance, np.ndarray) else variance,
                 hidden,
-                Tilt(tilt.exposure.take(rows, 0), tilt.score, tilt.information),
+                GaussianDirection(
+                    direction.exposure.take(rows, 0), direction.score, direction.information
+                ),
             )
 
 

@@ -1,23 +1,24 @@
-"""Several Heston assets, stepped side by side."""
+"""Several stocks, stepped side by side."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from engine.core.arrays import Floats, Precision
 from engine.schemes.base import Excursions, Scheme, State
 from engine.schemes.correlation import Matrix, mix, principal_factor
-from engine.schemes.heston import HestonScheme
 from engine.schemes.qe import QuadraticExponential, move_together
+from engine.schemes.stock import GaussianScheme, StockScheme
 
 
 @dataclass(frozen=True)
 class Joint(Scheme):
     """Row i of the state is asset i's, and it takes rows 2i and 2i + 1 of the noise."""
 
-    parts: tuple[HestonScheme, ...]
+    parts: tuple[StockScheme, ...]
     correlation: Matrix
     axes: Matrix  # a nearby correlation, along whose principal axes the noise is drawn
 
@@ -26,10 +27,8 @@ class Joint(Scheme):
         return 2 * len(self.parts)
 
     def order(self, horizon: float) -> float:
-        # A step gets the assets' covariance, ρ√(v1 v2), only to O(h). It is wrong outright while a
-        # variance is below σ²h, where √v is about √h and a path spends h^feller of its time.
-        # That makes min(1, ½ + feller) in the limit. These lower orders are seen up to 512 steps.
-        return min(0.8, *(min(part.order(horizon), 0.3 + 0.7 * part.feller) for part in self.parts))
+        # A step gets the covariance, ρ√(v1 v2), only to O(h). Up to 512 steps, less is seen.
+        return min(0.8, *(part.covariance_order(horizon) for part in self.parts))
 
     @property
     def work(self) -> float:
@@ -68,11 +67,22 @@ class Joint(Scheme):
         return mixed
 
     def start(self, paths: int, dtype: Precision = float) -> State:
-        variances = [np.full(paths, float(part.factor0), dtype) for part in self.parts]
+        variances = [part.start(paths, dtype).factor for part in self.parts]
         return State(np.zeros((len(self.parts), paths), dtype), np.array(variances))
 
+    @cached_property
+    def is_gaussian(self) -> bool:
+        return all(isinstance(part, GaussianScheme) for part in self.parts)
+
     def step(self, state: State, dw: Floats, h: float) -> State:
-        return self.step_with_loadings(state, dw, h)[0]
+        if self.is_gaussian:
+            return self.step_with_loadings(state, dw, h)[0]
+        moved = [
+            part.step(State(state.x[i], state.factor[i]), dw[2 * i : 2 * i + 2], h)[:3]
+            for i, part in enumerate(self.parts)
+        ]
+        x, variances, integrals = map(np.array, zip(*moved, strict=True))
+        return State(x, variances, integrals)
 
     @cached_property
     def _quick(self) -> tuple[QuadraticExponential, ...] | None:
@@ -86,7 +96,8 @@ class Joint(Scheme):
                 self._quick, state.factor, own, h
             )
         else:
-            moves = [part.move(state.factor[i], own[i], h) for i, part in enumerate(self.parts)]
+            parts = cast(tuple[GaussianScheme, ...], self.parts)
+            moves = [part.move(state.factor[i], own[i], h) for i, part in enumerate(parts)]
             variances, drifts, loadings, integrals = map(np.array, zip(*moves, strict=True))
         x = loadings * rest
         x += drifts

@@ -1,4 +1,4 @@
-"""The exact step under a constant variance, which both Heston schemes become."""
+"""The exact step under a constant variance."""
 
 import math
 from dataclasses import dataclass
@@ -7,17 +7,12 @@ import numpy as np
 
 from engine.core.arrays import Floats
 from engine.schemes.base import Move
-from engine.schemes.heston import HestonScheme
+from engine.schemes.stock import GaussianScheme
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lognormal(HestonScheme):
+class Lognormal(GaussianScheme):
     """x' = x + (r - q - v/2) h + √v Δw."""
-
-    kappa: float = 0.0
-    theta: float = 0.0
-    sigma: float = 0.0
-    rho: float = 0.0
 
     def order(self, horizon: float) -> float:
         return 1.5  # any bias is the payoff's, from its dates or its average

@@ -33,6 +33,10 @@ class HestonMilstein(HestonScheme):
     Here Δw1 = ρ Δw2 + √(1 - ρ²) Δw⊥. Below a Feller ratio of ½, v' is clipped at zero.
     """
 
+    @property
+    def has_positive_loading(self) -> bool:
+        return False
+
     def order(self, horizon: float) -> float:
         # Each clip adds about σ²h of variance, and a path spends h^feller of its time within
         # reach of one. So the error falls as h^feller, which near 0 is hardly at all.

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from engine.core.arrays import Floats
+from engine.core.decay import decayed
 from engine.schemes.base import Move
-from engine.schemes.heston import HestonScheme, decayed
+from engine.schemes.heston import HestonScheme
 from engine.schemes.quick_qe import Constants, quick_move
 
 _SWITCH = 1.5  # Andersen's critical value of ψ = Var v' / (E v')²
@@ -114,11 +115,11 @@ class QuadraticExponential(HestonScheme):
         return v
 
 
-def _exponential_below(reach: float, inflow: float) -> float:
+def _exponential_below(diffused: float, inflow: float) -> float:
     """ψ falls as the mean rises, so the exponential branch is the means below this."""
-    if reach <= 2 * _SWITCH * inflow:
+    if diffused <= 2 * _SWITCH * inflow:
         return 0.0
-    return (reach + math.sqrt(reach * (reach - 2 * _SWITCH * inflow))) / (2 * _SWITCH)
+    return (diffused + math.sqrt(diffused * (diffused - 2 * _SWITCH * inflow))) / (2 * _SWITCH)
 
 
 def move_together(
@@ -134,16 +135,16 @@ def _constants(schemes: tuple[QuadraticExponential, ...], h: float) -> Constants
     for scheme in schemes:
         kappa, sigma = scheme.kappa, scheme.sigma
         decay, span = math.exp(-kappa * h), decayed(kappa, h)
-        inflow, reach, weight = kappa * scheme.theta * span, sigma**2 * span, span / (1 + decay)
+        inflow, diffused, weight = kappa * scheme.theta * span, sigma**2 * span, span / (1 + decay)
         share = max(0.0, 1 - 2 * scheme.rho**2 * weight / h)
         rows.append(
             {
                 "decay": decay,
                 "inflow": inflow,
-                "spread_slope": reach / 2,
-                "spread_level": inflow * reach / 4,
+                "spread_slope": diffused / 2,
+                "spread_level": inflow * diffused / 4,
                 "per_root_step": 1 / math.sqrt(h),
-                "bound": _exponential_below(reach, inflow),
+                "bound": _exponential_below(diffused, inflow),
                 "weight": weight,
                 "least_integral": scheme.theta * max(0.0, h - 2 * weight),
                 "leverage": scheme.rho * (1 + kappa * weight) / sigma,

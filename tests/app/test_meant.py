@@ -109,13 +109,13 @@ def test_a_percentage_is_not_taken_for_an_index_level():
 @given(st.integers(0, 2**32))
 def test_an_ordinary_trade_gets_no_such_warning(seed):
     model, payoff = draw_case(np.random.default_rng(seed))
-    assert not list(payoff.doubts(model))
+    assert not list(payoff.input_warnings(model))
 
 
 @pytest.mark.parametrize("example", [*PRICE.values(), *BATCH.values()], ids=[*PRICE, *BATCH])
 def test_no_example_gets_such_a_warning(example):
     job = prepared(example["value"])[1]
-    assert not [notice for payoff in job._payoffs for notice in payoff.doubts(job._model)]
+    assert not [notice for payoff in job._payoffs for notice in payoff.input_warnings(job._model)]
 
 
 PAYING = FLAT | {"dividends": [{"time": 0.25 + n / 2, "amount": 2.5} for n in range(10)]}

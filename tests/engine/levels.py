@@ -7,7 +7,8 @@ import numpy as np
 
 from engine.driver.hierarchy import LevelTerm, Row
 from engine.estimator.sampler import Sampler
-from engine.payoffs.base import Method
+from engine.pricers.base import Method
+from engine.pricers.registry import pricer_of
 
 
 def level_moments(
@@ -21,7 +22,7 @@ def level_moments(
     quasi=False,
     paths=2**15,
 ):
-    expectation = payoff.expectation(model, Method(scheme, reduce_variance, model))
+    expectation = pricer_of(payoff, model).expectation(Method(scheme, reduce_variance, model))
     portfolio = {expectation.functional: np.array([expectation.weight])}
     sampler = Sampler(
         expectation.schedule, [portfolio, portfolio], antithetic=antithetic, quasi=quasi

@@ -9,6 +9,7 @@ import pytest
 from benchmarks.extremes import attempt
 from engine import Asian, Barrier, Digital, European, Heston, Lookback, price
 from engine.jobs.cross_checks import within_bounds
+from engine.pricers.registry import pricer_of
 from engine.schemes.qe import QuadraticExponential
 from tests.cases import PAPERS_METHOD, load
 from tests.engine.checks import codes
@@ -80,7 +81,7 @@ def test_a_scheme_that_converges_to_the_wrong_model_is_caught(kind, monkeypatch)
     ],
 )
 def test_a_price_stays_within_its_bounds_and_still_adds_up(payoff, low, high):
-    assert payoff.bounds(MARKET) == pytest.approx((low, high))
+    assert pricer_of(payoff, MARKET).bounds() == pytest.approx((low, high))
     for seed in range(6):
         result = price(MARKET, payoff, epsilon=1, seed=seed, **PAPERS_METHOD)
         assert low - 1e-12 <= result.price <= high

@@ -19,13 +19,14 @@ from engine import (
 from engine.driver.hierarchy import LevelTerm
 from engine.estimator.sampler import Sampler
 from engine.paths.normals import Draw
-from engine.payoffs.base import Method
+from engine.pricers.base import Method
+from engine.pricers.registry import pricer_of
 from tests.cases import TWISTED
 from tests.engine.levels import variance_rate
 
 
 def on_coupled_paths(model, payoff):
-    expectation = payoff.expectation(model, Method("milstein", False, model))
+    expectation = pricer_of(payoff, model).expectation(Method("milstein", False, model))
     sampler = Sampler(
         expectation.schedule, [{expectation.functional: np.ones(1)}], antithetic=True, quasi=False
     )

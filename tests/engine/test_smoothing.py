@@ -13,7 +13,8 @@ from engine.core.faddeeva import right_erfcx
 from engine.driver.hierarchy import LevelTerm, Row
 from engine.estimator.sampler import Sampler
 from engine.paths.normals import Draw
-from engine.payoffs.base import Method
+from engine.pricers.base import Method
+from engine.pricers.registry import pricer_of
 from tests.cases import HARD, load
 from tests.engine.checks import assert_near
 from tests.engine.levels import level_moments
@@ -88,7 +89,7 @@ def test_a_correlation_that_leaves_nothing_to_integrate(rho):
 @pytest.mark.parametrize("name", [*HARD, "ballestra-arith", "fang-oosterlee-1y"])
 def test_single_precision_moves_no_price(name):
     model, payoff = load(name)
-    expectation = payoff.expectation(model, Method("qe", True, model))
+    expectation = pricer_of(payoff, model).expectation(Method("qe", True, model))
     portfolio = {expectation.functional: np.array([expectation.weight / expectation.unit])}
 
     def values(rough):

@@ -11,8 +11,10 @@ from engine.estimator.expectation import Expectation
 from engine.estimator.multilevel import Estimator, Valuation, grouped
 from engine.jobs.greeks.parameters import FLOOR, Scenario, parameter, payoff_size, typical_size
 from engine.jobs.greeks.stencils import stencil
-from engine.models.shares import Shares
-from engine.payoffs.base import Method, Payoff
+from engine.models.equity import EquityModel
+from engine.payoffs.base import Payoff
+from engine.pricers.base import Method
+from engine.pricers.registry import pricer_of
 from engine.settings import GREEKS, Settings
 
 _WIDEST = {"volatility": 0.125}  # bump, over the parameter's scale, where it is not 0.25
@@ -43,7 +45,7 @@ class Sensitivity(NamedTuple):
 class GreekPreparation:
     """The attempts are all for one parameter, of any of the assets."""
 
-    model: Shares
+    model: EquityModel
     payoffs: dict[int, Payoff]
     attempts: tuple[Attempt, ...]
     settings: Settings
@@ -68,7 +70,8 @@ class GreekPreparation:
             )
             # The bump's relative error is a fraction of its square, so is within the tolerance.
             widest = _WIDEST if attempt.asset is None else _WIDEST_OF_SEVERAL
-            share = min(payoff.bump_width * math.sqrt(tolerance), widest.get(name, 0.25))
+            width = pricer_of(payoff, model).bump_width
+            share = min(width * math.sqrt(tolerance), widest.get(name, 0.25))
             share *= attempt.narrowing
             points, derivative, error = stencil(varied, order, share * varied.scale)
 
@@ -100,6 +103,6 @@ class GreekPreparation:
 
 
 def _expectation(scenario: Scenario, method: Method, base: Expectation | None) -> Expectation:
-    expectation = scenario.payoff.expectation(scenario.model, method)
+    expectation = pricer_of(scenario.payoff, scenario.model).expectation(method)
     moved = base and scenario.age and expectation.schedule != base.schedule
     return expectation.on(Aged(base.schedule, scenario.age)) if base and moved else expectation

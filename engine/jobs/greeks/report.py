@@ -7,12 +7,12 @@ from engine.core.results import Estimate, Greek, Notice
 from engine.jobs.greeks.parameters import assets_of
 from engine.jobs.greeks.rounds import GreekEstimate
 from engine.jobs.report import TIME_LIMIT
-from engine.models.shares import Shares
+from engine.models.equity import EquityModel
 
 
 def add_greeks(
     estimate: Estimate,
-    model: Shares,
+    model: EquityModel,
     names: Sequence[str],
     attempts: Sequence[GreekEstimate],
     *,

@@ -15,7 +15,7 @@ GAP = 0.5826
 _SKEW = 0.1  # of ρσh. Measured: it takes out most of the corrections' means.
 
 
-class Looks(NamedTuple):
+class MonitoredSteps(NamedTuple):
     """Each has an entry for each step."""
 
     steps: list[float]
@@ -24,16 +24,16 @@ class Looks(NamedTuple):
     dates: list[float]  # both together
 
 
-def looks(monitoring: Monitoring, times: Floats) -> Looks:
-    return _looks(monitoring, times.tobytes())
+def monitored_steps(monitoring: Monitoring, times: Floats) -> MonitoredSteps:
+    return _monitored(monitoring, times.tobytes())
 
 
 @lru_cache(maxsize=16)
-def _looks(monitoring: Monitoring, grid: bytes) -> Looks:
+def _monitored(monitoring: Monitoring, grid: bytes) -> MonitoredSteps:
     """Cached, so that the barriers of a batch hold one copy between them."""
     times = np.frombuffer(grid)
-    inside, seen = monitoring.looks(times)
-    return Looks(np.diff(times).tolist(), inside, seen, np.add(inside, seen).tolist())
+    inside, seen = monitoring.dates_in(times)
+    return MonitoredSteps(np.diff(times).tolist(), inside, seen, np.add(inside, seen).tolist())
 
 
 def overshoot(variance: Floats, dates: float, lean: Floats | float) -> Floats:

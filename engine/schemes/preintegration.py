@@ -16,20 +16,19 @@ from typing import Self
 import numpy as np
 
 from engine.core.arrays import Floats, Precision
-from engine.schemes.base import Excursions, Scheme, Stack, State, Tilt
-from engine.schemes.heston import HestonScheme
+from engine.schemes.base import Excursions, GaussianDirection, Scheme, Stack, State
 from engine.schemes.joint import Joint
-from engine.schemes.qe import QuadraticExponential
+from engine.schemes.stock import GaussianScheme, StockScheme
 
 _LEAST_EXPOSURE = {8: 1e-24, 4: 1e-12}  # by precision: keeps thresholds finite where nothing varies
 _CERTAIN = 1e60  # the information of a λ that is 0
 
 
 @dataclass(frozen=True)
-class Tilted(Scheme):
+class Preintegrating(Scheme):
     """This one integrates nothing: λ is 0, and a threshold is a plain comparison."""
 
-    inner: HestonScheme | Joint
+    inner: StockScheme | Joint
 
     @property
     def factors(self) -> int:
@@ -41,7 +40,7 @@ class Tilted(Scheme):
 
     @property
     def smooths(self) -> bool:
-        return type(self) is not Tilted
+        return type(self) is not Preintegrating
 
     def order(self, horizon: float) -> float:
         return self.inner.order(horizon)
@@ -64,39 +63,41 @@ class Tilted(Scheme):
 
     def start(self, paths: int, dtype: Precision = float) -> State:
         state = self.inner.start(paths, dtype)
-        return state._replace(tilt=Tilt(np.ones_like(state.x), np.zeros(paths, dtype), _CERTAIN))
+        return state._replace(
+            direction=GaussianDirection(np.ones_like(state.x), np.zeros(paths, dtype), _CERTAIN)
+        )
 
     def step(self, state: State, dw: Floats, h: float) -> State:
-        return self.inner.step(state, dw, h)._replace(tilt=state.tilt)
+        return self.inner.step(state, dw, h)._replace(direction=state.direction)
 
 
 @dataclass(frozen=True)
-class _OneAsset(Tilted):
+class _OneAsset(Preintegrating):
     """g is each step's own loading. The final price then depends on λ and the variance alone."""
 
-    inner: HestonScheme
+    inner: GaussianScheme
 
     def start(self, paths: int, dtype: Precision = float) -> State:
         least = np.full(paths, _LEAST_EXPOSURE[np.dtype(dtype).itemsize], dtype)
         return self.inner.start(paths, dtype)._replace(
-            tilt=Tilt(least, np.zeros(paths, dtype), least)
+            direction=GaussianDirection(least, np.zeros(paths, dtype), least)
         )
 
     def step(self, state: State, dw: Floats, h: float) -> State:
-        assert state.tilt is not None
+        assert state.direction is not None
         factor, drift, loading, step_variance = self.inner.move(state.factor, dw[0], h)
         x = loading * dw[1]
-        score = state.tilt.score + x
+        score = state.direction.score + x
         x += drift
         x += state.x
         loading *= loading
         loading *= h
-        loading += state.tilt.exposure
-        return State(x, factor, step_variance, 0.0, Tilt(loading, score, loading))
+        loading += state.direction.exposure
+        return State(x, factor, step_variance, 0.0, GaussianDirection(loading, score, loading))
 
 
 @dataclass(frozen=True)
-class _SeveralAssets(Tilted):
+class _SeveralAssets(Preintegrating):
     """g is constant. It raises every asset's own Brownian motion alike, and moves no variance."""
 
     inner: Joint
@@ -127,36 +128,36 @@ class _SeveralAssets(Tilted):
     def start(self, paths: int, dtype: Precision = float) -> State:
         state = self.inner.start(paths, dtype)
         least = np.full_like(state.x, _LEAST_EXPOSURE[state.x.itemsize])
-        return state._replace(tilt=Tilt(least, np.zeros(paths, dtype), 0.0))
+        return state._replace(direction=GaussianDirection(least, np.zeros(paths, dtype), 0.0))
 
     def step(self, state: State, dw: Floats, h: float) -> State:
-        assert state.tilt is not None
-        before, score, time = state.tilt
+        assert state.direction is not None
+        before, score, time = state.direction
         moved, exposure = self.inner.step_with_loadings(state, dw, h)
         exposure *= np.array(self.rises, dw.dtype)[:, None] * h
         exposure += before
         weights = np.array(self.weights, dw.dtype)
         score = score + np.einsum("i,in->n", weights, dw[: len(weights)])
-        return moved._replace(tilt=Tilt(exposure, score, time + h))
+        return moved._replace(direction=GaussianDirection(exposure, score, time + h))
 
 
 @lru_cache(maxsize=64)
-def tilted(scheme: HestonScheme | Joint, *, smooth: bool) -> Tilted:
-    """It integrates nothing unless `smooth`, nor where no direction raises every price."""
-    if not smooth:
-        return Tilted(scheme)
-    if isinstance(scheme, HestonScheme):
+def preintegrating(scheme: StockScheme | Joint, *, smooth: bool) -> Preintegrating:
+    """It integrates nothing unless `smooth`, nor where the model offers no such direction."""
+    if smooth and isinstance(scheme, GaussianScheme):
         return _OneAsset(scheme)
+    if not (smooth and isinstance(scheme, Joint)):
+        return Preintegrating(scheme)
     rests = np.array([1 - part.rho**2 for part in scheme.parts]) ** 0.5
-    # Milstein's loading can be negative.
-    if rests.min() < 1e-3 or not isinstance(scheme.parts[0], QuadraticExponential):
-        return Tilted(scheme)
+    rising = (isinstance(p, GaussianScheme) and p.has_positive_loading for p in scheme.parts)
+    if rests.min() < 1e-3 or not all(rising):
+        return Preintegrating(scheme)
     mixing, wanted = scheme.correlate(np.eye(scheme.factors)), np.zeros(scheme.factors)
     wanted[1::2] = 1 / rests
     inverse = np.linalg.pinv(mixing, rcond=1e-6)
     direction = inverse @ wanted
     if np.abs(mixing @ direction - wanted).max() > 1e-7 * wanted.max():
-        return Tilted(scheme)
+        return Preintegrating(scheme)
     length = np.linalg.norm(direction)
     rises, weights = wanted[1::2] / length, direction @ inverse / length
     return _SeveralAssets(scheme, tuple(rises.tolist()), tuple(weights.tolist()))

@@ -14,26 +14,28 @@ from engine.core.grid import Averaging, Schedule
 from engine.estimator.excursions import Kink, hidden_bias
 from engine.estimator.expectation import Functional
 from engine.models.base import Model
-from engine.models.shares import Shares
+from engine.models.equity import EquityModel
 from engine.paths.averages import FinalState
 from engine.schemes.base import Scheme
 
 
-class Witness(NamedTuple):
+class CheckOption(NamedTuple):
     functional: Functional
     mean: float
     move: float  # in log-price
     hidden_bias: Floats  # by level
 
 
-def witness_of(model: Model, scheme: Scheme, schedule: Schedule) -> Witness | None:
+def check_option_of(model: Model, scheme: Scheme, schedule: Schedule) -> CheckOption | None:
     """With several assets, it is the mean of their cosines."""
-    if not (isinstance(model, Shares) and scheme.factors):
+    if not (isinstance(model, EquityModel) and scheme.factors):
         return None
     horizon = schedule.horizon
     laws = [part.geometric_law(Averaging.at(horizon)) for part in model.stocks]
     centres, moves, means = [], [], []
     for law in laws:
+        if law is None:
+            return None
         move = min(max(law.deviation, 1e-6), 2.0)
         centre = law.dynamics.carry * horizon
         with np.errstate(all="ignore"):
@@ -45,7 +47,7 @@ def witness_of(model: Model, scheme: Scheme, schedule: Schedule) -> Witness | No
         return None
     functional = Functional(scheme, (FinalState(),), _cosine, (tuple(centres), tuple(moves)))
     hidden = hidden_bias([Kink(slope=1 / min(moves))], scheme, schedule)
-    return Witness(functional, float(np.mean(means)), max(moves), hidden)
+    return CheckOption(functional, float(np.mean(means)), max(moves), hidden)
 
 
 def _cosine(x: Gaussian, centres: tuple[float, ...], moves: tuple[float, ...]) -> Floats:

@@ -10,8 +10,8 @@ from engine.core.interrupt import checkpoint
 from engine.core.tables import rough_ndtr
 from engine.estimator.smoothing import option_between, over_rows
 from engine.models.prices import Prices
-from engine.paths.corridor import Interval
-from engine.paths.thresholds import FAR, Line
+from engine.paths.corridor import SurvivalRange
+from engine.paths.thresholds import FAR, LogPriceGivenZ
 
 
 class Cash(NamedTuple):
@@ -26,9 +26,9 @@ class Cash(NamedTuple):
 def payments(
     calls: Floats,
     coupons: Floats,
-    protected: Interval,
+    protected: SurvivalRange,
     strike: Floats,
-    line: Line,
+    line: LogPriceGivenZ,
     knocked_in: bool,
     cash: Cash,
     prices: Prices,
@@ -70,9 +70,9 @@ def _coupons(alive: Floats, unpaid: Floats, cash: Cash) -> Floats:
 def outcomes(
     calls: Floats,
     coupons: Floats,
-    protected: Interval,
+    protected: SurvivalRange,
     strike: Floats,
-    line: Line,
+    line: LogPriceGivenZ,
     knocked_in: bool,
 ) -> Floats:
     """Of a call on each date, and then of a loss."""
