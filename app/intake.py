@@ -143,6 +143,7 @@ def _explain(error: ErrorDetails) -> Iterator[tuple[str, str]]:
         for index, part in enumerate(place)
         if not (index == 1 and place[0] in _UNIONS)
         and (index, place[0]) != (2, "payoffs")
+        and not (index == 4 and place[:3] == ("model", "multi_asset", "assets"))  # an asset's type
         and not str(part).startswith("<")  # a field's form
     )
     match error["type"]:

@@ -27,4 +27,5 @@ class Lognormal(GaussianScheme):
     def move(self, factor: Floats, dw: Floats, h: float) -> Move:
         variance = self.factor0 * h
         rest = np.full_like(factor, variance if self.conditional else math.sqrt(self.factor0))
-        return Move(factor, self.carry * h - variance / 2, rest, np.full_like(factor, variance))
+        drift = np.full_like(factor, self.carry * h - variance / 2)
+        return Move(factor, drift, rest, np.full_like(factor, variance))
