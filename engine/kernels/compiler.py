@@ -1,0 +1,85 @@
+"""Compiles loops over paths with Numba, once for each precision.
+
+A `kernel` is called from Python. Its innermost loop runs over the paths, and calls only `formula`s,
+so LLVM turns it into vector instructions. It writes into arrays that it is given.
+
+In both, a float literal is in single precision, so an expression has the precision of its arrays.
+Write `2.0` and not `2`, which would make it double. For more digits, use `like`.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any, TypeVar, cast, get_type_hints
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# A kernel's signature is read from these annotations. Arrays are C-contiguous, with paths last.
+Real = Annotated[float, "{real}"]
+Row = Annotated[NDArray[Any], "{real}[::1]"]
+Table = Annotated[NDArray[Any], "{real}[:, ::1]"]
+Cube = Annotated[NDArray[Any], "{real}[:, :, ::1]"]
+DoubleRow = Annotated[NDArray[np.float64], "float64[::1]"]
+DoubleTable = Annotated[NDArray[np.float64], "float64[:, ::1]"]
+DoubleCube = Annotated[NDArray[np.float64], "float64[:, :, ::1]"]
+Indices = Annotated[NDArray[np.intp], "intp[::1]"]
+DigitTable = Annotated[NDArray[np.uint32], "uint32[:, ::1]"]
+DigitCube = Annotated[NDArray[np.uint32], "uint32[:, :, ::1]"]
+_SCALARS = {int: "intp", bool: "boolean", float: "float64"}
+
+_OPTIONS: dict[str, Any] = {
+    # Not `ninf`, since thresholds can be infinite; nor the estimates that differ by processor.
+    "fastmath": {"contract", "nsz", "nnan"},
+    "error_model": "numpy",  # or each division checks for zero
+    "_nrt": False,  # nothing allocates, so a view needs no reference count
+    "no_cfunc_wrapper": True,
+}
+
+KERNELS: list[Callable[[], Any]] = []  # each loads or compiles one
+
+
+def _in_single(constant: Any) -> Any:
+    if type(constant) is tuple:
+        return tuple(map(_in_single, constant))
+    return np.float32(constant) if type(constant) is float else constant
+
+
+def _with_single_literals(function: F) -> F:
+    code = function.__code__
+    function.__code__ = code.replace(co_consts=_in_single(code.co_consts))
+    return function
+
+
+def formula(function: F) -> F:
+    """For use inside kernels, into which it is inlined."""
+    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    return cast(F, compiled(_with_single_literals(function)))
+
+
+def _signatures(function: Callable[..., None]) -> list[str]:
+    hints = get_type_hints(function, include_extras=True)
+    del hints["return"]
+    types = ", ".join(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
+    return sorted({f"void({types.format(real=real)})" for real in ("float32", "float64")})
+
+
+def kernel(function: F) -> F:
+    """It is loaded, or else compiled, when it is first called."""
+    _with_single_literals(function)
+    compiled: Any = None
+
+    def load() -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = numba.njit(_signatures(function), cache=True, **_OPTIONS)(function)
+        return compiled
+
+    @wraps(function)
+    def call(*arguments: Any) -> None:
+        (load() if compiled is None else compiled)(*arguments)
+
+    KERNELS.append(load)
+    return cast(F, call)

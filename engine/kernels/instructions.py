@@ -1,0 +1,112 @@
+"""The few operations that Python cannot spell, each in the precision of its argument."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+
+Function = Callable[[float], float]
+
+_FUSED = ("contract",)
+
+
+def _layout(real: Any) -> tuple[Any, int, int]:
+    """The integer of the same width, the bits of the mantissa and the bias of the exponent."""
+    limits = np.finfo(real.name)
+    return ir.IntType(real.bitwidth), int(limits.nmant), limits.maxexp - 1
+
+
+def _like(_: Any, x: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.cast(builder, arguments[1], value, x)
+
+    return x(x, value), emit
+
+
+def _power_of_two(_: Any, n: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (whole,), (integer, mantissa, bias) = arguments, _layout(n)
+        in_last_bits = builder.fadd(whole, whole.type(2.0**mantissa + bias))
+        exponent = builder.shl(builder.bitcast(in_last_bits, integer), integer(mantissa))
+        return builder.bitcast(exponent, whole.type)
+
+    return n(n), emit
+
+
+def _split_exponent(_: Any, x: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (value,), (integer, mantissa, _) = arguments, _layout(x)
+        bits = builder.bitcast(value, integer)
+        above = builder.sub(bits, builder.bitcast(value.type(0.5**0.5), integer))
+        exponent = builder.ashr(above, integer(mantissa))
+        rest = builder.bitcast(
+            builder.sub(bits, builder.shl(exponent, integer(mantissa))), value.type
+        )
+        whole = builder.sitofp(builder.trunc(exponent, ir.IntType(32)), value.type)
+        return context.make_tuple(builder, signature.return_type, (rest, whole))
+
+    return types.UniTuple(x, 2)(x), emit
+
+
+def _reversed_bits(_: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitreverse(arguments[0])
+
+    return bits(bits), emit
+
+
+like = cast(Callable[[float, Any], float], intrinsic(_like))  # the value, in x's precision
+power_of_two = cast(Function, intrinsic(_power_of_two))  # of a whole number
+# (m, e) with x = m·2^e and √½ ≤ m < √2.
+split_exponent = cast(Callable[[float], tuple[float, float]], intrinsic(_split_exponent))
+reversed_bits = cast(Callable[[Any], Any], intrinsic(_reversed_bits))
+
+
+def polynomial(
+    function: Callable[[NDArray[Any]], NDArray[Any]],
+    low: float,
+    high: float,
+    *,
+    single: int,
+    double: int,
+) -> Function:
+    """Stands in for a library call, which would stop a loop from being vectorised.
+
+    It is the function's Chebyshev fit from `low` to `high`, with this degree in each precision.
+    """
+
+    @cache
+    def coefficients(degree: int) -> list[float]:
+        nodes = chebyshev.chebpts1(8 * degree)
+        values = function(low + (nodes + 1) / 2 * (high - low))
+        series = chebyshev.chebfit(nodes, values, degree)
+        series += chebyshev.chebfit(nodes, values - chebyshev.chebval(nodes, series), degree)
+        return list(chebyshev.cheb2poly(series).tolist())
+
+    def typed(_: Any, x: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            def multiply_add(a: Any, b: Any, c: Any) -> Any:
+                return builder.fadd(builder.fmul(a, b, flags=_FUSED), c, flags=_FUSED)
+
+            # Estrin's scheme, whose short chains keep the processor's pipelines full.
+            real = arguments[0].type
+            scale, shift = real(2 / (high - low)), real((low + high) / (low - high))
+            power = multiply_add(arguments[0], scale, shift)
+            first, *terms = map(real, coefficients(single if x.bitwidth == 32 else double))
+            variable = power
+            while len(terms) > 1:
+                pairs = zip(terms[::2], terms[1::2], strict=False)
+                odd = terms[-1:] * (len(terms) % 2)
+                terms = [multiply_add(b, power, a) for a, b in pairs] + odd
+                power = builder.fmul(power, power)
+            return multiply_add(terms[0], variable, first)  # the largest term last, to round once
+
+        return x(x), emit
+
+    return cast(Function, intrinsic(typed))
