@@ -10,7 +10,8 @@ RUN python3 -m venv /opt/venv \
 COPY pyproject.toml README.md ./
 COPY app app
 COPY engine engine
-RUN /opt/venv/bin/pip install --no-cache-dir --no-deps .
+RUN /opt/venv/bin/pip install --no-cache-dir --no-deps . \
+    && /opt/venv/bin/mlmc-pricer compile --portable
 
 FROM ${BASE}
 COPY --from=build /opt/venv /opt/venv

@@ -5,9 +5,11 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 .PHONY: serve test lint openapi peers lock
 
 serve: .venv/runtime
+	$(BIN)/mlmc-pricer compile
 	$(BIN)/mlmc-pricer serve $(ARGS)
 
 test: .venv/dev
+	$(BIN)/mlmc-pricer compile
 	$(BIN)/pytest $(ARGS)
 
 lint: .venv/dev

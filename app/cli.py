@@ -119,6 +119,11 @@ def _parser() -> argparse.ArgumentParser:
     study = _command(commands, "study", "run a convergence study and draw it")
     study.add_argument("file", metavar="FILE", help="a JSON request, or - for standard input")
     study.add_argument("--plot", metavar="OUT.png", help="draw the four panels: .png, .svg or .pdf")
+
+    ahead = commands.add_parser("compile", help="compile the kernels now, and not at first use")
+    ahead.add_argument(
+        "--portable", action="store_true", help="for any x86-64 processor with AVX2, as in an image"
+    )
     return parser
 
 
@@ -149,12 +154,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if (command := options.pop("command")) == "serve":
             return _serve(options)
+        if command == "compile":
+            return _compile(**options)
         from app.terminal.commands import execute
 
         return execute(command, **options)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED
+
+
+def _compile(portable: bool) -> int:
+    from engine.hosting import compile_ahead, warm_up
+
+    if compile_ahead(portable):
+        return 0
+    warm_up()  # raises the compiler's error, if that was the cause
+    print("mlmc-pricer: the kernels could not be saved; set MLMC_KERNEL_CACHE", file=sys.stderr)
+    return 1
 
 
 def _serve(flags: dict[str, str]) -> int:

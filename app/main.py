@@ -30,11 +30,11 @@ def create_app(settings: ServerSettings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        await service.backend.start()
+        await service.start()
         try:
             yield
         finally:
-            await service.backend.stop()
+            await service.stop()
 
     app = FastAPI(
         title="mlmc-pricer",

@@ -1,8 +1,11 @@
 """Admission, time limits and draining: the life of a request between parsing and answering."""
 
 import asyncio
+import logging
+import threading
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from concurrent.futures import Future
 from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any, TypeVar
 
@@ -14,9 +17,28 @@ from app.pool.sharing import FairQueue
 from app.problems import Problem
 from app.settings import ServerSettings
 from engine import OutOfTime
-from engine.hosting import Job
+from engine.hosting import Job, is_compiled, warm_up
 
 R = TypeVar("R")
+
+log = logging.getLogger(__name__)
+
+
+async def _load_kernels() -> None:
+    """In a daemon thread, so that a server that is told to stop need not finish compiling."""
+    loaded: Future[None] = Future()
+    loaded.set_running_or_notify_cancel()
+
+    def load() -> None:
+        try:
+            warm_up(load=True)
+        except Exception as error:
+            loaded.set_exception(error)
+        else:
+            loaded.set_result(None)
+
+    threading.Thread(target=load, daemon=True).start()
+    await asyncio.wrap_future(loaded)
 
 
 class Service:
@@ -26,6 +48,8 @@ class Service:
         self.backend = self._backend()
         self._queue = FairQueue(self.backend)
         self.leaving = False  # told to stop, though it may still be serving
+        self._starting: asyncio.Task[None] | None = None
+        self._started = asyncio.Event()
         self._places = 0
         self._timeouts: set[asyncio.Timeout] = set()
         self._closing_time: float | None = None
@@ -41,9 +65,43 @@ class Service:
 
         return DaskCluster(settings.dask_scheduler)
 
+    async def start(self) -> None:
+        """If there is compiling to do, it goes on while the server answers."""
+        if is_compiled():
+            await self._start()
+        else:
+            self._starting = asyncio.create_task(self._keep_starting())
+
+    async def _start(self) -> None:
+        await _load_kernels()
+        await self.backend.start()
+        self._started.set()
+
+    async def _keep_starting(self) -> None:
+        while True:
+            try:
+                return await self._start()
+            except Exception:
+                log.exception("The workers failed to start.")
+                await asyncio.sleep(1)
+
+    async def stop(self) -> None:
+        if self._starting:
+            self._starting.cancel()
+            await asyncio.wait([self._starting])
+        await self.backend.stop()
+
+    async def wait_for_kernels(self) -> float:
+        """Returns the seconds that this took, which no request is charged."""
+        began = time.monotonic()
+        await self._started.wait()
+        return time.monotonic() - began
+
     def check_ready(self) -> None:
         if self.leaving:
             raise Problem(503, "The server is shutting down.")
+        if not self._started.is_set():
+            raise Problem(503, "The kernels are being compiled.")
         if not self.backend.ready:
             raise Problem(503, self.backend.fault)
 
@@ -126,6 +184,7 @@ class Service:
         """Admit no more, and have running requests answer with what they have by closing time."""
         if self._closing_time is not None:
             return
+        self._started.set()  # those that wait for it are then refused
         self._closing_time = time.monotonic() + self.settings.drain_seconds
         when = asyncio.get_running_loop().time() + self.settings.drain_seconds
         for timeout in self._timeouts:

@@ -2,16 +2,16 @@
 
 from engine.core.interrupt import checkpoint, stopping
 from engine.core.results import Notice
-from engine.jobs.base import Job, Submission, Task, run
+from engine.jobs.base import Job, Submission, Task, run, warm_up_for
 from engine.jobs.calibration import Calibrating
 from engine.jobs.pricing import Pricing, only_result
 from engine.jobs.study import DEFAULT_SAMPLES, Convergence, StudyLevel
+from engine.kernels.warming import compile_ahead, is_compiled, warm_up
 from engine.market.calendars import DAY_COUNTS, MAX_DATES, Expansion, expand
 from engine.market.exchanges import exchanges
 from engine.models.base import Model
 from engine.models.equity import StockModel
 from engine.models.multi_asset import MAX_ASSETS
-from engine.paths.normals import warm_up
 from engine.payoffs.autocallable import check_length
 from engine.payoffs.base import Payoff
 from engine.payoffs.dates import AllPassed, Remaining, count_of
@@ -42,11 +42,14 @@ __all__ = [
     "check_length",
     "checked_seed",
     "checkpoint",
+    "compile_ahead",
     "count_of",
     "exchanges",
     "expand",
+    "is_compiled",
     "only_result",
     "run",
     "stopping",
     "warm_up",
+    "warm_up_for",
 ]

@@ -9,9 +9,16 @@ import httpx
 import pytest
 import yaml
 
+from engine.hosting import warm_up
 from tests.server import API_KEY, free_port, running, serving, wait_for
 
 DEPLOY = Path(__file__).parents[1] / "deploy"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def kernels():
+    """Compiled before any test, so that the commands and servers of all find them in the cache."""
+    warm_up()
 
 
 @pytest.fixture(scope="session")

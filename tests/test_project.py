@@ -16,6 +16,7 @@ from tests.conftest import program
 from tests.server import serving
 
 ROOT = Path(__file__).parents[1]
+CACHE = "engine/kernels/.kernel_cache"
 
 
 def loaded_by(code):
@@ -59,15 +60,19 @@ def test_a_built_wheel_serves_and_prices(tmp_path):
     shutil.copytree(
         ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "node_modules")
     )
+    (source / CACHE).mkdir()
+    (source / CACHE / "lock").touch()
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel"], cwd=source, check=True
     )
     shutil.unpack_archive(next(source.glob("dist/*.whl")), site, "zip")
+    assert not (site / CACHE).exists()
 
     # Without `site`, the editable install of the checkout is out of sight.
     path = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
     command = [sys.executable, "-S", "-c", "import app.cli; app.cli.main()", "serve"]
-    with serving("--workers", "1", command=command, env={"PYTHONPATH": path}) as server:
+    env = {"PYTHONPATH": path, "MLMC_KERNEL_CACHE": os.getenv("MLMC_KERNEL_CACHE", ROOT / CACHE)}
+    with serving("--workers", "1", command=command, env=env) as server:
         answer = server.price(request_for("lewis-call-100", epsilon=0.01, seed=0))
         assert abs(answer["price"] - CASES["lewis-call-100"]["price"]) < 0.04
         for route in ("/docs", "/static/docs.js", "/static/swagger-ui-bundle.js"):

@@ -61,6 +61,7 @@ class _Exchange:
     async def _work(self, admission: ExitStack, send: Send) -> str:
         service = self._service
         with service.admitted():
+            self._arrival += await service.wait_for_kernels()
             await self._read()
         admission.enter_context(service.admitted(self._request.places))
         if isinstance(self._request, SimulationRequest):

@@ -18,7 +18,7 @@ from app.terminal.figures import with_error
 from app.terminal.fit import fit_quality
 from app.terminal.progress import progress_bar, say
 from engine import OutOfTime
-from engine.hosting import Pricing, run, stopping, warm_up
+from engine.hosting import Pricing, run, stopping, warm_up_for
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -84,16 +84,16 @@ def _operation(command: str, document: object) -> operations.Operation:
 
 
 def _run(document: object, schema: type[JobRequest]) -> tuple[JobRequest, Any]:
-    warm_up()  # as a server's workers do, off the request's clock
     arrival = time.monotonic()
     with stopping(intake.seconds_to_check(document, DEFAULT_TIME_LIMIT)):
         given = intake.validate(document, schema)
         limit = given.time_limit or DEFAULT_TIME_LIMIT
         request, job = given.prepared(limit)
+    if (seconds := arrival + limit - time.monotonic()) <= 0:
+        raise OutOfTime
+    warm_up_for(job, seconds)  # off the request's clock, and only once the request is valid
     with progress_bar() as show:
         started = time.monotonic()
-        if (seconds := arrival + limit - started) <= 0:
-            raise OutOfTime
 
         def report() -> None:
             elapsed = time.monotonic() - started

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from engine.core.errors import OutOfTime, check_positive
 from engine.core.interrupt import stopping
-from engine.paths.normals import warm_up
+from engine.kernels.warming import warm_up
 
 R_co = TypeVar("R_co", covariant=True)
+
+_SHORT_SECONDS = 2.0  # a time limit that cannot spare the time to load kernels
 
 
 class Task(Protocol):
@@ -40,6 +42,11 @@ class Job(Protocol[R_co]):
         """What is known so far. Raises `OutOfTime` if that is nothing."""
 
 
+def warm_up_for(job: Job[Any], seconds: float) -> None:
+    if getattr(job, "uses_kernels", True):
+        warm_up(load=seconds < _SHORT_SECONDS)
+
+
 def run(
     job: Job[R_co],
     time_limit: float | None = None,
@@ -48,7 +55,7 @@ def run(
     """Run a job in this process. `report` is called a few times a second."""
     if time_limit is not None:
         check_positive("time_limit", time_limit)
-        warm_up()
+    warm_up_for(job, time_limit or math.inf)
     started = reported = time.monotonic()
     with stopping(time_limit or math.inf), suppress(OutOfTime):
         while (submissions := job.next_round()) is not None:

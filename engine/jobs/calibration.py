@@ -66,6 +66,8 @@ class _Valuation:
 class Calibrating:
     """A `Job`."""
 
+    uses_kernels = False
+
     def __init__(
         self,
         quotes: Sequence[Quote],

@@ -8,12 +8,15 @@ Write `2.0` and not `2`, which would make it double. For more digits, use `like`
 """
 
 from collections.abc import Callable
-from functools import wraps
+from functools import cache, wraps
 from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from engine.kernels.build import build, find
+from engine.kernels.machine_code import dump, restore
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,8 +41,6 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 
-KERNELS: list[Callable[[], Any]] = []  # each loads or compiles one
-
 
 def _in_single(constant: Any) -> Any:
     if type(constant) is tuple:
@@ -55,7 +56,7 @@ def _with_single_literals(function: F) -> F:
 
 def formula(function: F) -> F:
     """For use inside kernels, into which it is inlined."""
-    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    compiled = numba.njit(forceinline=True, **(_OPTIONS | {"no_cpython_wrapper": True}))
     return cast(F, compiled(_with_single_literals(function)))
 
 
@@ -66,20 +67,51 @@ def _signatures(function: Callable[..., None]) -> list[str]:
     return sorted({f"void({types.format(real=real)})" for real in ("float32", "float64")})
 
 
+class Kernel:
+    """Calling this gives Numba's dispatcher, loaded from the cache if it can be."""
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self._function = function
+        self._dispatcher: Any = None
+        # Only the engine's own source is in the cache's fingerprint.
+        self.is_cached = function.__module__.startswith("engine.")
+        stem = f"{function.__module__}.{function.__name__}-"
+        self.name: str = stem + str(sum(each.name.startswith(stem) for each in KERNELS))
+
+    def __call__(self) -> Any:
+        if self._dispatcher is None:
+            code = cached_code().get(self.name) if self.is_cached else None
+            self._dispatcher = restore(self._function, code) if code else self.compile()
+        return self._dispatcher
+
+    def compile(self) -> Any:
+        """Afresh, so that its `inspect_asm` works."""
+        return numba.njit(_signatures(self._function), **_OPTIONS)(self._function)
+
+    def machine_code(self) -> bytes:
+        return dump(self.compile())
+
+
+KERNELS: list[Kernel] = []
+
+
 def kernel(function: F) -> F:
     """It is loaded, or else compiled, when it is first called."""
-    _with_single_literals(function)
-    compiled: Any = None
-
-    def load() -> Any:
-        nonlocal compiled
-        if compiled is None:
-            compiled = numba.njit(_signatures(function), cache=True, **_OPTIONS)(function)
-        return compiled
+    load = Kernel(_with_single_literals(function))
 
     @wraps(function)
     def call(*arguments: Any) -> None:
-        (load() if compiled is None else compiled)(*arguments)
+        load()(*arguments)
 
     KERNELS.append(load)
     return cast(F, call)
+
+
+def cached_names() -> list[str]:
+    return [each.name for each in KERNELS if each.is_cached]
+
+
+@cache
+def cached_code() -> dict[str, bytes]:
+    found = find(cached_names())
+    return build(cached_names()) if found is None else found

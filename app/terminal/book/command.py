@@ -34,7 +34,7 @@ def price_book(
     json: bool,
 ) -> int:
     """The exit code. Raises `Problem` for a fault that is no single row's."""
-    warm_up()  # as a server's workers do, off the clock
+    warm_up(load=True)  # off the clock, and once for all the workers that are forked
     started = time.time()
     source = inputs.for_book(file, model, flags)
     _check_out(out, dialect, json, [file, model or "-"])
