@@ -148,7 +148,7 @@ def _values(
     return values
 
 
-def _terms(payoff: dict[str, Any], spot: float, steps: int) -> Terms:
+def terms_of(payoff: dict[str, Any], spot: float, steps: int) -> Terms:
     if payoff["type"] == "autocallable":  # with memory, called at par
         return Terms(
             side=-1.0,
@@ -184,7 +184,7 @@ def run(request: dict[str, Any], steps: int, paths: int, seed: int = 0) -> Run:
     assets, spot = tuple(Step.of(asset, model["r"], h) for asset in given), given[0]["s0"]
     cholesky = np.linalg.cholesky(model.get("correlation", [[1.0]]))
     rng = np.random.Generator(np.random.SFC64(seed))
-    arguments = rng, assets, cholesky, _terms(payoff, spot, steps), steps, h, float(model["r"])
+    arguments = rng, assets, cholesky, terms_of(payoff, spot, steps), steps, h, float(model["r"])
     _values(*arguments, 1)  # compiles it
     started = time.perf_counter()
     values = spot * _values(*arguments, paths)
