@@ -13,6 +13,8 @@ from pathlib import Path
 import httpx
 import psutil
 
+from engine.hosting import compile_ahead
+
 BIN = Path(sys.executable).parent
 COMMAND = str(BIN / "mlmc-pricer")
 API_KEY = "Key$For-${Tests}"
@@ -127,6 +129,7 @@ class Server:
 
 @contextmanager
 def serving(*flags, env=None, command=(COMMAND, "serve"), cwd=None):
+    compile_ahead()  # so that it is ready once it is alive
     port = free_port()
     # No request runs out of time unless its test asks for that.
     patient = {"MLMC_DEFAULT_TIME_LIMIT": "120", "MLMC_HANG_SECONDS": "60"}

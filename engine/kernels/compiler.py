@@ -40,6 +40,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,  # nothing allocates, so a view needs no reference count
     "no_cfunc_wrapper": True,
 }
+_INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 
 
 def _in_single(constant: Any) -> Any:
@@ -56,7 +57,7 @@ def _with_single_literals(function: F) -> F:
 
 def formula(function: F) -> F:
     """For use inside kernels, into which it is inlined."""
-    compiled = numba.njit(forceinline=True, **(_OPTIONS | {"no_cpython_wrapper": True}))
+    compiled = numba.njit(**_INLINED)
     return cast(F, compiled(_with_single_literals(function)))
 
 
