@@ -13,7 +13,6 @@ from engine.kernels.fingerprint import PORTABLE, fingerprint, runs_portable
 
 log = logging.getLogger("engine.kernels")
 
-_MOST_PROCESSES = 2  # each takes a few hundred MB, and a container's limits are not known here
 _BUILDER = "from engine.kernels.builder import main; main()"
 
 
@@ -49,13 +48,14 @@ def _compile(folder: Path, names: list[str], portable: bool) -> None:
     if portable:
         env |= {"NUMBA_CPU_NAME": PORTABLE, "NUMBA_CPU_FEATURES": ""}
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    count = min(cores, len(names), _MOST_PROCESSES)
+    # Two start from opposite ends, and meet. More might not fit in a container's memory.
+    orders = [names, names[::-1]][: min(cores, len(names))]
     with ExitStack() as stack:
         builders = []
-        for first in range(count):
+        for order in orders:
             # It is silent: what it fails at is compiled in memory, where the error can be seen.
             builder = subprocess.Popen(
-                [sys.executable, "-P", "-c", _BUILDER, folder, *names[first::count]],
+                [sys.executable, "-P", "-c", _BUILDER, folder, *order],
                 env=env,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,

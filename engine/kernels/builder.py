@@ -1,5 +1,6 @@
 """The program that `build` runs, given a cache's folder and the kernels to put there."""
 
+import gc
 import os
 import sys
 import threading
@@ -20,7 +21,9 @@ def main() -> None:
     folder, names = Path(sys.argv[1]), sys.argv[2:]
     # The source may have changed since the parent read it.
     if folder.name == fingerprint(portable="NUMBA_CPU_NAME" in os.environ):
-        for each in KERNELS:
-            if each.name in names:
-                cache.write(folder, each.name, each.machine_code())
+        gc.set_threshold(100_000)  # the compiler makes many objects, and keeps most
+        kernels = {each.name: each for each in KERNELS}
+        for name in names:
+            if name in kernels and not cache.read(folder, [name]):
+                cache.write(folder, name, kernels[name].machine_code())
     os._exit(0)  # sooner than Python would take LLVM apart

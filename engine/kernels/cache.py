@@ -52,7 +52,7 @@ def read(folder: Path, names: Iterable[str]) -> dict[str, bytes]:
 
 
 def write(folder: Path, name: str, code: bytes) -> None:
-    partial = folder / f"{name}.partial"
+    partial = folder / f"{name}.{os.getpid()}.partial"
     partial.write_bytes(hashlib.sha256(code).digest() + code)
     partial.replace(folder / name)
 
