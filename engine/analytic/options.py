@@ -1,13 +1,15 @@
 """The functions that options pay, of a known value or averaged over a Gaussian one."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from engine.core.arrays import Floats, capped_exp
+from engine.core.arrays import Floats, Precision, capped_exp
+from engine.kernels.compiler import DoubleRow, Real, Row, Table, kernel
+from engine.kernels.elementary import cos_sin, exp, normal_cdf
 
 Gaussian = tuple[Floats, Floats]  # each path's conditional mean and variance
 
@@ -55,14 +57,33 @@ def payout(y: Floats, option: Option) -> Floats:
 def lognormal_payout(x: Gaussian, option: Option) -> Floats:
     """The mean payout for y = exp(x): Black's formula. The cosine has none."""
     mean, variance = x
-    sign, deviation = option.sign, _deviation(variance)
-    d2 = (mean - option.log_strike) / (sign * deviation)
-    if option.is_digital:
-        return ndtr(d2)
-    forward = option.scale * capped_exp(mean + 0.5 * variance)
     if option.kind == "forward":
-        return forward - option.strike
-    return sign * (forward * ndtr(d2 + sign * deviation) - option.strike * ndtr(d2))
+        return option.scale * capped_exp(mean + 0.5 * variance) - option.strike
+    value, terms = (
+        np.empty(len(mean)),
+        (option.sign, option.scale, option.strike, option.log_strike),
+    )
+    _black(option.is_digital, *terms, mean, variance, value)
+    return value
+
+
+@kernel
+def _black(
+    is_digital: bool,
+    sign: Real,
+    scale: float,
+    strike: float,
+    log_strike: Real,
+    mean: Row,
+    variance: Row,
+    value: DoubleRow,
+) -> None:
+    for p in range(len(value)):
+        value[p] = normal_cdf(sign * (mean[p] - log_strike) / math.sqrt(variance[p] + 1e-37))
+    for p in range(0 if is_digital else len(value)):
+        d1 = sign * (mean[p] + variance[p] - log_strike) / math.sqrt(variance[p] + 1e-37)
+        asset = exp(mean[p] + 0.5 * variance[p]) * normal_cdf(d1)
+        value[p] = sign * (scale * asset - strike * value[p])
 
 
 def normal_payout(x: Gaussian, option: Option) -> Floats:
@@ -81,3 +102,26 @@ def normal_payout(x: Gaussian, option: Option) -> Floats:
 
 def _deviation(variance: Floats) -> Floats:
     return np.sqrt(variance + 1e-200)
+
+
+def normal_powers(x: Gaussian, powers: Sequence[complex], dtype: Precision) -> Floats:
+    """E exp(zX) for each power z: the real parts, then the imaginary parts of the complex powers.
+
+    Those must come first.
+    """
+    z, (mean, variance) = np.array(powers, complex), (np.asarray(each, dtype) for each in x)
+    values = np.empty((len(z) + np.count_nonzero(z.imag), len(mean)), dtype)
+    _normal_powers(z.real.astype(dtype), z.imag.astype(dtype), mean, variance, values)
+    return values
+
+
+@kernel
+def _normal_powers(reals: Row, imaginaries: Row, mean: Row, variance: Row, values: Table) -> None:
+    """E exp(zX) = exp(z·mean + z²·variance/2), for z = a + ib."""
+    for k in range(len(reals)):
+        a, b = reals[k], imaginaries[k]
+        for p in range(len(mean)):
+            values[k, p] = exp(a * mean[p] + 0.5 * (a * a - b * b) * variance[p])
+        for p in range(len(mean) if b != 0.0 else 0):
+            size, (cosine, sine) = values[k, p], cos_sin(b * (mean[p] + a * variance[p]))
+            values[k, p], values[len(reals) + k, p] = size * cosine, size * sine

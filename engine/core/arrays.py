@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from engine.kernels.compiler import Row, kernel
+from engine.kernels.elementary import exp
+
 Floats = NDArray[np.float64]
 Precision = type[Any]  # float, or np.float32
 Complexes = NDArray[np.complex128]
@@ -15,8 +18,15 @@ Complexes = NDArray[np.complex128]
 
 def capped_exp(x: Floats) -> Floats:
     """exp(x), kept finite on a path that a very coarse step has blown up."""
-    capped = np.minimum(x, 500.0 if x.itemsize == 8 else 70.0)
-    return np.exp(capped, out=capped)
+    values = np.array(x, order="C")
+    _exponentiate(values.reshape(-1))
+    return values
+
+
+@kernel
+def _exponentiate(values: Row) -> None:
+    for p in range(len(values)):
+        values[p] = exp(values[p])
 
 
 def running_minimum(rows: Floats) -> Floats:

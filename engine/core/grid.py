@@ -232,9 +232,9 @@ class Monitoring:
     def sees(self, time: float) -> bool:
         return self.times is None or time in self.times
 
-    def dates_in(self, grid: Floats) -> tuple[list[float], list[bool]]:
+    def dates_in(self, grid: Floats) -> tuple[Floats, np.ndarray]:
         """For each step, how many dates are strictly inside it, and whether its end is a date."""
         if self.times is None:
-            return [math.inf] * (len(grid) - 1), [False] * (len(grid) - 1)
+            return np.full(len(grid) - 1, math.inf), np.zeros(len(grid) - 1, bool)
         before, through = (np.searchsorted(self.times, grid, side) for side in ("left", "right"))
-        return (before[1:] - through[:-1]).tolist(), (through > before)[1:].tolist()
+        return (before[1:] - through[:-1]).astype(float), (through > before)[1:]

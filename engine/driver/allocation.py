@@ -21,11 +21,11 @@ def allocate(
     counts, least, work = counts[:, None], least[:, None], work[:, None]
     strength = variances * counts**rate / budget
     shape = (strength / work) ** (1 / (1 + rate))
-    free = shape > 0
+    free, at_least = shape > 0, strength / least**rate
     for _ in range(len(counts)):
-        left = 1 - np.sum(strength / least**rate, axis=0, where=~free)
-        scale = (np.sum(shape * work, axis=0, where=free) / np.maximum(left, 1e-9)) ** (1 / rate)
-        wanted = np.where(free, shape * scale, 0.0)
+        left = 1 - np.where(free, 0.0, at_least).sum(axis=0)
+        wanted = np.where(free, shape, 0.0)
+        wanted *= ((wanted * work).sum(axis=0) / np.maximum(left, 1e-9)) ** (1 / rate)
         if not (free & (wanted < least)).any():
             break
         free &= wanted >= least

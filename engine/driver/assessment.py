@@ -43,6 +43,12 @@ class Assessment:
     first: int
     last: int
 
+    def from_level(self, first: int, measured: Mapping[LevelTerm, LevelMean]) -> "Assessment":
+        """With the same corrections, and so the same bias."""
+        other = Assessment(self.hierarchy, measured, first, self.last)
+        vars(other).update(probes=self.probes, discretisation=self.discretisation)
+        return other
+
     @cached_property
     def summed(self) -> list[LevelTerm]:
         corrections = (LevelTerm(level, True) for level in range(self.first + 1, self.last + 1))

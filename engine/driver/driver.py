@@ -72,9 +72,9 @@ class Driver:
             finest -= 1
         lasts = [finest, finest - 1] if interim and finest > self.hierarchy.start else [finest]
         options = [
-            Assessment(self.hierarchy, measured, first, last)
-            for last in lasts
-            for first in self._firsts(measured, last)
+            whole.from_level(first, measured)
+            for whole in (Assessment(self.hierarchy, measured, 0, last) for last in lasts)
+            for first in self._firsts(measured, whole.last)
             if LevelTerm(first, False) in measured
         ]
         if len(options) == 1:
@@ -109,8 +109,7 @@ class Driver:
         if not can_refine:
             budget = np.where(short & (now.noise**2 <= budget), now.noise**2 / 2 + 1e-300, budget)
 
-        option = self._cheapest(self._alternatives(now), room, budget)
-        plan = self._allocate(option, room, budget)
+        plan = self._cheapest(self._alternatives(now), room, budget)
         return self._shortened(plan) | self._explore_coarser(now, plan)
 
     def _shortened(self, plan: dict[LevelTerm, int]) -> dict[LevelTerm, int]:
@@ -124,18 +123,20 @@ class Driver:
             for term, count in counts.items()
         }
 
-    def _cheapest(self, options: list[Assessment], room: Floats, budget: Floats) -> Assessment:
+    def _cheapest(
+        self, options: list[Assessment], room: Floats, budget: Floats
+    ) -> dict[LevelTerm, int]:
+        """The plan of the best option. The last is a single level."""
         # Sobol's full rate would always favour the level that has had the fewest samples.
         works = [self.work_of(self._allocate(o, room, budget, _COMPARING_RATE)) for o in options]
         if self.spent > _LONG_ROUND / 4:  # a change of first level leaves its samples unused
             held = max(range(len(options)), key=lambda i: self.count(options[i].summed[0]))
             works[held] *= _HELD
+        # A single level's variance is only a pilot's guess, so it must win clearly.
+        works[-1] = (works[-1] + self.spent) / _CLEAR_WIN
         # Another first level may need nothing more, but it is not the one that will be reported.
-        needy = [i for i, option in enumerate(options) if self._allocate(option, room, budget)]
-        best = min((i for i in needy if i < len(options) - 1), key=works.__getitem__, default=-1)
-        # The last is a single level. Its variance is only a pilot's guess, so it must win clearly.
-        wins = len(options) - 1 in needy and works[-1] < _CLEAR_WIN * works[best] - self.spent
-        return options[-1 if wins else best]
+        ranked = sorted(range(len(options)), key=works.__getitem__)
+        return next(filter(None, (self._allocate(options[i], room, budget) for i in ranked)), {})
 
     def _firsts(self, measured: dict[LevelTerm, LevelMean], last: int) -> range:
         if self.hierarchy.strategy is Strategy.SINGLE:
@@ -167,17 +168,17 @@ class Driver:
             if LevelTerm(first, False) not in measured:
                 moments = self.moments[LevelTerm(first, True)]
                 measured[LevelTerm(first, False)] = LevelMean.of(moments, Row.PAYOFF)
-        return [Assessment(self.hierarchy, measured, first, now.last) for first in firsts]
+        return [now.from_level(first, measured) for first in firsts]
 
     def _allocate(
         self, option: Assessment, goal: Floats, budget: Floats, rate: float = _QUASI_RATE
     ) -> dict[LevelTerm, int]:
         hierarchy, terms = self.hierarchy, list(option.loads)
         least = np.array([max(PILOT, self.count(term)) for term in terms], float)
-        least[0] = max(least[0], np.max(hierarchy.blind_spot / goal))
-        for index, term in enumerate(option.summed):
-            rare = option.measured[term].rare * hierarchy.spread
-            least[index] = max(least[index], np.max(RULE_OF_THREE * rare / (_UNSEEN_SHARE * goal)))
+        rare = np.array([option.measured[term].rare for term in option.summed])
+        for_events = rare * (RULE_OF_THREE / _UNSEEN_SHARE * hierarchy.spread)
+        for_events[0] = np.maximum(for_events[0], hierarchy.blind_spot)
+        least[: len(rare)] = np.maximum(least[: len(rare)], (for_events / goal).max(axis=1))
         wanted = allocate(
             np.array(list(option.loads.values())),
             np.array([option.measured[term].count for term in terms], float),

@@ -1,12 +1,15 @@
 """Central moments that merge without cancellation (Pébay 2008)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from engine.core.arrays import Floats
+from engine.kernels.compiler import DoubleRow, DoubleTable, kernel
+
+_LANES = 32
 
 
 @dataclass(frozen=True)
@@ -26,27 +29,21 @@ class Moments:
 
     @classmethod
     def of(cls, samples: Floats, replicates: int = 0) -> "Moments":
-        """Samples run along the last axis, one replicate after another."""
+        """Samples run along the last axis, and sample n is of the replicate n % `replicates`."""
         *shape, count = samples.shape
-        # Measured from one sample, so that a constant has no variance at all.
-        origin = samples[..., :1]
-        deviations = samples - origin
-        means = np.empty((*shape, 0))
-        if replicates:
-            sums = deviations.reshape(*shape, replicates, -1).sum(axis=-1)
-            means = origin + sums * (replicates / count)
-        shift = deviations.sum(axis=-1, keepdims=True) / count
-        deviations -= shift
-        squares = deviations * deviations
-        m3, m4 = (np.einsum("...n,...n->...", squares, other) for other in (deviations, squares))
-        return cls(count, (origin + shift)[..., 0], squares.sum(axis=-1), m3, m4, means)
+        rows = np.array(samples, float).reshape(-1, count)
+        return cls._from(count, _summaries(rows, replicates).reshape(*shape, -1))
 
     @classmethod
-    def stack(cls, parts: Sequence["Moments"]) -> "Moments":
-        """Moments of several arrays on the same samples, along a new second axis."""
-        fields = ("mean", "m2", "m3", "m4", "replicates")
-        arrays = (np.concatenate([getattr(p, name)[:, None] for p in parts], 1) for name in fields)
-        return cls(parts[0].count, *arrays)
+    def of_table(cls, columns: Iterable[Sequence[Floats]], replicates: int) -> "Moments":
+        """Of a table of arrays of samples, which comes one column at a time."""
+        summaries = [(len(rows[0]), _summaries(rows, replicates)) for rows in columns]
+        return cls._from(summaries[0][0], np.stack([each for _, each in summaries], axis=1))
+
+    @classmethod
+    def _from(cls, count: int, summaries: Floats) -> "Moments":
+        mean, m2, m3, m4 = np.moveaxis(summaries[..., :4], -1, 0)
+        return cls(count, mean, m2, m3, m4, summaries[..., 4:])
 
     def __add__(self, other: "Moments") -> "Moments":
         count = self.count + other.count
@@ -86,3 +83,40 @@ class Moments:
     def carriers(self) -> Floats:
         """Count over kurtosis: about how many samples make up the variance. 0 for a constant."""
         return np.where(self.m4 > 1e-290, self.m2**2 / np.maximum(self.m4, 1e-290), 0.0)
+
+
+def _summaries(rows: Sequence[Floats] | Floats, replicates: int) -> Floats:
+    summaries, sums = np.empty((len(rows), 4 + replicates)), np.empty((4, replicates or _LANES))
+    for samples, summary in zip(rows, summaries, strict=True):
+        _summarise(samples, sums, summary)
+    return summaries
+
+
+@kernel
+def _summarise(samples: DoubleRow, sums: DoubleTable, summary: DoubleRow) -> None:
+    """The mean, m2 to m4, and any replicates' means. Each lane has sums of its own."""
+    count, lanes = len(samples), sums.shape[1]
+    origin = samples[0]  # measured from one sample, a constant has no variance at all
+    for lane in range(lanes):
+        sums[0, lane] = sums[1, lane] = sums[2, lane] = sums[3, lane] = 0.0
+    for start in range(0, count, lanes):
+        run = samples[start : start + lanes]
+        for lane in range(len(run)):
+            sums[0, lane] += run[lane] - origin
+    summary[0] = summary[1] = summary[2] = summary[3] = shift = 0.0
+    for lane in range(lanes):
+        shift += sums[0, lane] / count
+    for start in range(0, count, lanes):
+        run = samples[start : start + lanes]
+        for lane in range(len(run)):
+            deviation = (run[lane] - origin) - shift
+            square = deviation * deviation
+            sums[1, lane] += square
+            sums[2, lane] += square * deviation
+            sums[3, lane] += square * square
+    summary[0] = origin + shift
+    for lane in range(lanes):
+        for power in range(1, 4):
+            summary[power] += sums[power, lane]
+    for lane in range(len(summary) - 4):
+        summary[4 + lane] = origin + sums[0, lane] * lanes / count

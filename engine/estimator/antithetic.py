@@ -7,17 +7,15 @@ increments as one, and the twin takes them in the other order. Twin and fine pat
 so the sum telescopes, and their mean cancels the leading error of leaving out the Lévy areas.
 """
 
-from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from enum import Enum
-from typing import Any
 
 import numpy as np
 
-from engine.core.arrays import Floats, Precision
-from engine.core.grid import Grids
-from engine.core.interrupt import checkpoint
-from engine.paths.bridge import CoarseStep
-from engine.paths.walker import Noise, Walker, Watchlist
+from engine.core.arrays import Floats
+from engine.kernels.compiler import Cube, DoubleRow, Indices, kernel
+from engine.kernels.instructions import like
+from engine.schemes.tiles import Grid, Increments
 
 
 class Path(Enum):
@@ -39,56 +37,42 @@ def correction(values: Floats) -> Floats:
     return np.asarray(values[0] - values[1] if len(values) == 2 else values[0])
 
 
-def simulate(
-    watchlist: Watchlist,
-    schedule: Grids,
-    level: int,
-    intervals: Iterable[CoarseStep],
-    *,
-    coupled: Sequence[Path],
-    paths: int,
-    dtype: Precision = float,
-) -> list[list[Any]]:
-    """The statistics of a block, by scheme. Each has the `coupled` sets of paths end to end."""
-    twinned = Path.TWIN in coupled
-    # The twins are stepped in the same arrays as the fine paths, which saves NumPy's overhead.
-    walkers = [Walker(watchlist, schedule.times(level), paths * (1 + twinned), dtype)]
-    if Path.COARSE in coupled:
-        walkers.append(Walker(watchlist, schedule.times(level - 1), paths, dtype))
-    for interval in intervals:
-        checkpoint()
-        fine = _halves(interval, +1)
-        halves, steps = [fine], fine
-        if twinned:
-            # The twin negates the bridge's deviation: for equal halves, the paper's swap.
-            twin = fine[::-1] if interval.share == 0.5 else _halves(interval, -1)
-            halves, steps = (
-                [fine, twin],
-                [np.concatenate(p, -1) for p in zip(fine, twin, strict=True)],
-            )
-        for dw in steps:
-            walkers[0].advance(Noise(dw))
-        if Path.COARSE in coupled:
-            split = halves if len(fine) == 2 else []
-            walkers[1].advance(Noise(interval.increment, interval.share, split))
-    schemes = zip(*(walker.values() for walker in walkers), strict=True)
-    return [[_joined(values) for values in zip(*each, strict=True)] for each in schemes]
+def coupled_increments(
+    coarse: Increments, fine_grid: Grid, normals: Cube, *, antithetic: bool
+) -> list[Increments]:
+    """Those of the fine path, any twin, and the coarse path. The last normals split the steps."""
+    assert coarse.grid.halving is not None
+    halves = []
+    for sign in (1.0, -1.0)[: 1 + antithetic]:
+        dw = np.empty_like(normals)
+        _halve(*coarse.grid.halving, sign, coarse.dw, normals, dw)
+        halves.append(Increments(fine_grid, dw, coarse.total))
+    return [*halves, replace(coarse, halves=halves)]
 
 
-def _joined(values: Sequence[Any]) -> Any:
-    if isinstance(values[0], tuple):
-        parts = [_joined(each) for each in zip(*values, strict=True)]
-        return getattr(values[0], "_make", tuple)(parts)
-    rows = np.broadcast_shapes(*(value.shape[:-1] for value in values))
-    if any(value.shape[:-1] != rows for value in values):
-        values = [np.broadcast_to(value, (*rows, value.shape[-1])) for value in values]
-    return np.concatenate(values, axis=-1, dtype=float)
-
-
-def _halves(interval: CoarseStep, sign: int) -> list[Floats]:
-    increment, share, deviation = interval
-    if deviation is None:
-        return [increment]
-    first = share * increment
-    (np.add if sign > 0 else np.subtract)(first, deviation, out=first)
-    return [first, increment - first]
+@kernel
+def _halve(
+    firsts: Indices,
+    fractions: DoubleRow,
+    deviations: DoubleRow,
+    sign: float,
+    coarse: Cube,
+    normals: Cube,
+    fine: Cube,
+) -> None:
+    """The twin negates the Brownian bridge's deviation. For equal halves, that swaps them."""
+    factors, steps, paths = coarse.shape
+    for factor in range(factors):
+        point = steps  # the normals before this one made the coarse increments
+        for n in range(steps):
+            whole, first = coarse[factor, n], fine[factor, firsts[n]]
+            if firsts[n + 1] == firsts[n] + 1:  # the fine grid leaves this step whole
+                for p in range(paths):
+                    first[p] = whole[p]
+                continue
+            second, z = fine[factor, firsts[n] + 1], normals[factor, point]
+            fraction, deviation = like(z[0], fractions[n]), like(z[0], sign * deviations[n])
+            for p in range(paths):
+                first[p] = fraction * whole[p] + deviation * z[p]
+                second[p] = whole[p] - first[p]
+            point += 1

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.analytic.options import Gaussian
+from engine.analytic.options import Gaussian, normal_powers
 from engine.core.arrays import Floats
 from engine.core.grid import Averaging, Schedule
 from engine.estimator.excursions import Kink, hidden_bias
@@ -51,7 +51,9 @@ def check_option_of(model: Model, scheme: Scheme, schedule: Schedule) -> CheckOp
 
 
 def _cosine(x: Gaussian, centres: tuple[float, ...], moves: tuple[float, ...]) -> Floats:
-    centre, move = np.array(centres)[:, None], np.array(moves)[:, None]
-    # Single precision is ample for a check, and several times faster.
-    phase = ((x[0] - centre) / move).clip(-1e6, 1e6).astype(np.float32)
-    return np.asarray((np.cos(phase) * np.exp(x[1] * (-0.5 / move**2))).mean(axis=0))
+    """Single precision is ample for a check."""
+    cosines = (
+        normal_powers((mean - centre, x[1]), [1j / move], np.float32)[0]
+        for mean, centre, move in zip(x[0], centres, moves, strict=True)
+    )
+    return np.asarray(sum(cosines) / len(centres))

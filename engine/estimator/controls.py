@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from engine.analytic.laws import Law, LogLaw, Tail
-from engine.analytic.options import Gaussian, Option, lognormal_payout, payout
-from engine.core.arrays import Floats, Precision, capped_exp
+from engine.analytic.options import Gaussian, Option, lognormal_payout, normal_powers, payout
+from engine.core.arrays import Floats
 from engine.core.grid import Averaging
 from engine.estimator.expectation import Control, Functional
 from engine.models.base import Underlying
@@ -15,8 +15,8 @@ from engine.models.equity import EquityModel
 from engine.models.stock_price import StockPrice
 from engine.paths.averages import Average, ConditionalSum
 from engine.paths.covariation import Covariation
-from engine.paths.thresholds import FinalLaw
-from engine.paths.walker import Statistic
+from engine.paths.statistic import Statistic
+from engine.paths.thresholds import FinalLogPrice, LogPriceGivenZ
 from engine.schemes.base import Scheme
 from engine.schemes.joint import Joint
 from engine.schemes.preintegration import Preintegrating
@@ -33,7 +33,6 @@ def moment_controls(
     unbumped: Law,
     option: Option,
     accuracy: float,
-    statistic: Statistic | None = None,
 ) -> list[Control]:
     """A few real and complex powers of a conditionally lognormal average.
 
@@ -55,7 +54,7 @@ def moment_controls(
     errors += _SINGLE_ROUNDING * rough
     functional = Functional(
         scheme,
-        (statistic or ConditionalSum(law.averaging),),
+        (ConditionalSum(law.averaging),),
         _powers,
         (tuple(powers), centre, rough),
     )
@@ -67,17 +66,7 @@ def moment_controls(
 
 
 def _powers(x: Gaussian, powers: tuple[complex, ...], centre: float, rough: bool) -> Floats:
-    """The real parts of E exp(z(x - centre)), then the imaginary parts of the complex ones."""
-    dtype: Precision = np.float32 if rough else float
-    waves = len(_FREQUENCIES)
-    mean, variance = (x[0] - centre).clip(-1e6, 1e6).astype(dtype), x[1].clip(0, 1e6).astype(dtype)
-    z = np.array(powers)[:, None]
-    real, imaginary, square = z.real.astype(dtype), z.imag[:waves].astype(dtype), z * z / 2
-    sizes = capped_exp(real * mean + square.real.astype(dtype) * variance)
-    phases = imaginary * mean + square.imag[:waves].astype(dtype) * variance
-    sines = np.sin(phases) * sizes[:waves]
-    sizes[:waves] *= np.cos(phases)
-    return np.concatenate((sizes, sines), dtype=float)
+    return normal_powers((x[0] - centre, x[1]), powers, np.float32 if rough else float)
 
 
 def average_controls(
@@ -125,25 +114,36 @@ def final_controls(
 
     The options are on the price over today's. With one asset, powers of the price are controls too.
     """
-    controls, end = [], Averaging.at(horizon)
+    controls, end, forward = [], Averaging.at(horizon), Option("forward", 1.0, 0.0)
     for row, (stock, unbumped_stock) in enumerate(zip(model.stocks, unbumped.stocks, strict=True)):
         law, unbumped_law = (each.geometric_law(end) for each in (stock, unbumped_stock))
-        statistic = FinalLaw(row if len(options) > 1 else None)
-        light = unbumped_stock.tail(horizon) is Tail.LIGHT
-        if not (law and unbumped_law):
-            forward = Functional(scheme, (statistic,), lognormal_payout, (Option("forward", 1, 0),))
-            mean = stock.plain.mean(end)
-            controls.append(Control(forward, np.array([mean]), np.array([1e-15 * mean])))
-            continue
-        plain = [o._replace(strike=stock.on_plain(end, o.strike)) for o in options[row]]
-        for option in (*plain, *[Option("forward", 1.0, 0.0)] * light):
-            controls.append(option_control(scheme, statistic, law, option, lognormal_payout))
-        if len(options) == 1:
-            controls += moment_controls(
-                scheme, law, unbumped_law, Option("forward", 1.0, 0.0), _ROUGH, statistic
+        known: list[tuple[Option, tuple[float, float]]] = []
+        if law:
+            plain = [o._replace(strike=stock.on_plain(end, o.strike)) for o in options[row]]
+            known += [(option, law.expect(option)) for option in plain]
+        if unbumped_stock.tail(horizon) is Tail.LIGHT:
+            known.append((forward, (mean := stock.plain.mean(end), 1e-15 * mean)))
+        for option, (mean, error) in known:
+            functional = Functional(
+                scheme, (FinalLogPrice(),), _on_final, (row, lognormal_payout, option)
             )
+            controls.append(Control(functional, np.array([mean]), np.array([error])))
+        if law and unbumped_law and len(options) == 1:
+            for powers, means, errors in moment_controls(
+                scheme, law, unbumped_law, forward, _ROUGH
+            ):
+                arguments = row, powers.function, *powers.arguments
+                functional = Functional(scheme, (FinalLogPrice(),), _on_final, arguments)
+                controls.append(Control(functional, means, errors))
     inner = scheme.inner
     return controls + (covariance_controls(scheme, inner) if isinstance(inner, Joint) else [])
+
+
+def _on_final(
+    final: LogPriceGivenZ, row: int, function: Callable[..., Floats], *arguments: object
+) -> Floats:
+    """Of the mean and the variance, over z, of one asset's final x."""
+    return function((final.centre[row], final.slope[row] ** 2), *arguments)
 
 
 def covariance_controls(scheme: Scheme, joint: Joint) -> list[Control]:
@@ -205,9 +205,8 @@ def option_control(
     statistic: Statistic,
     law: Law,
     option: Option,
-    function: Callable[..., Floats] = payout,
 ) -> Control:
     mean, error = law.expect(option)
     return Control(
-        Functional(scheme, (statistic,), function, (option,)), np.array([mean]), np.array([error])
+        Functional(scheme, (statistic,), payout, (option,)), np.array([mean]), np.array([error])
     )

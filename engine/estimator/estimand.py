@@ -112,8 +112,10 @@ class Estimand:
 
 
 def _combine(controls: Sequence[tuple[float, Control]], row: int) -> ControlVariate:
+    picked = np.zeros(len(controls[0][1].means))
+    picked[row] = 1.0
     return ControlVariate(
-        _sum([(w, {c.functional: np.eye(len(c.means))[row]}) for w, c in controls]),
+        _sum([(w, {c.functional: picked}) for w, c in controls]),
         sum(w * float(c.means[row]) for w, c in controls),
         sum(abs(w) * float(c.errors[row]) for w, c in controls),
     )
@@ -121,14 +123,14 @@ def _combine(controls: Sequence[tuple[float, Control]], row: int) -> ControlVari
 
 def _sum(parts: Sequence[tuple[float, Portfolio]]) -> dict[Functional, Floats]:
     """Functionals whose weights cancel are dropped."""
-    total: dict[Functional, Floats] = {}
-    gross: dict[Functional, Floats] = {}
+    terms: dict[Functional, list[Floats]] = {}
     for factor, portfolio in parts:
         for functional, weights in portfolio.items():
-            total[functional] = total.get(functional, 0.0) + factor * weights
-            gross[functional] = gross.get(functional, 0.0) + np.abs(factor * weights)
-    return {
-        functional: w
-        for functional, w in total.items()
-        if (np.abs(w) > 1e-12 * gross[functional]).any()
-    }
+            terms.setdefault(functional, []).append(factor * weights)
+    totals = {}
+    for functional, (first, *others) in terms.items():
+        total = sum(others, first)
+        rounding = 1e-12 * sum(map(np.abs, others), np.abs(first)) if others else None
+        if np.count_nonzero(total if rounding is None else np.abs(total) > rounding):
+            totals[functional] = total
+    return totals

@@ -11,7 +11,7 @@ from engine.core.grid import Averaging, Grids, Schedule
 from engine.estimator.excursions import Kink
 from engine.models.readers import Coordinate
 from engine.paths.averages import Average
-from engine.paths.walker import Statistic
+from engine.paths.statistic import Statistic
 from engine.schemes.base import Scheme, Still
 
 

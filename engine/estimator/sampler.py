@@ -2,10 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, reduce
-from operator import add, iadd
+from itertools import chain
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -16,23 +17,26 @@ from engine.core.grid import Grids, Schedule
 from engine.core.interrupt import checkpoint
 from engine.driver.hierarchy import LevelTerm
 from engine.driver.moments import Moments
-from engine.estimator.antithetic import Path, correction, coupled_paths, simulate
+from engine.estimator.antithetic import Path, correction, coupled_paths
 from engine.estimator.check_option import CheckOption
 from engine.estimator.expectation import Functional
-from engine.paths.bridge import bridge_of
+from engine.estimator.tiling import TileSimulator, joined
+from engine.kernels.sums import add_rows
 from engine.paths.normals import SCRAMBLINGS, Draw, pseudo_normals, sobol_normals
-from engine.paths.walker import Statistic, Watchlist
-from engine.schemes.base import Scheme, stacks
+from engine.paths.statistic import Statistic
+from engine.schemes.base import Scheme
 
 # A weighted sum of functionals: one weight for each row of each.
 Portfolio = Mapping[Functional, Floats]
 
 _Noise = tuple[Grids, Hashable]
 
-_BLOCK = 8192  # paths whose working arrays stay in the processor's cache
-_SMALLEST_BLOCK = 1024  # below this, NumPy's overhead for each call dominates
+_BLOCK = 8192  # paths whose statistics are evaluated together
+_SMALLEST_BLOCK = 1024  # below this, Python's overhead for each call dominates
 _BLOCK_WORK = 5e7
-_BLOCK_NORMALS = 6 * _BLOCK  # at one step: several assets share the cache
+_TILE_BYTES = 2**22  # of normals: a tile then repays its calls, and stays in the outer cache
+_LEAST_TILE = 128  # paths, below which the loops over them are too short; memory permitting
+_MOST_TILE_BYTES = 2**23
 _BLOCK_VALUES = 2**21  # of statistics, for each of the coupled paths: bounds the memory
 _MOST_VALUES = 2**23  # the same, at any cost in speed: about 200 MB
 _TASK_WORK = 1e7
@@ -97,15 +101,17 @@ class Sampler:
             and all(scheme.allows_single_precision(schedule.horizon) for scheme in watched)
             and all(statistic.allows_single_precision for statistic in every)
         )
-        stepped = [stack for each in self._watchlists.values() for stack, _ in stacks(each)]
-        self._step_work = sum(s.scheme.work for s in stepped) + sum(s.work for s in every)
+        self._is_compiled = all(scheme.is_compiled for scheme in watched)
+        self._step_work = sum(map(_stepping_work, self._watchlists.values())) + sum(
+            s.work for s in every
+        )
         widths = {
             functional: len(weights)
             for portfolio in portfolios
             for functional, weights in portfolio.items()
         }
         self._end_work = (
-            12.0 * sum(widths.values()) + 4.0 * len(portfolios) + 5.0 * (self._rows - len(every))
+            8.0 * sum(widths.values()) + 4.0 * len(portfolios) + 1.5 * (self._rows - len(every))
         )
 
     def _noise_of(self, functional: Functional) -> _Noise:
@@ -138,7 +144,7 @@ class Sampler:
 
     def work(self, term: LevelTerm) -> float:
         """Rough nanoseconds for one sample."""
-        noise = self.random_numbers(term) * (6.0 if self.quasi else 11.0) * len(self._watchlists)
+        noise = self.random_numbers(term) * (2.2 if self.quasi else 9.0) * len(self._watchlists)
         ends = len(self.coupled(term)) * self._end_work
         return noise + self._steps(term) * self._step_work + ends
 
@@ -148,57 +154,59 @@ class Sampler:
         if self.single and self.schedule.steps(term.level) <= _MOST_SINGLE_STEPS:
             draw = replace(draw, dtype=np.float32)
         coupled = self.coupled(term)
-        statistics = [
-            value
-            for (grids, _), watchlist in self._watchlists.items()
-            for values in self._simulate(grids, watchlist, term, draw)
-            for value in values
-        ]
+        statistics = self._simulate(term, draw)
         kept: dict[int, Floats] = {}
         uses_left = self._uses.copy()
 
         def evaluate(place: int) -> Floats:
             if place not in kept:
                 columns, function, arguments = self._functionals[place]
-                kept[place] = function(*(statistics[c] for c in columns), *arguments)
+                values = function(*(statistics[c] for c in columns), *arguments)
+                if not (values.flags.c_contiguous and values.flags.writeable):
+                    values = values.copy()
+                kept[place] = values.reshape(-1, values.shape[-1])
             uses_left[place] -= 1
             return kept[place] if uses_left[place] else kept.pop(place)
 
         for portfolio in self._portfolios:
             checkpoint()
-            total = reduce(iadd, (_weigh(weights, evaluate(place)) for place, weights in portfolio))
+            total = np.zeros(len(coupled) * draw.paths)
+            for place, weights in portfolio:
+                add_rows(weights, evaluate(place), total)
             yield _bounded(total).reshape(len(coupled), -1)
 
-    def _simulate(
-        self, grids: Grids, watchlist: Watchlist, term: LevelTerm, draw: Draw
-    ) -> list[list[Any]]:
-        bridge, correlate = bridge_of(grids, term.level), next(iter(watchlist)).correlate
-        source = sobol_normals if self.quasi else pseudo_normals
-        normals = (correlate(z) for z in source(draw, bridge.ranks, self.factors))
-        if draw.stretch != 1:
-            normals = (
-                z * draw.stretch if rank < _BROAD_POINTS else z
-                for rank, z in zip(bridge.ranks, normals, strict=True)
-            )
-        return simulate(
-            watchlist,
-            grids,
-            term.level,
-            bridge.intervals(normals),
-            coupled=self.coupled(term),
-            paths=draw.paths,
-            dtype=draw.dtype,
-        )
+    def _simulate(self, term: LevelTerm, draw: Draw) -> list[Any]:
+        """Each statistic, with the coupled sets of paths end to end."""
+        points, size = self.schedule.steps(term.level), self._tile(term, draw)
+        source = (sobol_normals if self.quasi else pseudo_normals)(draw, points, self.factors)
+        simulators = [
+            TileSimulator(watchlist, grids, term, draw.dtype, antithetic=self.antithetic)
+            for (grids, _), watchlist in self._watchlists.items()
+        ]
+        tiles = []
+        for first in range(0, draw.paths, size):
+            normals = source(first, min(size, draw.paths - first))
+            if draw.stretch != 1:
+                normals[:, :_BROAD_POINTS] *= draw.stretch
+            tiles.append([simulate(normals) for simulate in simulators])
+        return [
+            joined(values)
+            for watchlist in zip(*tiles, strict=True)
+            for values in zip(*chain(*zip(*watchlist, strict=True)), strict=True)
+        ]
+
+    def _tile(self, term: LevelTerm, draw: Draw) -> int:
+        """How many paths to step at once."""
+        each = np.dtype(draw.dtype).itemsize * max(1, self.random_numbers(term))
+        wanted = max(_TILE_BYTES / each, _LEAST_TILE) if self._is_compiled else math.inf
+        return int(2 ** math.floor(math.log2(max(1, min(wanted, _MOST_TILE_BYTES / each)))))
 
     def block(self, term: LevelTerm) -> int:
         """How many paths to simulate at once."""
         work, block = self.work(term), _BLOCK
         while block > _SMALLEST_BLOCK and block * work > _BLOCK_WORK * (8 if self.quasi else 1):
             block //= 2
-        while block > _SMALLEST_BLOCK and (
-            block * self._rows > _BLOCK_VALUES
-            or (self.single and block * self.factors > _BLOCK_NORMALS)
-        ):
+        while block > _SMALLEST_BLOCK and block * self._rows > _BLOCK_VALUES:
             block //= 2
         return self.within_memory(block)
 
@@ -239,37 +247,39 @@ class Sampling:
 
     def _block(self, start: int, stop: int) -> Moments:
         draw = Draw((self.seed, self.term.level, int(self.term.correction)), start, stop - start)
-        portfolios = self.sampler.sample(self.term, draw)
-        estimands = []
-        with np.errstate(all="ignore"):
-            check_option = [correction(next(portfolios))] if self.sampler.check_option else []
+        portfolios, replicates = (
+            self.sampler.sample(self.term, draw),
+            SCRAMBLINGS * self.sampler.quasi,
+        )
+
+        def rows() -> Iterator[list[Floats]]:
+            check = [correction(next(portfolios))] if self.sampler.check_option else []
             for values, raw in zip(portfolios, portfolios, strict=True):
-                rows = [correction(values), values[0], raw[0]]
-                if self.with_standard:
-                    rows.append(correction(values[::2]))
-                estimands.append(
-                    Moments.of(np.array(rows + check_option), SCRAMBLINGS * self.sampler.quasi)
-                )
-        return Moments.stack(estimands)
+                standard = [correction(values[::2])] if self.with_standard else []
+                yield [correction(values), values[0], raw[0], *standard, *check]
+
+        with np.errstate(all="ignore"):
+            return Moments.of_table(rows(), replicates)
 
 
 @cache
 def _keep_freed_memory() -> None:
     """Freeing one large block raises glibc's thresholds for handing memory back to the system.
 
-    Otherwise each step's temporaries are mapped afresh, and page faults take a tenth of the time.
+    Otherwise each tile's arrays are mapped afresh, and page faults take a tenth of the time.
     """
-    np.empty(2**21)
+    np.empty(2**22 - 2**12)
 
 
-def _weigh(weights: Floats, values: Floats) -> Floats:
-    if values.ndim > 1 and np.count_nonzero(weights) == 1:
-        row = weights.nonzero()[0].item()
-        return np.asarray(weights[row] * values[row])
-    # einsum and not BLAS, whose rounding can depend on its number of threads.
-    return np.asarray(
-        weights[0] * values if values.ndim == 1 else np.einsum("k,kn->n", weights, values)
-    )
+def _stepping_work(schemes: Iterable[Scheme]) -> float:
+    """Schemes that follow one another on a tile step again only the assets in which they differ."""
+    work = 0.0
+    before: Sequence[Scheme] = ()
+    for scheme in schemes:
+        parts = getattr(getattr(scheme, "inner", scheme), "parts", ())
+        same = sum(a.work for a, b in zip(parts, before, strict=False) if a == b)
+        work, before = work + scheme.work - same, parts
+    return work
 
 
 def _bounded(values: Floats) -> Floats:

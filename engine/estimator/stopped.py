@@ -8,15 +8,18 @@ because it goes on moving after the call.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from engine.analytic.riccati import Affine
-from engine.core.arrays import Complexes, Floats, capped_exp, running_minimum
-from engine.core.faddeeva import right_erfcx
+from engine.core.arrays import Floats
 from engine.core.grid import Averaging
 from engine.estimator.expectation import Control, Functional
+from engine.kernels.compiler import Real, Row, Table, kernel
+from engine.kernels.elementary import cos_sin, exp, normal_cdf, normal_quantile
+from engine.kernels.faddeeva import product, right_erfcx
+from engine.kernels.instructions import like, pick
 from engine.models.equity import EquityModel
 from engine.paths.observations import ObservationState, ObservationStates, ObservationThresholds
 from engine.paths.thresholds import FinalLogPrice, LogPriceGivenZ
@@ -25,8 +28,7 @@ _DAMPING = 0.5
 _FREQUENCIES = (0.8, 1.8, 3.0)  # over the standard deviation of the logarithm
 _MOST_WAVES = 12  # over all the assets
 _MOST_STATES = 500  # dates times assets, which bounds the memory
-_FURTHEST = 8.0
-_ROUNDING = 1e-8
+_ROUNDING = 3e-8
 
 
 @dataclass(frozen=True)
@@ -66,61 +68,131 @@ def _real_rows(values: np.ndarray) -> Floats:
     return np.concatenate((values.real, values.imag[2:]), dtype=float)
 
 
+@lru_cache(maxsize=64)
+def _exponents(of: _Powers, dates: tuple[float, ...]) -> Floats:
+    """By power: the real parts of A and B, then their imaginary parts; each by date."""
+    a, b = of.dynamics.exponents(np.array(of.powers), dates[-1] - np.array(dates))
+    return np.array([a.real, b.real, a.imag, b.imag]).transpose(2, 0, 1)
+
+
 def _stopped(
-    calls: Floats,
+    calls: Table,
     seen: ObservationState,
-    line: LogPriceGivenZ,
+    final: LogPriceGivenZ,
     dates: tuple[float, ...],
     of: _Powers,
-) -> Floats:
-    lowest, p = running_minimum(calls), np.array(of.powers)[:, None]
-    centres, slopes, variances = seen if of.row is None else (each[:, of.row] for each in seen)
-
-    # Never called, below this z. That part is integrated, as the note's loss is.
-    last, slope = lowest[-1].clip(-_FURTHEST, _FURTHEST), slopes[-1]
-    centre = centres[-1].clip(-300, 300)
-    real, waves = p[:2].real, p[2:]
-    values = np.exp(real * (centre + real / 2 * slope * slope)) * ndtr(last - real * slope)
-    values = np.vstack((values, *_waves_below(waves, centre, slope, last)))
-
-    # Called: this part varies little, so the path's own z is moved to where it is called.
-    called = ndtr(-last)
-    z = np.maximum(-ndtri(called * ndtr(-line.drawn.clip(-_FURTHEST, _FURTHEST))), last)
-    date, paths = np.minimum((lowest > z).sum(axis=0), len(dates) - 1), np.arange(len(z))
-    a, b = (each.T for each in of.dynamics.exponents(p[:, 0], dates[-1] - np.array(dates)))
-    x = (centres[date, paths] + slopes[date, paths] * z).clip(-300, 300)
-    variance = variances[date, paths]
-    sizes = p.real * x + a.real.take(date, 1) + b.real.take(date, 1) * variance
-    phases = p.imag * x + a.imag.take(date, 1) + b.imag.take(date, 1) * variance
-    sizes = called * capped_exp(sizes)
-    cosines, sines = _turned(phases[2:])
-    values[:2] += sizes[:2]
-    values[2:] += np.vstack((sizes[2:] * cosines, sizes[2:] * sines))
-    return np.asarray(values)
-
-
-def _waves_below(
-    p: Complexes, centre: Floats, slope: Floats, last: Floats
-) -> tuple[Floats, Floats]:
-    """E[exp(p·(centre + slope·z)); z < last], as its real and imaginary parts."""
-    argument = (p * slope - last) * math.sqrt(0.5)
-    # Beyond the middle it is the whole mean less the upper tail.
-    upper = argument[0].real < 0
-    side, edge = 1 - 2.0 * upper, centre + slope * last
-    tails = right_erfcx(argument * side) * (
-        side / 2 * capped_exp(_DAMPING * edge - last * last / 2)
+) -> Table:
+    row, paths, dtype = of.row or 0, calls.shape[1], calls.dtype
+    stop = np.empty((5, paths), dtype)
+    _stop(
+        calls,
+        seen.x[row],
+        seen.exposure[row],
+        seen.variance[row],
+        final.drawn,
+        final.root,
+        np.empty_like(stop[:2]),
+        stop,
     )
-    cosines, sines = _turned(p.imag * edge)
-    exponent = (p * p / 2).real * slope * slope + _DAMPING * centre
-    whole = upper * capped_exp(exponent)
-    own_cosines, own_sines = _turned(p.imag * (centre + _DAMPING * slope * slope))
-    return (
-        tails.real * cosines - tails.imag * sines + whole * own_cosines,
-        tails.real * sines + tails.imag * cosines + whole * own_sines,
-    )
+    values = np.empty((2, len(of.powers), paths), dtype)
+    exponents = np.array(_exponents(of, dates), dtype, order="C")
+    for index, p in enumerate(map(complex, of.powers)):
+        real, imaginary = values[:, index]
+        _never_called(
+            p.real,
+            p.imag,
+            final.centre[row],
+            final.slope[row],
+            stop[0],
+            np.empty_like(stop[:1]),
+            real,
+            imaginary,
+        )
+        _add_called(
+            p.real, p.imag, exponents[index], stop, np.empty_like(stop[:2]), real, imaginary
+        )
+    return np.concatenate((values[0], values[1, 2:]))
 
 
-def _turned(phases: Floats) -> tuple[Floats, Floats]:
-    """Cosines and sines in single precision, which is six times as fast."""
-    single = phases.clip(-1e6, 1e6).astype(np.float32)
-    return np.cos(single), np.sin(single)
+@kernel
+def _stop(
+    calls: Table,
+    x: Table,
+    exposure: Table,
+    variance: Table,
+    drawn: Row,
+    root: Row,
+    scratch: Table,
+    stop: Table,
+) -> None:
+    """The z below which it is never called, the chance of a call, and a call's date, x and v.
+
+    A call's part varies little, so the path's own z is moved to where it is called.
+    """
+    last, called, date, stop_x, stop_v = stop[0], stop[1], stop[2], stop[3], stop[4]
+    (dates, paths), z, shift = calls.shape, scratch[0], scratch[1]
+    for p in range(paths):
+        last[p] = 8.0
+    for n in range(dates):
+        for p in range(paths):
+            last[p] = max(min(last[p], calls[n, p]), -8.0)
+    for p in range(paths):
+        called[p] = normal_cdf(-last[p])
+        z[p] = called[p] * normal_cdf(-drawn[p])
+    for p in range(paths):
+        z[p] = max(-normal_quantile(z[p]), last[p])
+        shift[p] = (z[p] - drawn[p]) / root[p]
+    for n in range(dates - 1, -1, -1):  # backwards, so that the first call stands
+        when = like(z[0], n)
+        for p in range(paths):
+            ends = (calls[n, p] <= z[p]) | (n == dates - 1)
+            date[p] = pick(ends, when, date[p])
+            stop_x[p] = pick(ends, x[n, p] + shift[p] * exposure[n, p], stop_x[p])
+            stop_v[p] = pick(ends, variance[n, p], stop_v[p])
+
+
+@kernel
+def _never_called(
+    a: Real, b: Real, centre: Row, slope: Row, last: Row, scratch: Table, real: Row, imaginary: Row
+) -> None:
+    """E[exp(p·(centre + slope·z)); z < last], for p = a + ib.
+
+    That is ½·exp(p·edge - last²/2)·erfcx(w), with w = (p·slope - last)/√2. Where the real part of w
+    is negative, it is the whole mean less the upper tail.
+    """
+    if b == 0.0:
+        for p in range(len(real)):
+            whole = exp(a * (centre[p] + 0.5 * a * slope[p] * slope[p]))
+            real[p], imaginary[p] = whole * normal_cdf(last[p] - a * slope[p]), 0.0
+        return
+    side, root_half = scratch[0], math.sqrt(like(a, 0.5))
+    for p in range(len(real)):
+        w = (a * slope[p] - last[p]) * root_half
+        side[p] = math.copysign(like(a, 1.0), w)
+        real[p], imaginary[p] = right_erfcx(abs(w), side[p] * b * slope[p] * root_half)
+    for p in range(len(real)):
+        edge = centre[p] + slope[p] * last[p]
+        size = 0.5 * side[p] * exp(a * edge - 0.5 * last[p] * last[p])
+        real[p], imaginary[p] = product((size * real[p], size * imaginary[p]), cos_sin(b * edge))
+    for p in range(len(real)):
+        square = slope[p] * slope[p]
+        whole = pick(side[p] < 0.0, exp(a * centre[p] + 0.5 * (a * a - b * b) * square), 0.0)
+        cosine, sine = cos_sin(b * (centre[p] + a * square))
+        real[p] += whole * cosine
+        imaginary[p] += whole * sine
+
+
+@kernel
+def _add_called(
+    a: Real, b: Real, exponents: Table, stop: Table, scratch: Table, real: Row, imaginary: Row
+) -> None:
+    """The chance of a call, times exp(p·x + A + B·v) on its date."""
+    called, date, x, v, size, phase = stop[1], stop[2], stop[3], stop[4], scratch[0], scratch[1]
+    for p in range(len(real)):
+        n = np.uint32(np.int32(date[p]))
+        size[p] = a * x[p] + exponents[0, n] + exponents[1, n] * v[p]
+        phase[p] = b * x[p] + exponents[2, n] + exponents[3, n] * v[p]
+    for p in range(len(real)):
+        modulus, (cosine, sine) = called[p] * exp(size[p]), cos_sin(phase[p])
+        real[p] += modulus * cosine
+        imaginary[p] += modulus * sine

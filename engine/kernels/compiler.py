@@ -13,6 +13,7 @@ from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
+from llvmlite import binding
 from numpy.typing import NDArray
 
 from engine.kernels.build import build, find
@@ -29,8 +30,7 @@ DoubleRow = Annotated[NDArray[np.float64], "float64[::1]"]
 DoubleTable = Annotated[NDArray[np.float64], "float64[:, ::1]"]
 DoubleCube = Annotated[NDArray[np.float64], "float64[:, :, ::1]"]
 Indices = Annotated[NDArray[np.intp], "intp[::1]"]
-DigitTable = Annotated[NDArray[np.uint32], "uint32[:, ::1]"]
-DigitCube = Annotated[NDArray[np.uint32], "uint32[:, :, ::1]"]
+DigitTable = Annotated[NDArray[np.uint16], "uint16[:, ::1]"]
 _SCALARS = {int: "intp", bool: "boolean", float: "float64"}
 
 _OPTIONS: dict[str, Any] = {
@@ -68,6 +68,13 @@ def _signatures(function: Callable[..., None]) -> list[str]:
     return sorted({f"void({types.format(real=real)})" for real in ("float32", "float64")})
 
 
+def _set_llvm_options(value: str) -> None:
+    """Checked for a whole array at once, the step from row n to row n + 1 would seem to overlap,
+    and would run one path at a time. The other two only cost compiling time."""
+    for option in ("hoist-runtime-checks", "unroll-runtime", "enable-epilogue-vectorization"):
+        binding.set_option("", f"--{option}={value}")
+
+
 class Kernel:
     """Calling this gives Numba's dispatcher, loaded from the cache if it can be."""
 
@@ -87,7 +94,11 @@ class Kernel:
 
     def compile(self) -> Any:
         """Afresh, so that its `inspect_asm` works."""
-        return numba.njit(_signatures(self._function), **_OPTIONS)(self._function)
+        try:
+            _set_llvm_options("false")
+            return numba.njit(_signatures(self._function), **_OPTIONS)(self._function)
+        finally:
+            _set_llvm_options("true")  # as they were, for the user's own code
 
     def machine_code(self) -> bytes:
         return dump(self.compile())

@@ -11,7 +11,7 @@ from engine.kernels.compiler import formula
 from engine.kernels.instructions import like, polynomial, power_of_two, split_exponent
 
 _LOG_2 = math.log(2)
-_LOG_2_REST = _LOG_2 - 0.693359375  # whose nine bits multiply an exponent exactly
+_LOG_2_REST = -2.1219444005469058e-4  # beyond 0.693359375, whose nine bits multiply exactly
 _PER_TURN = 1 / (2 * math.pi)
 _LEAST_TAIL = 2.0**-32  # of both sides together: a normal of 6.3
 _WIDEST = math.sqrt(-math.log(_LEAST_TAIL))

@@ -3,30 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
-
-import numpy as np
 
 from engine.analytic.laws import Tail
-from engine.core.arrays import Floats, capped_exp
 from engine.core.grid import Averaging
 from engine.models.base import Underlying
-from engine.models.readers import Reader
+from engine.models.prices import Prices
+from engine.models.readers import PriceReader
 from engine.models.stock_price import StockPrice
-
-
-@dataclass(frozen=True)
-class _RankReader(Reader):
-    log_spots: tuple[float, ...]
-    highest: bool
-    work: ClassVar[float] = 10.0
-
-    def __call__(self, x: Floats) -> Floats:
-        return capped_exp(self.log(x))
-
-    def log(self, x: Floats) -> Floats:
-        logs = x + np.array(self.log_spots, x.dtype)[:, None]
-        return np.asarray(logs.max(axis=0) if self.highest else logs.min(axis=0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,11 +20,16 @@ class Ranked(Underlying):
     highest: bool
 
     @classmethod
-    def of(cls, stocks: tuple[StockPrice, ...], *, highest: bool) -> "Ranked":
+    def of(cls, prices: Prices, stocks: tuple[StockPrice, ...], *, highest: bool) -> "Ranked":
         today = (max if highest else min)(stock.today for stock in stocks)
-        reader = _RankReader(tuple(math.log(stock.today / today) for stock in stocks), highest)
         return cls(
-            reader=reader, today=today, scale=today, positive=True, stocks=stocks, highest=highest
+            reader=PriceReader(prices.over([today])),
+            prices=prices,
+            today=today,
+            scale=today,
+            positive=True,
+            stocks=stocks,
+            highest=highest,
         )
 
     def spread(self, horizon: float, *, conditional: bool = False) -> float:
@@ -59,15 +47,6 @@ class Ranked(Underlying):
         return self.stocks
 
 
-@dataclass(frozen=True)
-class _BasketReader(Reader):
-    fractions: tuple[float, ...]
-    work: ClassVar[float] = 25.0
-
-    def __call__(self, x: Floats) -> Floats:
-        return np.asarray(np.einsum("i,in->n", np.array(self.fractions, x.dtype), capped_exp(x)))
-
-
 @dataclass(frozen=True, kw_only=True)
 class Basket(Underlying):
     held: tuple[
@@ -75,12 +54,15 @@ class Basket(Underlying):
     ]  # each with its signed fraction of today's gross value
 
     @classmethod
-    def of(cls, stocks: tuple[StockPrice, ...], weights: tuple[float, ...]) -> "Basket":
+    def of(
+        cls, prices: Prices, stocks: tuple[StockPrice, ...], weights: tuple[float, ...]
+    ) -> "Basket":
         values = [weight * stock.today for weight, stock in zip(weights, stocks, strict=True)]
         gross = math.fsum(map(abs, values)) or 1.0
         fractions = tuple(value / gross for value in values)
         return cls(
-            reader=_BasketReader(fractions),
+            reader=PriceReader(prices.over([gross])),
+            prices=prices,
             today=math.fsum(values),
             scale=gross,
             positive=min(weights) >= 0,

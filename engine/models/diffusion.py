@@ -35,7 +35,11 @@ class Diffusion(StockModel):
         return self._volatility(np.zeros(1)).item()
 
     def scheme(self, name: str, *, conditional: bool = False) -> LogMilstein:
-        return LogMilstein(carry=self.forward.carry, volatility=self._volatility)
+        return LogMilstein(
+            factor0=self.integrated_variance(1.0),
+            carry=self.forward.carry,
+            volatility=self._volatility,
+        )
 
     def integrated_variance(self, horizon: float) -> float:
         return self._volatility(np.zeros(1)).item() ** 2 * horizon

@@ -15,8 +15,8 @@ from engine.market import curves
 from engine.market.curves import Rate
 from engine.market.forward import DIVIDEND_MODELS, SAME_DATE, Dividend, Forward, checked_dividends
 from engine.models.base import Model, check_no_selection
-from engine.models.prices import PriceReader, Prices
-from engine.models.readers import Growth
+from engine.models.prices import Prices
+from engine.models.readers import Growth, PriceReader
 from engine.models.stock_price import StockPrice
 from engine.schemes.joint import Joint
 from engine.schemes.stock import StockScheme

@@ -16,7 +16,7 @@ from engine.models.base import Underlying
 from engine.models.combinations import Basket, Ranked
 from engine.models.equity import EquityModel, StockModel
 from engine.models.heston import Heston
-from engine.models.prices import PriceReader, Prices
+from engine.models.prices import Prices
 from engine.schemes.correlation import Matrix, checked_correlation
 from engine.schemes.joint import Joint
 
@@ -108,13 +108,9 @@ class MultiAsset(EquityModel):
             raise InvalidInput("basket_weights", "needs at least one entry that is not 0")
         amounts = tuple(weight * stock.today for weight, stock in zip(weights, stocks, strict=True))
         prices = Prices(name, amounts, tuple(part.forward for part in self.parts))
-        chosen = (
-            Basket.of(stocks, tuple(weights))
-            if prices.is_basket
-            else Ranked.of(stocks, highest=name == "max")
-        )
-        reader = chosen.reader if prices.is_plain else PriceReader(prices.over([chosen.scale]))
-        return replace(chosen, reader=reader, prices=prices)
+        if prices.is_basket:
+            return Basket.of(prices, stocks, tuple(weights))
+        return Ranked.of(prices, stocks, highest=name == "max")
 
     def notices(self, scheme: str) -> list[Notice]:
         return [

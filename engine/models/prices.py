@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import ClassVar
 
 import numpy as np
 
-from engine.core.arrays import Floats, capped_exp
+from engine.core.arrays import Floats
 from engine.core.grid import Averaging
+from engine.kernels.compiler import formula
+from engine.kernels.instructions import pick
 from engine.market.forward import SAME_DATE, Forward
-from engine.models.readers import Reader
 
 TOUCHING = 1e-11  # of a level: so near is at it, whatever the rounding
 _MOST_KEPT = 2100  # points: the tables of a finer grid are too large to cache
@@ -54,9 +54,20 @@ class Prices:
         along = _along if len(times) <= _MOST_KEPT else _along.__wrapped__
         return along(self, times.astype(float).tobytes(), cum)
 
-    def at(self, time: float, x: Floats) -> Floats:
-        scales, cushions = self.along(np.array([time]))
-        return _Node(self.kind, scales[0], cushions[0])(x)
+    def at_nodes(self, averaging: Averaging, times: Floats) -> tuple[Floats, Floats]:
+        """As `along`, where each grid point takes the mean over the dates that it stands in for.
+
+        So a dividend between two grid points costs an average no accuracy.
+        """
+        if self.is_plain:
+            return self.along(times)
+        at_nodes = _at_nodes if len(times) <= _MOST_KEPT else _at_nodes.__wrapped__
+        return at_nodes(self, averaging, times.tobytes())
+
+    @property
+    def code(self) -> int:
+        """Its kind, for `combined`."""
+        return list(_COMBINE).index(self.kind)
 
     def spots_between(
         self, levels: Iterable[tuple[int, float | None]], asset: int
@@ -92,60 +103,28 @@ def _along(prices: Prices, grid: bytes, cum: bool) -> tuple[Floats, Floats]:
     return lines[:, 0].T * prices.amounts, lines[:, 1].T * prices.amounts
 
 
-@dataclass(frozen=True)
-class PriceReader(Reader):
-    """Reads prices whose scale and cushion change with time. `row` picks one of several assets."""
-
-    prices: Prices
-    row: int | None = None
-    work: ClassVar[float] = 12.0
-
-    def __call__(self, x: Floats) -> Floats:
-        """Today's."""
-        return self.prices.at(0.0, x if self.row is None else x[self.row])
-
-    def at_nodes(self, averaging: Averaging, times: Floats) -> Sequence[Reader]:
-        nodes = _nodes if len(times) <= _MOST_KEPT else _nodes.__wrapped__
-        return nodes(self, averaging, times.tobytes())
-
-
 @lru_cache(maxsize=64)
-def _nodes(reader: PriceReader, averaging: Averaging, grid: bytes) -> list[Reader]:
-    """Each grid point takes the mean scale and cushion of the dates that it stands in for.
-
-    So a dividend between two grid points costs an average no accuracy.
-    """
-    times, prices = np.frombuffer(grid), reader.prices
+def _at_nodes(prices: Prices, averaging: Averaging, grid: bytes) -> tuple[Floats, Floats]:
+    times = np.frombuffer(grid)
     rule = averaging.quadrature(np.concatenate([times, *(f.knots for f in prices.forwards)]))
-    weights, shares = np.array(rule.weights), rule.node_weights(times)
+    weights, totals = np.array(rule.weights), rule.node_weights(times)
 
     def mean(values: Floats) -> Floats:
         sums = [
             replace(rule, weights=tuple((weights * v).tolist())).node_weights(times)
             for v in values.T
         ]
-        return np.asarray((np.array(sums) / np.where(shares == 0, 1.0, shares)).T)
+        return np.asarray((np.array(sums) / np.where(totals == 0, 1.0, totals)).T)
 
     scales, cushions = map(mean, prices.along(np.array(rule.schedule.dates)))
-    return [_Node(prices.kind, *line, reader.row) for line in zip(scales, cushions, strict=True)]
+    return scales, cushions
 
 
-@dataclass(frozen=True, eq=False)
-class _Node(Reader):
-    kind: str
-    scales: Floats
-    cushions: Floats
-    row: int | None = None
-
-    def __call__(self, x: Floats) -> Floats:
-        values = capped_exp(x if self.row is None else x[self.row])
-        if values.ndim == 1:
-            values *= self.scales.item()
-            values += self.cushions.item()
-            return values
-        values *= self.scales[:, None].astype(x.dtype)
-        values += self.cushions[:, None].astype(x.dtype)
-        return np.asarray(_COMBINE[self.kind].reduce(values))
+@formula
+def combined(code: int, so_far: float, holding: float) -> float:
+    """The underlying, with one more of its holdings."""
+    ranked = pick(code == 0, min(so_far, holding), max(so_far, holding))
+    return pick(code == 2, so_far + holding, ranked)
 
 
 def is_at_or_above(price: float, level: float | None) -> bool:

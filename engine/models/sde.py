@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from engine.core.arrays import Floats
 from engine.core.errors import InvalidInput, check_count, check_number
 from engine.models.base import Model, Underlying
 from engine.schemes.correlation import checked_correlation
@@ -49,10 +50,13 @@ class SDE(Model):
         object.__setattr__(self, "correlation", correlation)
         scheme = self.scheme("milstein")
         with np.errstate(all="ignore"):
-            scheme.step(scheme.start(_TRIAL_PATHS), np.zeros((drivers, _TRIAL_PATHS)), 1.0)
+            scheme.step(self._trial_state(), np.zeros((drivers, _TRIAL_PATHS)), 1.0)
+
+    def _trial_state(self) -> Floats:
+        return np.repeat(np.array(self.x0)[:, None], _TRIAL_PATHS, axis=1)
 
     def _count_drivers(self) -> int:
-        g = self.diffusion(np.repeat(np.array(self.x0)[:, None], _TRIAL_PATHS, axis=1))
+        g = self.diffusion(self._trial_state())
         try:
             if len(g) == len(self.x0) and len(g[0]) not in (0, _TRIAL_PATHS):
                 return len(g[0])

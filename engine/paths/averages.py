@@ -1,4 +1,4 @@
-"""Running sums along a path."""
+"""Weighted sums along a path."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,100 +8,124 @@ import numpy as np
 from engine.analytic.options import Gaussian
 from engine.core.arrays import Floats, capped_exp
 from engine.core.grid import Averaging
-from engine.models.readers import Reader
-from engine.paths.walker import Noise, Statistic, Tracker
-from engine.schemes.base import State
+from engine.kernels.compiler import Cube, DoubleRow, Row, Table, kernel
+from engine.kernels.elementary import exp, log
+from engine.kernels.instructions import pick
+from engine.kernels.sums import sum_of_rows
+from engine.models.prices import combined
+from engine.models.readers import Coordinate, Growth, PriceReader, Reader
+from engine.paths.statistic import Measure, Statistic
+from engine.schemes.tiles import Grid, Paths
 
 
-@lru_cache(maxsize=32)
-def _weights(averaging: Averaging, grid: bytes) -> tuple[list[float], list[float]]:
-    """Of each grid point's value, and of each step's variance."""
-    weights = averaging.node_weights(np.frombuffer(grid))
-    return weights.tolist(), (np.cumsum(weights[:0:-1])[::-1] ** 2).tolist()
+@lru_cache(maxsize=64)
+def _weights(averaging: Averaging, grid: bytes) -> Floats:
+    """Of each grid point's value."""
+    return averaging.node_weights(np.frombuffer(grid))
 
 
 @dataclass(frozen=True)
 class Average(Statistic):
     """The weighted sum of what `reader` reads or, if `geometric`, the weighted product."""
 
-    allows_single_precision = True
     reader: Reader
     averaging: Averaging
     geometric: bool = False
 
     @property
+    def _is_linear(self) -> bool:
+        """Whether the sum is of x itself."""
+        return isinstance(self.reader, Growth if self.geometric else Coordinate)
+
+    @property
     def work(self) -> float:
-        return 0.0 if self.averaging.is_single_date else 1.0 if self.geometric else self.reader.work
+        return (
+            0.0 if self.averaging.is_single_date else 0.3 if self._is_linear else self.reader.work
+        )
 
-    def tracker(self, times: Floats, start: State) -> Tracker:
-        return _AverageTracker(self, times, start)
+    def on(self, grid: Grid) -> Measure:
+        weights = _weights(self.averaging, grid.times.tobytes())
+        total = self._of_x(weights) if self._is_linear else self._of_prices(weights, grid)
+        return (lambda paths: capped_exp(total(paths))) if self.geometric else total
+
+    def _of_x(self, weights: Floats) -> Measure:
+        if self.reader == Coordinate(None):
+            return lambda paths: np.array([sum_of_rows(weights, x) for x in paths.x])
+        return lambda paths: sum_of_rows(weights, paths.x[self.reader.row or 0])
+
+    def _of_prices(self, weights: Floats, grid: Grid) -> Measure:
+        code, lines = 0, (np.ones((len(weights), 1)), np.zeros((len(weights), 1)))
+        if isinstance(self.reader, PriceReader):
+            code = self.reader.prices.code
+            lines = self.reader.prices.at_nodes(self.averaging, grid.times)
+        (scales, cushions), row = map(grid.real, lines), self.reader.row
+
+        def measure(paths: Paths) -> Floats:
+            x = paths.x if row is None else paths.x[row : row + 1]
+            value, total = np.zeros_like(x[0, 0]), np.zeros(x.shape[2])
+            _add_prices(weights, scales, cushions, code, self.geometric, x, value, total)
+            return total
+
+        return measure
 
 
-class _AverageTracker:
-    def __init__(self, average: Average, times: Floats, start: State) -> None:
-        self._geometric = average.geometric
-        self._readers = average.reader.at_nodes(average.averaging, times)
-        self._weights = _weights(average.averaging, times.tobytes())[0]
-        self._sum = self._weights[0] * self._read(0, start.x)
-
-    def _read(self, point: int, x: Floats) -> Floats:
-        return self._readers[point].log(x) if self._geometric else self._readers[point](x)
-
-    def observe(self, point: int, state: State, noise: Noise) -> None:
-        if weight := self._weights[point]:
-            self._sum += weight * self._read(point, state.x)
-
-    def value(self) -> Floats:
-        return capped_exp(self._sum) if self._geometric else self._sum
+@kernel
+def _add_prices(
+    weights: DoubleRow,
+    scales: Table,
+    cushions: Table,
+    code: int,
+    logarithms: bool,
+    x: Cube,
+    value: Row,
+    total: DoubleRow,
+) -> None:
+    for n, weight in enumerate(weights):
+        if weight == 0.0:
+            continue
+        for i in range(len(x)):
+            scale, cushion = scales[n, i], cushions[n, i]
+            for p in range(len(value)):
+                holding = scale * exp(x[i, n, p]) + cushion
+                value[p] = pick(i == 0, holding, combined(code, value[p], holding))
+        for p in range(len(value) if logarithms else 0):
+            value[p] = log(max(value[p], 1e-37))
+        for p in range(len(value)):
+            total[p] += weight * value[p]
 
 
 @dataclass(frozen=True)
 class ConditionalSum(Statistic):
-    """The mean and variance of a weighted sum of x, given the path of the volatility."""
+    """The mean and variance of a weighted sum of x, given the noise that was drawn."""
 
-    allows_single_precision = True
     averaging: Averaging
 
-    def tracker(self, times: Floats, start: State) -> Tracker:
-        return _ConditionalTracker(*_weights(self.averaging, times.tobytes()), start)
+    def on(self, grid: Grid) -> Measure:
+        weights = _weights(self.averaging, grid.times.tobytes())
+        squared_exposures = np.cumsum(weights[:0:-1])[::-1] ** 2 * grid.steps
 
+        def measure(paths: Paths) -> Gaussian:
+            return sum_of_rows(weights, paths.x[0]), _undrawn_variance(squared_exposures, paths)
 
-class _ConditionalTracker:
-    def __init__(self, weights: list[float], squared_exposures: list[float], start: State) -> None:
-        self._weights, self._squared_exposures = weights, squared_exposures
-        self._mean, self._variance = np.zeros_like(start.x), np.zeros_like(start.x)
-
-    def observe(self, point: int, state: State, noise: Noise) -> None:
-        if weight := self._weights[point]:
-            self._mean += weight * state.x
-        self._variance += self._squared_exposures[point - 1] * state.hidden_variance
-
-    def value(self) -> Gaussian:
-        return self._mean, self._variance
+        return measure
 
 
 @dataclass(frozen=True)
 class FinalState(Statistic):
-    """The mean and variance of the final x, given the noise that was drawn."""
-
-    allows_single_precision = True
+    """The same for each asset's final x."""
 
     @property
     def work(self) -> float:
         return 0.0
 
-    def tracker(self, times: Floats, start: State) -> Tracker:
-        return _FinalTracker(start)
+    def on(self, grid: Grid) -> Measure:
+        steps = grid.steps
+        return lambda paths: (paths.x[:, -1].copy(), _undrawn_variance(steps, paths))
 
 
-class _FinalTracker:
-    def __init__(self, start: State) -> None:
-        self._x, self._variance = start.x, np.zeros(start.x.shape[-1], start.x.dtype)
-
-    def observe(self, point: int, state: State, noise: Noise) -> None:
-        self._x = state.x
-        if isinstance(state.hidden_variance, np.ndarray):
-            self._variance += state.hidden_variance
-
-    def value(self) -> Gaussian:
-        return self._x, self._variance
+def _undrawn_variance(weights: Floats, paths: Paths) -> Floats:
+    if not paths.conditional:
+        return np.zeros(paths.x.shape[2])
+    if "squared loading" not in paths.memo:
+        paths.memo["squared loading"] = np.square(paths.loading[0])
+    return sum_of_rows(weights, paths.memo["squared loading"])

@@ -1,76 +1,67 @@
-"""Brownian increments in time order, built by bisection down a schedule's grids."""
+"""Brownian increments, built by bisection down a schedule's grids."""
 
-from collections.abc import Iterator
+import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from engine.core.arrays import Floats
 from engine.core.grid import Grids
+from engine.kernels.compiler import Cube, DoubleRow, Indices, kernel
+from engine.kernels.instructions import like
+from engine.schemes.tiles import Grid, Halving, Increments
 
 
-class CoarseStep(NamedTuple):
-    """One coarse step. Its first fine step has the increment share·increment + deviation."""
-
-    increment: Floats
-    share: float
-    deviation: Floats | None  # None if the fine grid leaves the step whole
-
-
-_Split = tuple[int, float, float]  # the place of a step's first part, its share, the bridge's scale
-
-
-@lru_cache(maxsize=32)
-def _bisection(schedule: Grids, depth: int) -> tuple[np.ndarray, np.ndarray, list[_Split]]:
-    """Cached, since the bridges of all the finer levels go through it."""
-    times, split = schedule.times(depth + 1), schedule.splits(depth)
-    child = np.arange(len(split)) + np.cumsum(split) - split
-    first = times[child + 1] - times[child]
-    second = (times[child + 1 + split] - times[child + 1]) * split
-    share = first / (first + second)
-    share[np.abs(share - 0.5) < 1e-10] = 0.5  # equal but for rounding
-    scale = np.where(split, np.sqrt(share * second), -1.0)
-    return child, split, list(zip(child.tolist(), share.tolist(), scale.tolist(), strict=True))
+@lru_cache(maxsize=64)
+def halving(schedule: Grids, level: int) -> Halving:
+    """From this level to the next."""
+    times, split = schedule.times(level + 1), schedule.splits(level)
+    firsts = np.append(0, np.cumsum(1 + split))
+    first = times[firsts[:-1] + 1] - times[firsts[:-1]]
+    second = times[firsts[1:]] - times[firsts[:-1] + 1]
+    fractions = first / (first + second)
+    fractions[np.abs(fractions - 0.5) < 1e-10] = 0.5  # equal but for rounding
+    return Halving(firsts, fractions, np.sqrt(fractions * second))
 
 
 class Bridge:
-    """Goes depth first, so that it holds one array for each level and not one for each step."""
+    """The first normal ends the path. Each later one splits a step, the coarsest level's first."""
 
     def __init__(self, schedule: Grids, level: int) -> None:
-        self._root_scale = float(np.sqrt(schedule.horizon))
-        self._splits: list[list[_Split]] = []  # by depth and step
-        # Of the steps that each point splits, as places on the finest grid.
-        starts = [np.array([0])]
+        self._root = math.sqrt(schedule.horizon)
+        # For each split, where its two parts start on this level's grid.
+        places, constants = np.empty((2, 0), np.intp), np.empty((2, 0))
         for depth in range(level):
-            child, split, splits = _bisection(schedule, depth)
-            self._splits.append(splits)
-            starts = [*(child[each] for each in starts), child[split]]
-        # Points rank by level, coarsest first, and are needed in the order that their steps start.
-        self.ranks = np.argsort(np.concatenate(starts), kind="stable")
+            (firsts, *weights), split = halving(schedule, depth), schedule.splits(depth)
+            starts = firsts[:-1][split]
+            places = np.hstack((firsts[places], [starts, starts + 1]))
+            constants = np.hstack((constants, np.array(weights)[:, split]))
+        self._starts, self._middles = np.ascontiguousarray(places)
+        self._fractions, self._deviations = np.ascontiguousarray(constants)
 
-    def intervals(self, normals: Iterator[Floats]) -> Iterator[CoarseStep]:
-        """The steps of the level below, given one array of normals for each of `ranks`."""
-        pending = [(0, 0, next(normals) * self._root_scale)]
-        if not self._splits:
-            yield CoarseStep(pending.pop()[2], 1.0, None)
-        while pending:
-            depth, index, increment = pending.pop()
-            (child, share, scale), deviation = self._splits[depth][index], None
-            if scale >= 0:  # or else the step stays whole
-                deviation = next(normals)
-                deviation *= scale
-            if depth == len(self._splits) - 1:
-                yield CoarseStep(increment, share, deviation)
-            elif deviation is None:
-                pending.append((depth + 1, child, increment))
-            else:
-                deviation += share * increment
-                increment -= deviation
-                pending += [
-                    (depth + 1, child + 1, increment),
-                    (depth + 1, child, deviation),
-                ]
+    def increments(self, grid: Grid, normals: Cube) -> Increments:
+        """It leaves any normals beyond its own for the next level."""
+        dw = np.empty((len(normals), len(grid.times) - 1, normals.shape[2]), normals.dtype)
+        dw[:, 0] = total = self._root * normals[:, 0]
+        _bisect(self._starts, self._middles, self._fractions, self._deviations, normals, dw)
+        return Increments(grid, dw, total)
 
 
-bridge_of = lru_cache(maxsize=8)(Bridge)
+@kernel
+def _bisect(
+    starts: Indices,
+    middles: Indices,
+    fractions: DoubleRow,
+    deviations: DoubleRow,
+    normals: Cube,
+    dw: Cube,
+) -> None:
+    for factor in range(len(dw)):
+        for k in range(len(starts)):
+            whole, second, z = dw[factor, starts[k]], dw[factor, middles[k]], normals[factor, k + 1]
+            fraction, deviation = like(z[0], fractions[k]), like(z[0], deviations[k])
+            for p in range(len(z)):
+                first = fraction * whole[p] + deviation * z[p]
+                whole[p], second[p] = first, whole[p] - first
+
+
+bridge_of = lru_cache(maxsize=32)(Bridge)

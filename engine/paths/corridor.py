@@ -1,25 +1,34 @@
-"""The interval of the integrated direction on which a path touches no barrier."""
+"""The interval of the integrated direction on which a path touches no barrier.
+
+Kernels here work in side·λ, so that every barrier is an upper one.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.core.arrays import Floats
 from engine.core.grid import Monitoring
-from engine.core.tables import exponential
+from engine.kernels.compiler import Cube, Indices, Real, Row, Table, formula, kernel
+from engine.kernels.instructions import like, pick
 from engine.market.curves import Rate, as_curve
 from engine.models.prices import Prices
-from engine.paths.monitored_steps import monitored_steps, overshoot
-from engine.paths.thresholds import BarrierLevel, BarrierThreshold, standardised
-from engine.paths.walker import Noise, Statistic, Tracker
-from engine.schemes.base import State
+from engine.paths.log_price import ex_dividend_steps
+from engine.paths.monitored_steps import monitored_steps
+from engine.paths.peaks import first_touch, implied_draws, own_draws
+from engine.paths.statistic import Measure, Statistic
+from engine.paths.thresholds import Approach, BarrierLevel, direction_of, standardised
 from engine.schemes.preintegration import Preintegrating
 from engine.schemes.stock import StockScheme
+from engine.schemes.tiles import Grid, Paths
 
 _UNCROSSABLE = 6.5  # standard deviations: a range that a step has with a chance of 2e-10
-_LARGEST_DRAW = 22.0  # only rounding gives more, where the variance is nil
+_FALL_SPARED = 0.2  # of the fall of a variance on the way to a barrier, since 0 stops it. Measured.
+
+# Given the paths, it lowers each one's threshold, and the first step on which it touches as drawn.
+_Watcher = Callable[[Paths, Table, Table], None]
 
 
 class SurvivalRange(NamedTuple):
@@ -28,19 +37,18 @@ class SurvivalRange(NamedTuple):
     On a coarse grid, each field may have a row for each fine path that it follows.
     """
 
-    low: Floats
-    high: Floats
-    earlier: Floats  # what 1 paid at the touch is worth above 1 paid at the end; 0 with no touch
+    low: Table
+    high: Table
+    earlier: Table  # what 1 paid at the touch is worth above 1 paid at the end; 0 with no touch
 
 
 @dataclass(frozen=True)
 class Corridor(Statistic):
-    """Watches for the underlying at or beyond either barrier. Its value is an `SurvivalRange`.
+    """Watches for the underlying at or beyond either barrier. Its value is a `SurvivalRange`.
 
     Under continuous monitoring, its own Brownian motion draws each step's peak and trough.
     """
 
-    allows_single_precision = True
     scheme: Preintegrating
     prices: Prices
     monitoring: Monitoring
@@ -55,178 +63,186 @@ class Corridor(Statistic):
     @property
     def work(self) -> float:
         sides = (self.lower is not None) + (self.upper is not None)
-        each = 2.0 + 13.0 * self.extra_factors + 25.0 * self.prices.is_basket
+        each = 0.6 + 4.0 * self.extra_factors + 4.0 * self.prices.is_basket
         return sides * each * len(self.scheme.inner.parts)
 
-    def tracker(self, times: Floats, start: State) -> Tracker:
-        return _CorridorTracker(self, times, start)
+    @property
+    def _follows_fine_paths(self) -> bool:
+        """Several assets share one draw, which implied draws would not."""
+        return bool(self.extra_factors) and isinstance(self.scheme.inner, StockScheme)
 
-
-class _CorridorTracker:
-    def __init__(self, corridor: Corridor, times: Floats, start: State) -> None:
-        self._monitored = monitored_steps(corridor.monitoring, times)
-        self._state, self._is_basket = start, corridor.prices.is_basket
-        barriers = {-1: corridor.lower, 1: corridor.upper}
-
-        def levels(*, cum: bool) -> dict[int, BarrierLevel]:
-            return {
-                side: BarrierLevel(
-                    corridor.scheme, corridor.prices, barrier, side, times, start, cum=cum
-                )
-                for side, barrier in barriers.items()
-                if barrier is not None
-            }
-
-        self._levels = levels(cum=False)
-        self._ends = {
-            side: np.full_like(start.x, side * np.inf, shape=start.x.shape[-1]) for side in barriers
+    def on(self, grid: Grid) -> Measure:
+        watcher = self._continuously if self.monitoring.times is None else self._on_dates
+        watchers = {
+            index: watcher(grid, side, barrier)
+            for index, (side, barrier) in enumerate(((-1, self.lower), (1, self.upper)))
+            if barrier is not None
         }
+        steps, interest = len(grid.steps), self._interest(grid)
+
+        def measure(paths: Paths) -> SurvivalRange:
+            rows = max(1, len(paths.increments.halves) * self._follows_fine_paths)
+            ends = np.full((2, rows, paths.x.shape[2]), np.inf, grid.dtype)
+            touches = np.full_like(ends[0], steps)
+            for index, watch in watchers.items():
+                watch(paths, ends[index], touches)
+            low, high = standardised(-ends[0], paths), standardised(ends[1], paths)
+            # On the path as drawn: this part is too small to need smoothing.
+            earlier = np.zeros_like(low) if interest is None else interest[touches.astype(np.intp)]
+            return SurvivalRange(low, np.maximum(low, high), earlier)
+
+        return measure
+
+    def _interest(self, grid: Grid) -> Row | None:
+        """From a touch in each step to the end, and then for no touch."""
+        if self.rate is None:
+            return None
+        times = grid.times
+        paid = (times[1:] + times[:-1]) / 2 if self.monitoring.times is None else times[1:]
+        discounts = np.exp(-as_curve(self.rate).accrued(np.append(paid, times[-1])))
+        return grid.real(discounts - discounts[-1])
+
+    def _level(self, grid: Grid, side: int, barrier: float, *, cum: bool = False) -> BarrierLevel:
+        return BarrierLevel(self.scheme, self.prices, barrier, side, grid.times, grid, cum=cum)
+
+    def _on_dates(self, grid: Grid, side: int, barrier: float) -> _Watcher:
+        level, steps = (
+            self._level(grid, side, barrier),
+            monitored_steps(self.monitoring, grid.times),
+        )
+        constants = steps.watched, grid.real(steps.overshoot), grid.real(steps.skew)
+
+        def watch(paths: Paths, ends: Table, touches: Table) -> None:
+            approach, scratch = _approach(level, paths), np.empty_like(ends[0])
+            _narrow_on_dates(
+                *constants,
+                side,
+                level.needs_all,
+                level.variance_slopes,
+                *approach,
+                scratch,
+                ends[0],
+                touches[0],
+            )
+
+        return watch
+
+    def _continuously(self, grid: Grid, side: int, barrier: float) -> _Watcher:
         # The price runs up to an ex-date with its dividend, and goes on from there without it.
-        self._cum_levels, self._drops = self._levels, [False] * len(times)
-        if corridor.monitoring.times is None and corridor.prices.ex_dates(times[-1]):
-            self._cum_levels = levels(cum=True)
-            cushions = [corridor.prices.along(times, cum=cum)[1] for cum in (False, True)]
-            self._drops = [bool(row.any()) for row in np.not_equal(*cushions)]
-        self._earlier, self._interest = np.zeros_like(self._ends[1]), []
-        if corridor.rate is not None:
-            paid = (times[1:] + times[:-1]) / 2 if corridor.monitoring.times is None else times[1:]
-            accrued = as_curve(corridor.rate).accrued(np.append(paid, times[-1]))
-            self._interest = (-np.diff(np.exp(-accrued))).tolist()
-        self._before = {side: level.threshold(0, start) for side, level in self._levels.items()}
-        inner, lower, upper = corridor.scheme.inner, corridor.lower, corridor.upper
-        self._rho = inner.rho if isinstance(inner, StockScheme) else None
-        self._width = math.log(upper) - math.log(lower) if lower and upper else math.inf
+        level, drops = self._level(grid, side, barrier), ex_dividend_steps(self.prices, grid)
+        cum_level = self._level(grid, side, barrier, cum=True) if len(drops) else level
+        towards, steps = side * level.variance_slopes, grid.real(grid.steps)
+        slopes = (towards - _FALL_SPARED * np.minimum(towards, 0)) / 2
 
-    def observe(self, point: int, state: State, noise: Noise) -> None:
-        self._state = state
-        h, dates = self._monitored.steps[point - 1], self._monitored.dates[point - 1]
-        for side, level in self._levels.items() if dates else ():
-            if 1 < dates < math.inf and not self._is_basket:
-                further = _overshot(state, noise, dates, side, level.lean * h)
-                self._narrow(side, level.of_underlying(level.threshold(point, further).at))
-                continue
-            threshold = self._cum_levels[side].threshold(point, state)
-            if dates == math.inf:
-                draw = self._draw(threshold, noise, side, h)
-                at = _bridged(self._before[side], threshold, draw, side, level.bridge_lean * h)
-                self._before[side] = threshold = (
-                    level.threshold(point, state) if self._drops[point] else threshold
+        def watch(paths: Paths, ends: Table, touches: Table) -> None:
+            start, scratch = _approach(level, paths), np.empty_like(ends[0])
+            end = _approach(cum_level, paths) if len(drops) else start
+            for row, draws in enumerate(self._draws(paths, side, start, end)):
+                out = scratch, ends[row], touches[row]
+                _narrow_by_bridge(
+                    steps, side, level.needs_all, slopes, draws, *start[:3], *end, *out
                 )
-                if self._drops[point]:
-                    self._narrow(side, level.of_underlying(threshold.at))
-            elif dates > 1:
-                at = overshoot(threshold.variance, dates, side * level.lean * h)
-                at /= threshold.slope
-                at = threshold.at - at if side > 0 else threshold.at + at
-            else:
-                at = threshold.at
-            self._narrow(side, level.of_underlying(at))
-        if self._interest:  # on the path as drawn: this part is too small to need smoothing
-            touched = (self._ends[1] <= 0) | (self._ends[-1] >= 0)
-            self._earlier = self._earlier + self._interest[point - 1] * touched
+                if len(drops):
+                    none = np.zeros_like(steps)
+                    _narrow_on_dates(drops, none, none, side, level.needs_all, slopes, *start, *out)
 
-    def _draw(self, end: BarrierThreshold, noise: Noise, side: int, h: float) -> Floats:
+        return watch
+
+    def _draws(self, paths: Paths, side: int, start: Approach, end: Approach) -> list[Table]:
         """A coarse step follows the fine paths' peaks, where that leaves its own law unchanged.
 
-        Several assets share one draw, and so do two barriers. Implied draws would not, which
-        matters unless the step is too short to reach both barriers.
+        Two barriers share one draw. That matters unless the step is too short to touch both.
         """
-        if not noise.halves or self._rho is None:
-            return _own_draw(noise.dw[-1], side, h)
-        implied = _implied_draw(self._before[side], end, noise, side, self._rho, h)
-        if self._width == math.inf:
-            return implied
-        short = end.variance < (self._width / _UNCROSSABLE) ** 2
-        return np.where(short, implied, _own_draw(noise.dw[-1], side, h))
-
-    def _narrow(self, side: int, at: Floats) -> None:
-        end = self._ends[side]
-        narrower = np.minimum if side > 0 else np.maximum
-        self._ends[side] = narrower(end, at, out=end if end.ndim >= at.ndim else None)
-
-    def value(self) -> SurvivalRange:
-        low, high = (standardised(self._ends[side], self._state.direction) for side in (-1, 1))
-        return SurvivalRange(low, np.maximum(low, high), self._earlier)
+        coarse, scheme = paths.increments, self.scheme.inner
+        if not (coarse.halves and isinstance(scheme, StockScheme)):
+            return [own_draws(coarse, side)]
+        starts = side * (start.targets - start.x[0])
+        ends = starts if end is start else side * (end.targets - end.x[0])
+        state = starts, ends, end.exposure[0], end.variance[0]
+        draws = [implied_draws(coarse, fine, scheme.rho, side, *state) for fine in coarse.halves]
+        if not (self.lower and self.upper):
+            return draws
+        short = end.variance[0] < (math.log(self.upper / self.lower) / _UNCROSSABLE) ** 2
+        return [np.where(short, each, own_draws(coarse, side)) for each in draws]
 
 
-def _overshot(state: State, noise: Noise, dates: float, side: int, lean: Floats | float) -> State:
-    """Moved by the dates that a step passes over. Barriers on one side, and bumps, share it."""
-    memo = {} if noise.memo is None else noise.memo
-    if (dates, side) not in memo:
-        x = overshoot(np.asarray(state.step_variance), dates, side * lean)
-        memo[dates, side] = state._replace(
-            x=(np.add if side > 0 else np.subtract)(state.x, x, out=x)
-        )
-    return memo[dates, side]
+def _approach(level: BarrierLevel, paths: Paths) -> Approach:
+    return level.approach(paths.x, direction_of(paths).exposure, paths.step_variance)
 
 
-def _own_draw(dw: Floats, side: int, h: float, share: float = 1.0) -> Floats:
-    """The two sides' draws are opposite, so one step seldom reaches both barriers."""
-    draw = exponential(dw, side / math.sqrt(h))
-    draw *= 0.5 * share
-    return draw
+@formula
+def _of_underlying(is_first: bool, needs_all: bool, so_far: float, at: float) -> float:
+    return pick(is_first, at, pick(needs_all, max(so_far, at), min(so_far, at)))
 
 
-def _implied_draw(
-    start: BarrierThreshold, end: BarrierThreshold, noise: Noise, side: int, rho: float, h: float
-) -> Floats:
-    """For each fine path, the draw with which a coarse step touches when one of its halves does.
+@formula
+def _narrow(n: int, at: Row, ends: Row, touches: Row) -> None:
+    step = like(at[0], n)
+    for p in range(len(at)):
+        ends[p] = min(ends[p], at[p])
+        touches[p] = pick(at[p] <= 0.0, min(touches[p], step), touches[p])
 
-    The halves meet at a midpoint that has the bridge's own law (Giles 2008). So whatever the coarse
-    path, this is half an exponential variable too, and the levels telescope.
+
+@kernel
+def _narrow_on_dates(
+    watched: Indices,
+    overshoots: Row,
+    skews: Row,
+    side: Real,
+    needs_all: bool,
+    variance_slopes: Row,
+    targets: Table,
+    x: Cube,
+    exposure: Cube,
+    variance: Cube,
+    at: Row,
+    ends: Row,
+    touches: Row,
+) -> None:
+    for n in watched:
+        for i, variance_slope in enumerate(variance_slopes):
+            target, overshoot = (
+                side * (targets[n + 1, i] - skews[n] * variance_slope),
+                overshoots[n],
+            )
+            for p in range(len(at)):
+                distance = target - side * x[i, n + 1, p] - overshoot * math.sqrt(variance[i, n, p])
+                at[p] = _of_underlying(i == 0, needs_all, at[p], distance / exposure[i, n + 1, p])
+        _narrow(n, at, ends, touches)
+
+
+@kernel
+def _narrow_by_bridge(
+    steps: Row,
+    side: Real,
+    needs_all: bool,
+    variance_slopes: Row,
+    draws: Table,
+    start_targets: Table,
+    start_x: Cube,
+    start_exposure: Cube,
+    targets: Table,
+    x: Cube,
+    exposure: Cube,
+    variance: Cube,
+    at: Row,
+    ends: Row,
+    touches: Row,
+) -> None:
+    """The bridge touches where (a - λ·exposure)(b - λ·exposure') = draw·variance.
+
+    The variance moves with the price, by ρσ dx: leaving that out would be most of the bias. It may
+    at most double.
     """
-    share, fine = noise.share, noise.halves[0]
-    deviation = fine[0][:2] - share * noise.dw[:2]
-    swing = rho * deviation[0] + math.sqrt(1 - rho * rho) * deviation[1]
-    swing *= np.sqrt(end.variance / h)
-    slope = (1 - share) * start.slope + share * end.slope
-    chord = (1 - share) * start.at * start.slope + share * end.at * end.slope
-    rooms = np.array([chord - swing, chord + swing][: len(noise.halves)])  # the twin negates it
-    rooms /= slope
-    middle, ats = BarrierThreshold(rooms, slope, end.variance), []
-    for half, (a, b, part) in enumerate([(start, middle, share), (middle, end, 1 - share)]):
-        dw = np.array([halves[half][-1] for halves in noise.halves])
-        ats.append(_bridged(a, b, _own_draw(dw, side, part * h, part), side, 0.0))
-    at = (np.minimum if side > 0 else np.maximum)(*ats)
-    draw = start.at - at
-    draw *= start.slope
-    draw *= np.subtract(end.at, at, out=at)
-    draw *= end.slope
-    draw /= end.variance + 1e-30
-    return np.asarray(np.minimum(draw, _LARGEST_DRAW, out=draw))
-
-
-def _bridged(
-    start: BarrierThreshold, end: BarrierThreshold, draw: Floats, side: int, lean: Floats | float
-) -> Floats:
-    """The λ at which the Brownian bridge between two grid points first reaches the level.
-
-    It does so if the product of its ends' distances is below draw·variance, where the draw is half
-    an exponential variable. That is a quadratic in λ. The variance moves with the price, by ρσ dx:
-    leaving that out would be most of the bias. It may at most double.
-    """
-    excess = draw * end.variance
-    if isinstance(lean, np.ndarray) or lean:
-        height = end.at * end.slope
-        height -= start.at * start.slope
-        height *= height
-        height *= 0.25
-        height = height + excess
-        np.sqrt(height, out=height)  # of the peak, above the middle of the chord
-        height *= draw
-        height *= lean
-        excess += np.minimum(height, excess, out=height)
-        np.maximum(excess, 0, out=excess)
-    excess /= start.slope * end.slope
-    half_gap = start.at - end.at
-    np.abs(half_gap, out=half_gap)
-    half_gap *= 0.5
-    # The root in the form that does not cancel when one end has no exposure.
-    divisor = excess + half_gap * half_gap
-    np.sqrt(divisor, out=divisor)
-    divisor += half_gap
-    divisor += 1e-30
-    excess /= divisor
-    if side > 0:
-        return np.subtract(np.minimum(start.at, end.at), excess, out=excess)
-    return np.add(np.maximum(start.at, end.at), excess, out=excess)
+    for n, h in enumerate(steps):
+        for i, variance_slope in enumerate(variance_slopes):
+            start, end, growth = start_targets[n, i], targets[n + 1, i], variance_slope * h
+            for p in range(len(at)):
+                a, b = side * (start - start_x[i, n, p]), side * (end - x[i, n + 1, p])
+                excess = draws[n, p] * variance[i, n, p]
+                peak = math.sqrt(0.25 * (b - a) * (b - a) + excess)  # above the chord's middle
+                excess = max(excess + min(draws[n, p] * growth * peak, excess), 0.0)
+                per_a, per_b = 1.0 / start_exposure[i, n, p], 1.0 / exposure[i, n + 1, p]
+                touch = first_touch(a * per_a, b * per_b, excess * per_a * per_b)
+                at[p] = _of_underlying(i == 0, needs_all, at[p], touch)
+        _narrow(n, at, ends, touches)

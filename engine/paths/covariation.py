@@ -1,13 +1,15 @@
 """The gap between several assets' realised and expected covariance."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.paths.walker import Noise, Statistic, Tracker
-from engine.schemes.base import State
+from engine.kernels.compiler import Cube, Row, Table, kernel
+from engine.paths.statistic import Measure, Statistic
 from engine.schemes.joint import Joint
+from engine.schemes.tiles import Grid, Paths
 
 _MOST_APART = 4  # beyond this many assets, the pairs are too many to fit, and are summed
 
@@ -16,7 +18,6 @@ _MOST_APART = 4  # beyond this many assets, the pairs are too many to fit, and a
 class Covariation(Statistic):
     """MᵢMⱼ - ρᵢⱼ∫√(vᵢvⱼ) dt for each pair, or for each asset the sum over its pairs."""
 
-    allows_single_precision = True
     scheme: Joint
 
     @property
@@ -27,39 +28,39 @@ class Covariation(Statistic):
     @property
     def work(self) -> float:
         count = len(self.scheme.parts)
-        return count * (1.5 + 0.3 * count)
+        return count * (0.3 + 0.06 * count)
 
-    def tracker(self, times: Floats, start: State) -> Tracker:
-        return _CovariationTracker(self.scheme, times, start)
-
-
-class _CovariationTracker:
-    def __init__(self, scheme: Joint, times: Floats, start: State) -> None:
-        self._x, count = start.x, len(scheme.parts)
-        self._drifts = np.array([[part.carry * times[-1]] for part in scheme.parts])
-        self._correlation = np.array(scheme.correlation)
-        # Row i has the integrals of √(vᵢvⱼ) for j from i on.
-        self._integrals = [np.zeros_like(start.x[i:]) for i in range(count)]
+    def on(self, grid: Grid) -> Measure:
         # By the trapezoid rule. The steps' own variances would share the error that is to be seen.
-        self._weights = np.convolve(np.diff(times), [0.5, 0.5]).tolist()
-        self._add(0, start)
+        weights = grid.real(np.convolve(grid.steps, [0.5, 0.5]))
+        drifts = grid.real([[part.carry * grid.times[-1]] for part in self.scheme.parts])
+        assets = np.arange(len(drifts))
+        i, j = np.nonzero(assets[:, None] > assets)
+        correlations = grid.real(self.scheme.correlation)[i, j, None]
 
-    def observe(self, point: int, state: State, noise: Noise) -> None:
-        self._add(point, state)
+        def measure(paths: Paths) -> Floats:
+            final = paths.x[:, -1]
+            integrals = np.zeros((len(assets), *final.shape), final.dtype)
+            _integrate(weights, paths.factor, np.empty_like(integrals[0]), integrals)
+            m = final - drifts + 0.5 * integrals[assets, assets]
+            gaps: Floats = m[i] * m[j] - correlations * integrals[i, j]
+            if len(assets) <= _MOST_APART:
+                return gaps
+            return np.array([gaps[(i == asset) | (j == asset)].sum(axis=0) for asset in assets])
 
-    def _add(self, point: int, state: State) -> None:
-        self._x, roots = state.x, np.sqrt(state.factor * self._weights[point])
-        for i, integrals in enumerate(self._integrals):
-            integrals += roots[i] * roots[i:]
+        return measure
 
-    def value(self) -> Floats:
-        count = len(self._x)
-        m = self._x - self._drifts + 0.5 * np.array([each[0] for each in self._integrals])
-        gaps = {
-            (i, j): m[i] * m[j] - self._correlation[i, j] * self._integrals[i][j - i]
-            for i in range(count)
-            for j in range(i + 1, count)
-        }
-        if count <= _MOST_APART:
-            return np.array(list(gaps.values()))
-        return np.array([sum(g for pair, g in gaps.items() if i in pair) for i in range(count)])
+
+@kernel
+def _integrate(weights: Row, variances: Cube, roots: Table, integrals: Cube) -> None:
+    """∫√(vᵢvⱼ) dt, for j up to i."""
+    assets, _, paths = variances.shape
+    for n, weight in enumerate(weights):
+        for i in range(assets):
+            for p in range(paths):
+                variance = weight * variances[i, n, p]
+                roots[i, p] = math.sqrt(variance)
+                integrals[i, i, p] += variance
+            for j in range(i):
+                for p in range(paths):
+                    integrals[i, j, p] += roots[i, p] * roots[j, p]

@@ -1,25 +1,29 @@
 """Standard normals for a block of paths: pseudo-random, or scrambled Sobol points."""
 
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy import uint16, uint64
 from scipy.special import ndtri
 
-from engine.core.arrays import Floats, Precision
-
-Digits = NDArray[np.uint16]
+from engine.core.arrays import Precision
+from engine.kernels.compiler import Cube, DigitTable, Row, formula, kernel
+from engine.kernels.elementary import normal_beyond
+from engine.kernels.instructions import like, pick
 
 SCRAMBLINGS = 32
 _DIMENSIONS = 256  # later bridge points matter little, and are pseudo-random
 _BITS = 16  # a net has 2^16 points; after them each replicate takes a fresh scrambling
 _CELLS = 2**_BITS
 _TAIL_CELLS = 64
-_CHUNK = 2**15  # normals made at a time
-_KEPT = 2**16  # a draw of this many normals or fewer is remembered
+
+# Gives the next tile's normals, by factor, bridge point and path, from its first path and its size.
+Source = Callable[[int, int], Cube]
 
 
 @dataclass(frozen=True)
@@ -37,122 +41,122 @@ class Draw:
         return np.random.Generator(np.random.SFC64(seed))
 
 
-def pseudo_normals(draw: Draw, ranks: NDArray[np.intp], factors: int) -> Iterator[Floats]:
-    """One (factors, paths) array for each bridge point."""
+def pseudo_normals(draw: Draw, points: int, factors: int) -> Source:
     generator = draw.generator(0, draw.start)
-    for _ in ranks:
-        yield generator.standard_normal((factors, draw.paths))
+    return lambda first, paths: generator.standard_normal((factors, points, paths))
 
 
-def sobol_normals(draw: Draw, ranks: NDArray[np.intp], factors: int) -> Iterator[Floats]:
-    """As `pseudo_normals`, with the bridge point of rank r on dimensions r·factors onwards.
+def sobol_normals(draw: Draw, points: int, factors: int) -> Source:
+    """Bridge point r has the dimensions from r·factors on.
 
-    The paths are `SCRAMBLINGS` equal runs, each from its own scrambling of the same points.
+    Path p is point p // SCRAMBLINGS of the sequence, under scrambling p % SCRAMBLINGS.
     """
-    if len(ranks) * factors * draw.paths > _KEPT:
-        return _sobol_normals(draw, ranks, factors)
-    return iter(
-        _kept_normals(draw, tuple(ranks.tolist()), factors).copy()
-    )  # callers overwrite them
+    net, start = divmod(draw.start, SCRAMBLINGS * _CELLS)
+    name = repr((*map(int, draw.key), net)).encode()
+    seed = int.from_bytes(hashlib.blake2b(name, digest_size=8).digest(), "little") >> 1
+    keys = np.empty((4, SCRAMBLINGS), uint16)
+    sizes = _cell_sizes(np.dtype(draw.dtype))
 
-
-@lru_cache(maxsize=32)
-def _kept_normals(draw: Draw, ranks: tuple[int, ...], factors: int) -> Floats:
-    """The pilots of a batch draw the same normals for every maturity."""
-    return np.array(list(_sobol_normals(draw, np.array(ranks), factors)))
-
-
-def _sobol_normals(draw: Draw, ranks: NDArray[np.intp], factors: int) -> Iterator[Floats]:
-    net, first = divmod(draw.start // SCRAMBLINGS, _CELLS)
-    dimensions = ranks[:, None] * factors + np.arange(factors)
-    used = min(dimensions.size, _DIMENSIONS)
-    points = _points(used, first, draw.paths // SCRAMBLINGS)
-    keys = draw.generator(1, net).integers(_CELLS, size=(used, 4, SCRAMBLINGS, 1), dtype=np.uint16)
-    padding = draw.generator(0, draw.start)
-
-    rows = max(1, _CHUNK // max(1, factors * draw.paths))
-    for row in range(0, len(ranks), rows):
-        chunk = dimensions[row : row + rows]
-        wanted = chunk.ravel()
-        quasi = wanted < used
-        if quasi.all():
-            digits = _scramble(points[wanted], keys[wanted])
-        else:
-            raw = padding.bit_generator.random_raw(wanted.size * draw.paths // 4)
-            digits = raw.view(np.uint16).reshape(wanted.size, SCRAMBLINGS, -1)
-            digits[quasi] = _scramble(points[wanted[quasi]], keys[wanted[quasi]])
-        yield from _to_normals(digits.ravel(), padding, draw.dtype).reshape(
-            *chunk.shape, draw.paths
+    def tile(first: int, paths: int) -> Cube:
+        normals, digits = (
+            np.empty((factors, points, paths), draw.dtype),
+            np.empty((1, max(paths, SCRAMBLINGS)), uint16),
         )
+        _fill(*_point_tables(), keys, seed, start + first, sizes, digits, normals)
+        return normals
+
+    return tile
 
 
-def warm_up() -> None:
-    """Build the tables now, so that no request's time limit pays for them."""
-    _point_tables()
-    _cell_means(8)
-    _cell_means(4)
-
-
-def _points(dimensions: int, first: int, count: int) -> Digits:
-    """Points of the unscrambled sequence, with the leading binary digit in the lowest bit."""
-    low, high = _point_tables()
-    index = np.arange(first, first + count)
-    points: Digits = low[:dimensions, index & 255] ^ high[:dimensions, index >> 8]
-    return points[:, None, :]
-
-
-def _scramble(points: Digits, keys: Digits) -> Digits:
-    """Nested scrambling by hashing, after Laine and Karras (2011).
+@formula
+def _scrambled(point: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Nested scrambling by hashing, after Laine and Karras (2011), with the keys a to d.
 
     Sums and products carry only towards higher bits, so each digit is permuted as a function of
     the digits before it. The first key makes every point exactly uniform.
     """
-    digits = points + keys[:, 0]
-    digits ^= digits * (keys[:, 1] << 1)
-    digits += keys[:, 2]
-    digits *= keys[:, 3] | 1
-    digits ^= digits * np.uint16(0x9E36)
-    return digits
+    digits = uint16(point + a)
+    digits = uint16(digits ^ (digits * uint16(b + b)))
+    digits = uint16(uint16(digits + c) * uint16(d | uint16(1)))
+    return uint16(digits ^ (digits * uint16(0x9E36)))
 
 
-def _to_normals(digits: Digits, generator: np.random.Generator, dtype: Precision) -> Floats:
-    """The inverse normal by table, several times faster than `ndtri`.
+@formula
+def _random_bits(seed: int, counter: int) -> Any:
+    """The counter's output of SplitMix64 (Steele, Lea and Flood 2014)."""
+    bits = uint64(seed) + uint64(counter) * uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> uint64(31))
 
-    A point takes its cell's mean, which loses under 1e-8 of the variance. The wide cells of the
-    tails are sampled exactly.
-    """
-    normals = _cell_means(np.dtype(dtype).itemsize).take(digits, mode="wrap")
-    tail = np.isnan(normals).nonzero()[0]
-    cells = _reversal()[digits[tail]]
-    outward = np.minimum(cells, _CELLS - 1 - cells) + (1 - generator.random(len(tail)))
-    normals[tail] = np.copysign(ndtri(outward / _CELLS), cells - _CELLS / 2)
-    return normals
+
+@formula
+def _split(bits: Any, words: Any) -> None:
+    for part in range(4):
+        words[part] = uint16(bits >> uint64(16 * part))
+
+
+@kernel
+def _fill(
+    low: DigitTable,
+    high: DigitTable,
+    key: DigitTable,
+    seed: int,
+    first: int,
+    sizes: Row,
+    scratch: DigitTable,
+    normals: Cube,
+) -> None:
+    """The leading digit, in the lowest bit, is a normal's sign. The rest look up its size."""
+    factors, points, paths = normals.shape
+    lane, runs = first % SCRAMBLINGS, max(1, paths // SCRAMBLINGS)
+    for dimension in range(factors * points):
+        counter = (dimension << 32) + 2 * (first - lane)  # each path has two
+        for s in range(SCRAMBLINGS if dimension < _DIMENSIONS else 0):
+            _split(_random_bits(seed, -1 - dimension * SCRAMBLINGS - s), key[:, s])
+        for run in range(runs):
+            digits = scratch[0, run * SCRAMBLINGS :]
+            if dimension < _DIMENSIONS:
+                index = first // SCRAMBLINGS + run
+                point = low[dimension, index & 255] ^ high[dimension, index >> 8]
+                for s in range(key.shape[1]):
+                    digits[s] = _scrambled(point, key[0, s], key[1, s], key[2, s], key[3, s])
+            else:
+                for s in range(0, SCRAMBLINGS, 4):
+                    _split(_random_bits(seed, counter + 2 * (run * SCRAMBLINGS + s)), digits[s:])
+        z, digits = normals[dimension % factors, dimension // factors], scratch[0, lane:]
+        for p in range(paths):
+            size = sizes[digits[p] >> 1]
+            if size < 0.0:  # a wide cell of the tail, which is sampled exactly
+                within = (_random_bits(seed, counter + 2 * (lane + p) + 1) >> uint64(40)) * 2.0**-24
+                size = normal_beyond(like(size, (-size - within) / len(sizes)))
+            z[p] = size
+        for p in range(paths):
+            z[p] = pick(digits[p] & 1 == 0, z[p], -z[p])
 
 
 @cache
-def _reversal() -> Digits:
-    index = np.arange(_CELLS)
-    bits = [(index >> bit & 1) << (_BITS - 1 - bit) for bit in range(_BITS)]
-    return np.asarray(np.sum(bits, axis=0), np.uint16)
+def _cell_sizes(dtype: np.dtype[Any]) -> Row:
+    """Each cell's mean size, which loses under 1e-8 of the variance. The nth from the end of the
+    tail has -n instead. The table is several times as fast as a polynomial."""
+    cells = _CELLS // 2
+    density = np.exp(-0.5 * ndtri(np.arange(cells + 1) / _CELLS) ** 2) / np.sqrt(2 * np.pi)
+    sizes = np.diff(density) * _CELLS
+    sizes[:_TAIL_CELLS] = -1 - np.arange(_TAIL_CELLS)
+    # Reversing the axes reverses the binary digits of a cell's number.
+    return np.asarray(sizes.reshape([2] * (_BITS - 1)).T.ravel(), dtype)
 
 
 @cache
-def _cell_means(itemsize: int) -> Floats:
-    density = np.exp(-0.5 * ndtri(np.arange(_CELLS + 1) / _CELLS) ** 2) / np.sqrt(2 * np.pi)
-    means: Floats = -np.diff(density) * _CELLS
-    means[:_TAIL_CELLS] = means[-_TAIL_CELLS:] = np.nan
-    return means[_reversal()].astype(f"f{itemsize}")
-
-
-@cache
-def _point_tables() -> tuple[Digits, Digits]:
+def _point_tables() -> tuple[DigitTable, DigitTable]:
     """The XOR of the direction numbers for each low byte and each high byte of an index."""
     lines = (files("engine.paths") / "sobol_directions.txt").read_text().splitlines()
     digits = bytes.fromhex("".join(line for line in lines if not line.startswith("#")))
-    directions = list(_reversal()[np.frombuffer(digits, ">u2").reshape(-1, _BITS).T])
+    bits = np.unpackbits(np.frombuffer(digits, np.uint8)).reshape(-1, _BITS, _BITS)
+    directions = list((bits << np.arange(_BITS, dtype=uint16)).sum(axis=2, dtype=uint16).T)
 
-    def span(basis: list[Digits]) -> Digits:
-        table = np.zeros((_DIMENSIONS, 1), np.uint16)
+    def span(basis: list[DigitTable]) -> DigitTable:
+        table = np.zeros((_DIMENSIONS, 1), uint16)
         for direction in basis:
             table = np.hstack((table, table ^ direction[:, None]))
         return table

@@ -1,28 +1,75 @@
-"""An autocallable's levels on its observation dates, as thresholds of the direction integrated."""
+"""A note's levels on its observation dates, as thresholds of the direction that is integrated."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.core.arrays import Floats
+from engine.kernels.compiler import Cube, Table, kernel
+from engine.kernels.instructions import pick
 from engine.models.prices import Prices, is_at_or_above
-from engine.paths.thresholds import FAR, BarrierLevel, standardised
-from engine.paths.walker import Noise, Statistic, Tracker
-from engine.schemes.base import State
+from engine.paths.statistic import Measure, Statistic
+from engine.paths.thresholds import FAR, BarrierLevel, direction_of, standardised
 from engine.schemes.preintegration import Preintegrating
+from engine.schemes.tiles import Grid, Paths
+
+
+class ObservationState(NamedTuple):
+    """By asset, date and path."""
+
+    x: Cube
+    exposure: Cube
+    variance: Cube
+
+
+def _observer(dates: tuple[float, ...], grid: Grid) -> Callable[[Paths], ObservationState]:
+    """A grid that lacks a date interpolates the path there."""
+    times, wanted = grid.times, np.array(dates)
+    points = np.searchsorted(times, wanted)
+    early = grid.real((times[points] - wanted) / (times[points] - times[points - 1]))[:, None]
+    interpolates = early.any()
+
+    def on_dates(values: Cube) -> Cube:
+        after = values.take(points, 1)
+        return after + early * (values.take(points - 1, 1) - after) if interpolates else after
+
+    def observe(paths: Paths) -> ObservationState:
+        if dates not in paths.memo:
+            arrays = paths.x, direction_of(paths).exposure, paths.factor
+            paths.memo[dates] = ObservationState(*map(on_dates, arrays))
+        state: ObservationState = paths.memo[dates]
+        return state
+
+    return observe
+
+
+@dataclass(frozen=True)
+class ObservationStates(Statistic):
+    """Its value is an `ObservationState`."""
+
+    dates: tuple[float, ...]
+    assets: int
+
+    @property
+    def rows(self) -> int:
+        return 6 * len(self.dates) * self.assets
+
+    @property
+    def work(self) -> float:
+        return 0.0
+
+    def on(self, grid: Grid) -> Measure:
+        return _observer(self.dates, grid)
 
 
 @dataclass(frozen=True)
 class ObservationThresholds(Statistic):
     """For each date (row), the z at and above which the underlying is at or above its level.
 
-    A level of None is never reached. A grid that lacks a date interpolates the path there.
+    A level of None is never met.
     """
 
-    allows_single_precision = True
     scheme: Preintegrating
     prices: Prices
     dates: tuple[float, ...]
@@ -34,113 +81,34 @@ class ObservationThresholds(Statistic):
 
     @property
     def work(self) -> float:
-        return 0.5
+        return 0.0
 
-    def tracker(self, times: Floats, start: State) -> Tracker:
-        return _ThresholdsTracker(self, times, start)
+    def on(self, grid: Grid) -> Measure:
+        observe, levels = _observer(self.dates, grid), np.array([x or 0.0 for x in self.levels])
+        level = BarrierLevel(self.scheme, self.prices, levels, 1, np.array(self.dates), grid)
+        known = {row: FAR for row, each in enumerate(self.levels) if each is None}
+        if self.dates[0] == 0:  # with no exposure yet, a tie would be blurred
+            known[0] = -FAR if is_at_or_above(self.prices.today, self.levels[0]) else FAR
 
+        def measure(paths: Paths) -> Table:
+            x, exposure, _ = observe(paths)
+            thresholds: Table = np.empty_like(x[0])
+            _thresholds(level.needs_all, *level.approach(x, exposure, x[:, :0])[:3], thresholds)
+            standardised(thresholds, paths)
+            for row, threshold in known.items():
+                thresholds[row] = threshold
+            return thresholds
 
-class ObservationState(NamedTuple):
-    """By date, and then as the state is. On each date, x is centre + slope·z."""
-
-    centres: Floats
-    slopes: Floats
-    variances: Floats
-
-
-@dataclass(frozen=True)
-class ObservationStates(Statistic):
-    """The state on each date."""
-
-    allows_single_precision = True
-    dates: tuple[float, ...]
-    assets: int
-
-    @property
-    def rows(self) -> int:
-        return 6 * len(self.dates) * self.assets
-
-    @property
-    def work(self) -> float:
-        return 0.5
-
-    def tracker(self, times: Floats, start: State) -> Tracker:
-        return _StatesTracker(self.dates, times, start)
+        return measure
 
 
-class _OnDates(ABC):
-    """Calls `take` with the state on each date."""
-
-    def __init__(self, dates: Sequence[float], times: Floats, start: State) -> None:
-        self._state = start
-        self._due: dict[int, list[tuple[int, float]]] = {}
-        for row, point in enumerate(np.searchsorted(times, dates).tolist()):
-            early = (times[point] - dates[row]) / (times[point] - times[point - 1]) if point else 0
-            self._due.setdefault(point, []).append((row, float(early)))
-        for row, _ in self._due.get(0, ()):
-            self.take(row, start)
-
-    @abstractmethod
-    def take(self, row: int, state: State) -> None: ...
-
-    def observe(self, point: int, state: State, noise: Noise) -> None:
-        for row, early in self._due.get(point, ()):
-            self.take(row, _between(self._state, state, early) if early else state)
-        self._state = state
-
-
-class _ThresholdsTracker(_OnDates):
-    def __init__(self, observed: ObservationThresholds, times: Floats, start: State) -> None:
-        dates, levels = np.array(observed.dates), np.array([x or 0.0 for x in observed.levels])
-        self._level = BarrierLevel(observed.scheme, observed.prices, levels, 1, dates, start)
-        self._thresholds = np.zeros((len(dates), start.x.shape[-1]), start.x.dtype)
-        self._never = [row for row, level in enumerate(observed.levels) if level is None]
-        # Today's is known. With no exposure yet, a tie would be blurred.
-        self._today = (
-            None if dates[0] else is_at_or_above(observed.prices.today, observed.levels[0])
-        )
-        super().__init__(observed.dates, times, start)
-
-    def take(self, row: int, state: State) -> None:
-        self._thresholds[row] = self._level.of_underlying(self._level.threshold(row, state).at)
-
-    def value(self) -> Floats:
-        thresholds = standardised(self._thresholds, self._state.direction)
-        thresholds[self._never] = FAR
-        if self._today is not None:
-            thresholds[0] = -FAR if self._today else FAR
-        return thresholds
-
-
-class _StatesTracker(_OnDates):
-    def __init__(self, dates: Sequence[float], times: Floats, start: State) -> None:
-        self._seen = np.empty((3, len(dates), *start.x.shape), start.x.dtype)
-        super().__init__(dates, times, start)
-
-    def take(self, row: int, state: State) -> None:
-        assert state.direction is not None
-        self._seen[0, row], self._seen[1, row], self._seen[2, row] = (
-            state.x,
-            state.direction.exposure,
-            state.factor,
-        )
-
-    def value(self) -> ObservationState:
-        assert self._state.direction is not None
-        (x, slopes, variances), (_, score, information) = self._seen, self._state.direction
-        x -= slopes * (score / information)
-        slopes /= np.sqrt(information)
-        return ObservationState(x, slopes, variances)
-
-
-def _between(before: State, after: State, early: float) -> State:
-    assert before.direction is not None and after.direction is not None
-    exposure = after.direction.exposure + early * (
-        before.direction.exposure - after.direction.exposure
-    )
-    factor = after.factor + early * (before.factor - after.factor)
-    return after._replace(
-        factor=factor,
-        x=after.x + early * (before.x - after.x),
-        direction=after.direction._replace(exposure=exposure),
-    )
+@kernel
+def _thresholds(
+    needs_all: bool, targets: Table, x: Cube, exposure: Cube, thresholds: Table
+) -> None:
+    for n in range(len(thresholds)):
+        row = thresholds[n]
+        for i, target in enumerate(targets[n]):
+            for p in range(len(row)):
+                at = (target - x[i, n, p]) / exposure[i, n, p]
+                row[p] = pick(i == 0, at, pick(needs_all, max(row[p], at), min(row[p], at)))

@@ -6,11 +6,12 @@ import numpy as np
 
 from engine.core.arrays import Floats, capped_exp
 from engine.core.grid import Monitoring
+from engine.kernels.sums import sum_of_rows
 from engine.models.prices import Prices
-from engine.paths.log_price import LogPrice
+from engine.paths.log_price import LogPrice, ex_dividend_steps
 from engine.paths.monitored_steps import monitored_steps
-from engine.paths.walker import Noise, Statistic, Tracker
-from engine.schemes.base import State
+from engine.paths.statistic import Measure, Statistic
+from engine.schemes.tiles import Grid, Paths
 
 
 @dataclass(frozen=True)
@@ -20,34 +21,22 @@ class ClippedReturns(Statistic):
     `start` is the logarithm of the price, over today's, from which the first period runs.
     """
 
-    allows_single_precision = True
     prices: Prices
     resets: Monitoring
     start: float
     floor: float
     cap: float
 
-    def tracker(self, times: Floats, start: State) -> Tracker:
-        return _ClippedTracker(self, times, start)
+    def on(self, grid: Grid) -> Measure:
+        log_price = LogPrice(self.prices, grid)
+        points = 1 + monitored_steps(self.resets, grid.times).watched
 
+        def measure(paths: Paths) -> Floats:
+            logs = np.diff(log_price(paths)[0][points], axis=0, prepend=grid.real(self.start))
+            returns = (capped_exp(logs) - 1).clip(self.floor, self.cap)
+            return sum_of_rows(np.ones(len(points)), returns)
 
-class _ClippedTracker:
-    def __init__(self, returns: ClippedReturns, times: Floats, start: State) -> None:
-        self._bounds, self._seen = (
-            (returns.floor, returns.cap),
-            monitored_steps(returns.resets, times).seen,
-        )
-        self._price = LogPrice(returns.prices, times)
-        self._last, self._sum = start.x + returns.start, np.zeros_like(start.x)
-
-    def observe(self, point: int, state: State, noise: Noise) -> None:
-        if self._seen[point - 1]:
-            log_price = self._price.at(point, state).x
-            self._sum += (capped_exp(log_price - self._last) - 1).clip(*self._bounds)
-            self._last = log_price
-
-    def value(self) -> Floats:
-        return self._sum
+        return measure
 
 
 @dataclass(frozen=True)
@@ -57,31 +46,26 @@ class SquaredReturns(Statistic):
     A grid that lacks some of the dates takes the continuous sum in its place.
     """
 
-    allows_single_precision = True
     prices: Prices
     observations: Monitoring
 
-    def tracker(self, times: Floats, start: State) -> Tracker:
-        return _SquaredTracker(self, times, start)
+    def on(self, grid: Grid) -> Measure:
+        watch, after = monitored_steps(self.observations, grid.times), LogPrice(self.prices, grid)
+        before, drops = (
+            LogPrice(self.prices, grid, cum=True),
+            1 + ex_dividend_steps(self.prices, grid),
+        )
+        points = np.append(0, 1 + watch.watched)
 
+        def continuously(paths: Paths) -> Floats:
+            logs, variance = before(paths)
+            total = sum_of_rows(np.ones(len(variance)), variance)
+            if len(drops):
+                total += np.square(after(paths)[0][drops] - logs[drops]).sum(axis=0)
+            return total
 
-class _SquaredTracker:
-    def __init__(self, returns: SquaredReturns, times: Floats, start: State) -> None:
-        watch = monitored_steps(returns.observations, times)
-        self._seen = None if any(watch.inside) else watch.seen
-        self._price = LogPrice(returns.prices, times)
-        self._last, self._sum = start.x, np.zeros_like(start.x)
+        def on_dates(paths: Paths) -> Floats:
+            returns = np.diff(after(paths)[0][points], axis=0)
+            return sum_of_rows(np.ones(len(returns)), returns * returns)
 
-    def observe(self, point: int, state: State, noise: Noise) -> None:
-        if self._seen is None:
-            before = self._price.at(point, state, cum=True)
-            self._sum += before.step_variance
-            if self._price.drops(point):
-                self._sum += (self._price.at(point, state).x - before.x) ** 2
-        elif self._seen[point - 1]:
-            log_price = self._price.at(point, state).x
-            self._sum += (log_price - self._last) ** 2
-            self._last = log_price
-
-    def value(self) -> Floats:
-        return self._sum
+        return continuously if watch.inside.any() else on_dates

@@ -1,93 +1,82 @@
-"""Where barriers and call levels cut the direction that a `Preintegrating` scheme integrates.
+"""Where barriers and call levels fall on the direction that a `Preintegrating` scheme integrates.
 
-While a path is followed, a threshold is a value of λ. It is reported as a value of the standard
-normal z that λ stands for.
+The log-price is x + λ·exposure, so it meets a level at λ = (target - x)/exposure. A threshold is
+reported as a value of the standard normal z that λ stands for.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from engine.analytic.options import Gaussian
-from engine.core.arrays import Floats, capped_exp
+from engine.core.arrays import Floats
+from engine.kernels.compiler import Cube, Row, Table, kernel
+from engine.kernels.elementary import exp, log
+from engine.kernels.instructions import like
 from engine.models.prices import TOUCHING, Prices
-from engine.paths.walker import Noise, Statistic, Tracker
-from engine.schemes.base import GaussianDirection, State
+from engine.paths.statistic import Measure, Statistic
 from engine.schemes.preintegration import Preintegrating
+from engine.schemes.tiles import GaussianDirection, Grid, Paths
 
 FAR = 38.0  # Φ is 0 or 1 beyond this
-_FALL_SPARED = 0.2  # of the fall of a variance on the way to a barrier, since 0 stops it. Measured.
 _NEWTON_STEPS = 3
 
 
-def standardised(threshold: Floats, direction: GaussianDirection | None) -> Floats:
-    assert direction is not None
-    root = np.sqrt(np.asarray(direction.information, float))
-    return np.asarray(np.clip(threshold * root + direction.score / root, -FAR, FAR))
+def direction_of(paths: Paths) -> GaussianDirection:
+    assert paths.direction is not None
+    return paths.direction
+
+
+def standardised(thresholds: Table, paths: Paths) -> Table:
+    """From λ to z, in place."""
+    _standardise(*direction_of(paths)[1:], thresholds)
+    return thresholds
+
+
+@kernel
+def _standardise(drawn: Row, root: Row, thresholds: Table) -> None:
+    far = like(root[0], FAR)
+    for row in range(len(thresholds)):
+        for p in range(len(root)):
+            thresholds[row, p] = min(max(drawn[p] + thresholds[row, p] * root[p], -far), far)
 
 
 class LogPriceGivenZ(NamedTuple):
-    """The final x is centre + slope·z. `drawn` is the z of the path as it was simulated."""
+    """Each asset's final x is centre + slope·z. The rest is as in `GaussianDirection`."""
 
-    centre: Floats
-    slope: Floats
-    drawn: Floats
+    centre: Table
+    slope: Table
+    drawn: Row
+    root: Row
+
+
+def _final(paths: Paths) -> LogPriceGivenZ:
+    exposure, drawn, root = direction_of(paths)
+    slope = exposure[:, -1] / root
+    return LogPriceGivenZ(paths.x[:, -1] - slope * drawn, slope, drawn, root)
 
 
 @dataclass(frozen=True)
 class FinalLogPrice(Statistic):
-    allows_single_precision = True
-
     @property
     def work(self) -> float:
         return 0.0
 
-    def tracker(self, times: Floats, start: State) -> Tracker:
-        return _FinalLogPriceTracker()
+    def on(self, grid: Grid) -> Measure:
+        return _final
 
 
-class _FinalLogPriceTracker:
-    def observe(self, point: int, state: State, noise: Noise) -> None:
-        self._state = state
+class Approach(NamedTuple):
+    """How paths stand to a level: `targets` are its values of x, by time and asset.
 
-    def value(self) -> LogPriceGivenZ:
-        x, direction = self._state.x, self._state.direction
-        assert direction is not None
-        root = np.sqrt(np.asarray(direction.information, float))
-        slope, drawn = direction.exposure / root, direction.score / root
-        return LogPriceGivenZ(x - slope * drawn, slope, drawn)
+    A basket stands as one asset, whose x and exposure give the basket's own threshold.
+    """
 
-
-@dataclass(frozen=True)
-class FinalLaw(FinalLogPrice):
-    """The mean and variance, over z, of the final x or of one of its rows."""
-
-    row: int | None
-
-    def tracker(self, times: Floats, start: State) -> Tracker:
-        return _FinalLawTracker(self.row)
-
-
-class _FinalLawTracker:
-    def __init__(self, row: int | None) -> None:
-        self._line, self._row = _FinalLogPriceTracker(), slice(None) if row is None else row
-
-    def observe(self, point: int, state: State, noise: Noise) -> None:
-        self._line.observe(point, state, noise)
-
-    def value(self) -> Gaussian:
-        centre, slope, _ = self._line.value()
-        return centre[self._row], slope[self._row] ** 2
-
-
-class BarrierThreshold(NamedTuple):
-    """The λ at which a price is at a level. Outside a basket, each asset has a row."""
-
-    at: Floats
-    slope: Floats  # of the price in λ, in the unit of `variance`
-    variance: Floats  # of the price over the last step
+    targets: Table
+    x: Cube
+    exposure: Cube
+    variance: Cube  # of x, over the step to each time but the first
 
 
 class BarrierLevel:
@@ -100,55 +89,107 @@ class BarrierLevel:
         level: Floats | float,
         side: int,
         times: Floats,
-        start: State,
+        grid: Grid,
         *,
         cum: bool = False,
     ) -> None:
-        self._prices = prices
-        self._correlation = np.array(scheme.inner.correlation, start.x.dtype)
+        self._is_basket, self._correlation = prices.is_basket, grid.real(scheme.inner.correlation)
+        # The lowest price rises to a level once every one has, and falls to it once any has.
+        self.needs_all = (prices.kind == "min") == (side > 0)
         scales, cushions = prices.along(times, cum=cum)
-        self._scales = scales.astype(start.x.dtype)
         levels = np.reshape(level - side * TOUCHING * np.abs(level), (-1, 1))
-        self._targets: list[Any] | Floats
+        slopes = [part.variance_slope for part in scheme.inner.parts]
         if prices.is_basket:
-            self._targets = (levels[:, 0] - cushions.sum(axis=1)).tolist()
+            self._scales, self._targets = (
+                grid.real(scales),
+                grid.real(levels[:, 0] - cushions.sum(axis=1)),
+            )
+            slopes = [0.0]  # the assets' parts offset
         else:
             # A level below the dividends to come is one that the price is always above.
-            logs = np.log(np.maximum(levels - cushions, 1e-200) / scales).astype(start.x.dtype)
-            self._targets = logs[:, 0].tolist() if prices.is_single else logs[:, :, None]
-        leans = np.array([[part.variance_slope] for part in scheme.inner.parts], start.x.dtype)
-        # How a step's variance grows with the log-price. In a basket the assets' parts offset.
-        self.lean = 0.0 if prices.is_basket else leans.item() if prices.is_single else leans
-        towards = np.multiply(side, self.lean, dtype=start.x.dtype)
-        self.bridge_lean = (towards - _FALL_SPARED * np.minimum(towards, 0)) / 2
+            self._targets = grid.real(np.log(np.maximum(levels - cushions, 1e-200) / scales))
+        self.variance_slopes = grid.real(slopes)
 
-    def threshold(self, point: int, state: State) -> BarrierThreshold:
-        assert state.direction is not None
-        exposure, variance = state.direction.exposure, np.asarray(state.step_variance)
-        if not self._prices.is_basket:
-            at = self._targets[point] - state.x
-            at /= exposure
-            return BarrierThreshold(at, exposure, variance)
-        scales, target = self._scales[point][:, None], self._targets[point]
-        values = scales * capped_exp(state.x)
-        if scales.min() < 0:  # a spread: it is not smoothed, and λ is a sum of money
-            at, slope = target - values.sum(axis=0), np.ones_like(values[0])
-        else:
-            at = np.zeros_like(values[0])
-            for step in range(
-                _NEWTON_STEPS
-            ):  # on the logarithm, which is convex and nearly straight
-                values = values if step == 0 else scales * capped_exp(state.x + at * exposure)
-                total = values.sum(axis=0) + 1e-30
-                values = values / total
-                slope = np.einsum("in,in->n", values, exposure) + 1e-30
-                at += (math.log(max(target, 1e-200)) - np.log(total)) / slope
-        moves = values * np.sqrt(variance)
-        variance = np.einsum("in,in->n", np.einsum("ij,jn->in", self._correlation, moves), moves)
-        return BarrierThreshold(at, slope, np.maximum(variance, 0.0))
+    def approach(self, x: Cube, exposure: Cube, variance: Cube) -> Approach:
+        """`variance` may have no steps, if none is needed."""
+        if not self._is_basket:
+            return Approach(self._targets, x, exposure, variance)
+        own = Approach(
+            np.zeros_like(self._targets)[:, None],
+            *(np.empty_like(each[:1]) for each in (x, exposure, variance)),
+        )
+        _basket(
+            self._targets,
+            self._scales,
+            self._correlation,
+            x,
+            exposure,
+            variance,
+            np.empty_like(x[:, 0]),
+            np.empty_like(x[0, 0]),
+            own.x[0],
+            own.exposure[0],
+            own.variance[0],
+        )
+        return own
 
-    def of_underlying(self, at: Floats) -> Floats:
-        """The lowest price is above a level once every one is, and the highest once any is."""
-        if at.ndim == 1 or self._prices.is_single:
-            return at
-        return np.asarray(at.max(axis=0) if self._prices.kind == "min" else at.min(axis=0))
+
+@kernel
+def _basket(
+    levels: Row,
+    scales: Table,
+    correlation: Table,
+    x: Cube,
+    exposure: Cube,
+    variance: Cube,
+    holdings: Table,
+    total: Row,
+    own_x: Table,
+    slope: Table,
+    own_variance: Table,
+) -> None:
+    """Solves Σ scale·exp(x + λ·exposure) = level for λ.
+
+    Newton's method works on the logarithm, which is convex and nearly straight. A spread is not
+    smoothed, and its λ is a sum of money.
+    """
+    assets, times, paths = x.shape
+    is_spread = False
+    for scale in scales[0]:
+        is_spread |= scale < 0.0
+    for n in range(times):
+        at, level = own_x[n], levels[n]
+        for p in range(paths):
+            at[p] = 0.0
+        for _ in range(1 if is_spread else _NEWTON_STEPS):
+            for p in range(paths):
+                total[p], slope[n, p] = 1e-30, 0.0
+            for i in range(assets):
+                scale = scales[n, i]
+                for p in range(paths):
+                    holdings[i, p] = holding = scale * exp(x[i, n, p] + at[p] * exposure[i, n, p])
+                    total[p] += holding
+                    slope[n, p] += holding * exposure[i, n, p]
+            if is_spread:
+                for p in range(paths):
+                    at[p], slope[n, p], total[p] = level - total[p], 1.0, 1.0
+            else:
+                log_level = log(max(level, 1e-37))
+                for p in range(paths):
+                    slope[n, p] = slope[n, p] / total[p] + 1e-30
+                    at[p] += (log_level - log(total[p])) / slope[n, p]
+        for p in range(paths):
+            at[p] *= -slope[n, p]  # the x that has this threshold for a target of 0
+        if 0 < n <= variance.shape[1]:
+            step = own_variance[n - 1]
+            for p in range(paths):
+                step[p] = 0.0
+            for i in range(assets):
+                for p in range(paths):
+                    holdings[i, p] *= math.sqrt(variance[i, n - 1, p]) / total[p]
+                for j in range(i + 1):
+                    weight = correlation[i, j] * (1.0 if i == j else 2.0)
+                    for p in range(paths):
+                        step[p] += weight * holdings[i, p] * holdings[j, p]
+            for p in range(paths):
+                step[p] = max(step[p], 0.0)

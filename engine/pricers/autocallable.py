@@ -28,7 +28,6 @@ from engine.pricers.note_payments import Cash, certain, outcomes, payments
 from engine.schemes.joint import Joint
 from engine.schemes.preintegration import preintegrating
 
-_TABLE_ERROR = 3e-8
 _OBSERVATION_FOOTPRINT = 50  # each path keeps its thresholds on every observation
 
 
@@ -123,7 +122,6 @@ class AutocallablePricer(Pricer[Autocallable]):
             unit=note.notional * max(cash.discounts),
             spread=note.notional * (move > 0) * min(1.0, move * at_risk + self._at_stake),
             kinks=self._kinks(barrier),
-            offset_error=_TABLE_ERROR * note.notional,
             order=BRIDGE_ORDER,
             jumps=not scheme.smooths,
             resolving_level=max(

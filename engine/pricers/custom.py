@@ -22,7 +22,7 @@ class CustomPricer(Pricer[CustomPayoff]):
         payoff, sde = self.payoff, cast(SDE, self.model)
         schedule, scheme = Schedule((payoff.maturity,)), sde.scheme(method.scheme)
         averaging = Averaging(schedule, None if payoff.average else (1.0,))
-        state = Functional(scheme, (Average(Coordinate(), averaging),), np.asarray)
+        state = Functional(scheme, (Average(Coordinate(None), averaging),), np.asarray)
         function = Checked("payoff.function", payoff.function, ())
         functional = state._replace(function=_pay, arguments=(function,))
         least = schedule.level_with(sde.min_steps)

@@ -221,11 +221,11 @@ def _paid(
 ) -> Floats:
     """Over `weight`, the discount to the payment date. `at_end` is that to the maturity."""
     low, high, earlier = alive
-    paid = np.zeros(np.broadcast_shapes(low.shape, high.shape))
+    paid = np.zeros(low.shape[1])
     if pays.cash:
-        untouched = chance(low, high)
+        untouched = over_rows(chance(low, high)).astype(float)
         paid += pays.if_untouched * untouched + pays.if_touched * (1 - untouched)
-        paid += pays.at_touch / weight * (at_end * (1 - untouched) + earlier)
+        paid += pays.at_touch / weight * (at_end * (1 - untouched) + over_rows(earlier))
     if pays.option and pays.knocks_in:
         if low.max() > -FAR:
             paid += option_between(final, -FAR, low, prices, time, pays.option)
@@ -233,4 +233,4 @@ def _paid(
             paid += option_between(final, high, FAR, prices, time, pays.option)
     elif pays.option:
         paid += option_between(final, low, high, prices, time, pays.option)
-    return over_rows(paid)
+    return paid

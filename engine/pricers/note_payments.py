@@ -7,15 +7,18 @@ import numpy as np
 from engine.analytic.options import Option
 from engine.core.arrays import Floats, running_minimum
 from engine.core.interrupt import checkpoint
-from engine.core.tables import rough_ndtr
-from engine.estimator.smoothing import option_between, over_rows
+from engine.estimator.smoothing import chance, option_between, over_rows
+from engine.kernels.compiler import DoubleRow, Row, Table, kernel
+from engine.kernels.elementary import normal_cdf
 from engine.models.prices import Prices
 from engine.paths.corridor import SurvivalRange
 from engine.paths.thresholds import FAR, LogPriceGivenZ
 
+_CACHED = 2**13  # dates times paths, worked on at a time
+
 
 class Cash(NamedTuple):
-    """What the payments need. Sums are shares of the notional."""
+    """What the payments need. Sums are fractions of the notional."""
 
     discounts: tuple[float, ...]
     coupon: float
@@ -24,11 +27,11 @@ class Cash(NamedTuple):
 
 
 def payments(
-    calls: Floats,
-    coupons: Floats,
+    calls: Table,
+    coupons: Table,
     protected: SurvivalRange,
-    strike: Floats,
-    line: LogPriceGivenZ,
+    strike: Table,
+    final: LogPriceGivenZ,
     knocked_in: bool,
     cash: Cash,
     prices: Prices,
@@ -36,35 +39,74 @@ def payments(
     put: Option,
 ) -> Floats:
     """The dates partition z: the note is called on the first whose threshold is below it."""
-    lowest = running_minimum(calls)
-    # Before each date, and after the last.
-    alive = np.vstack((np.ones(calls.shape[1]), rough_ndtr(lowest)))
-    discounts = np.array(cash.discounts)
-    paid = np.einsum("k,kn->n", discounts, alive[:-1] - alive[1:]) + discounts[-1] * alive[-1]
-    if cash.coupon:
-        paid += cash.coupon * _coupons(alive, rough_ndtr(coupons), cash)
-    if knocked_in or protected.low.max() > -FAR:
-        exposed = lowest[-1] if knocked_in else np.minimum(lowest[-1], protected.low)
-        loss = option_between(line, -FAR, exposed, prices, maturity, put)
-        paid -= discounts[-1] * over_rows(loss)
-    return np.asarray(paid)
-
-
-def _coupons(alive: Floats, unpaid: Floats, cash: Cash) -> Floats:
-    """Their discounted number. `unpaid` is the chance of being below each date's coupon barrier."""
-    if not cash.memory:
-        return np.asarray(np.einsum("k,kn->n", cash.discounts, np.maximum(alive[:-1] - unpaid, 0)))
-    # Date j's coupon is still owed where z is below a threshold. Row j is the chance of that.
-    owed, total = np.ones_like(unpaid), np.zeros(unpaid.shape[1])
-    counts = np.ones(len(unpaid))
+    dates, paths = calls.shape
+    discounts, paid, lowest = np.array(cash.discounts), np.zeros(paths), np.empty_like(calls[0])
+    counts = np.ones(dates, calls.dtype)
     counts[0] += cash.missed
-    for date, discount in enumerate(cash.discounts):
+    size = max(64, _CACHED // dates // 64 * 64)
+    scratch = np.empty((dates + 3, size), calls.dtype)
+    for start in range(0, paths, size):
         checkpoint()
-        due = np.minimum(owed[: date + 1], alive[date])
-        np.minimum(due, unpaid[date], out=owed[: date + 1])
-        due -= owed[: date + 1]
-        total += discount * np.einsum("j,jn->n", counts[: date + 1], due)
-    return total
+        part = slice(start, start + size)
+        _add_cash(
+            discounts,
+            cash.coupon,
+            counts,
+            cash.memory,
+            start,
+            calls,
+            coupons,
+            scratch,
+            lowest[part],
+            paid[part],
+        )
+    if knocked_in or protected.low.max() > -FAR:
+        exposed = lowest[None] if knocked_in else np.minimum(lowest, protected.low)
+        paid -= discounts[-1] * option_between(final, -FAR, exposed, prices, maturity, put)
+    return paid
+
+
+@kernel
+def _add_cash(
+    discounts: DoubleRow,
+    coupon: float,
+    counts: Row,
+    memory: bool,
+    start: int,
+    calls: Table,
+    coupons: Table,
+    scratch: Table,
+    lowest: Row,
+    paid: DoubleRow,
+) -> None:
+    """The coupons and the notional, for the paths from `start` on.
+
+    Each event is that z is below a threshold, so the chance of two together is the smaller one's.
+    """
+    paths, dates = len(paid), len(calls)
+    alive, unpaid, due_now, owed = scratch[dates], scratch[dates + 1], scratch[dates + 2], scratch
+    for p in range(paths):
+        alive[p], lowest[p] = 1.0, FAR
+    for n, discount in enumerate(discounts):
+        call_at, coupon_at = calls[n, start:], coupons[n, start:]
+        if coupon != 0.0:
+            for p in range(paths):
+                unpaid[p], owed[n, p], due_now[p] = normal_cdf(coupon_at[p]), 1.0, 0.0
+            for j in range(0 if memory else n, n + 1):  # each coupon that may still be owed
+                count = counts[j]
+                for p in range(paths):
+                    due = min(owed[j, p], alive[p])
+                    owed[j, p] = min(due, unpaid[p])
+                    due_now[p] += count * (due - owed[j, p])
+            for p in range(paths):
+                paid[p] += discount * coupon * due_now[p]
+        for p in range(paths):
+            lowest[p] = min(lowest[p], call_at[p])
+            never_called = normal_cdf(lowest[p])
+            paid[p] += discount * (np.float64(alive[p]) - never_called)
+            alive[p] = never_called
+    for p in range(paths):
+        paid[p] += discounts[-1] * alive[p]
 
 
 def outcomes(
@@ -72,14 +114,14 @@ def outcomes(
     coupons: Floats,
     protected: SurvivalRange,
     strike: Floats,
-    line: LogPriceGivenZ,
+    final: LogPriceGivenZ,
     knocked_in: bool,
 ) -> Floats:
     """Of a call on each date, and then of a loss."""
     lowest = running_minimum(calls)
-    lost = np.minimum(lowest[-1], strike[0] if knocked_in else np.minimum(strike[0], protected.low))
-    called = -np.diff(rough_ndtr(lowest), axis=0, prepend=1.0)
-    return np.vstack((called, over_rows(rough_ndtr(lost))))
+    lost = np.minimum(lowest[-1], strike if knocked_in else np.minimum(strike, protected.low))
+    called = -np.diff(chance(-FAR, lowest), axis=0, prepend=1.0)
+    return np.vstack((called, over_rows(chance(-FAR, lost))))
 
 
 def certain(x: Floats, chances: tuple[float, ...]) -> Floats:

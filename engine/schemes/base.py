@@ -1,32 +1,20 @@
-"""What every scheme provides: one time step from given Brownian increments."""
+"""What every scheme provides: whole paths from given Brownian increments."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from engine.core.arrays import Floats, Precision
+from engine.kernels.compiler import Table
+from engine.schemes.correlation import Matrix
+from engine.schemes.tiles import Grid, Increments, Paths
 
-
-class GaussianDirection(NamedTuple):
-    """The path x + λ·exposure is as likely as x, for λ normal with the mean -score/information and
-    the variance 1/information. See `engine.schemes.preintegration`."""
-
-    exposure: Floats
-    score: Floats
-    information: Floats | float
-
-
-class State(NamedTuple):
-    """A block of paths at one time. A step makes new arrays and never changes these."""
-
-    x: Floats  # what payoffs read; under Heston, the log of the price over today's
-    factor: Floats  # what drives its volatility
-    step_variance: Floats | float = 0.0  # of x over the last step
-    hidden_variance: Floats | float = 0.0  # the part of that which was integrated out
-    direction: GaussianDirection | None = None
+# Given the paths that another scheme made from the same increments, it may reuse their arrays.
+Walker = Callable[[Increments, Paths | None], Paths]
+# From the factor's noise and the rest, it fills one asset's x, factor, step variance and loading.
+Stepper = Callable[[Table, Table, Table, Table, Table, Table], None]
 
 
 class Excursions(NamedTuple):
@@ -56,7 +44,7 @@ class Scheme(ABC):
     @property
     def work(self) -> float:
         """Rough nanoseconds for one step of one path. Fixed, so that runs are reproducible."""
-        return 10.0
+        return 3.0
 
     def resolution(self, horizon: float) -> float:
         """The fewest steps at which corrections say something about the remaining bias."""
@@ -71,78 +59,25 @@ class Scheme(ABC):
         return False
 
     @property
-    def mixing(self) -> Hashable:
-        """Schemes that agree on this `correlate` alike."""
+    def mixing(self) -> Matrix | None:
+        """What turns independent normals into its factors' noise, if they are not that already."""
         return None
 
-    def correlate(self, normals: Floats) -> Floats:
-        """Turn independent normals, one row for each factor, into those that `step` expects."""
-        return normals
-
     @property
-    def family(self) -> Hashable:
-        """Schemes that agree on this can be `stacked`."""
-        return self
-
-    def stacked(self, family: Sequence[Self]) -> "Stack":
-        return Stack(self, None, ())
+    def is_compiled(self) -> bool:
+        """One that is stepped in NumPy needs wider tiles."""
+        return True
 
     @abstractmethod
-    def start(self, paths: int, dtype: Precision = float) -> State: ...
-
-    @abstractmethod
-    def step(self, state: State, dw: Floats, h: float) -> State: ...
-
-
-class Stack(NamedTuple):
-    """Schemes stepped as one, so that an asset that they have in common is stepped once."""
-
-    scheme: Scheme
-    noise_rows: np.ndarray | None  # those that `scheme` takes
-    rows: Sequence[np.ndarray]  # of its state, for each of the schemes; none for a scheme alone
-
-    def step(self, state: State, dw: Floats, h: float) -> State:
-        return self.scheme.step(state, dw if self.noise_rows is None else dw[self.noise_rows], h)
-
-    def split(self, state: State) -> Iterator[State]:
-        if not self.rows:
-            yield state
-        for rows in self.rows:
-            x, factor, variance, hidden, direction = state
-            assert direction is not None
-            yield State(
-                x.take(rows, 0),
-                factor.take(rows, 0),
-                variance.take(rows, 0) if isinstance(variance, np.ndarray) else variance,
-                hidden,
-                GaussianDirection(
-                    direction.exposure.take(rows, 0), direction.score, direction.information
-                ),
-            )
-
-
-def stacks(schemes: Iterable[Scheme]) -> Iterator[tuple[Stack, list[Scheme]]]:
-    families: dict[Hashable, list[Scheme]] = {}
-    for scheme in schemes:
-        families.setdefault(scheme.family, []).append(scheme)
-    return ((family[0].stacked(family), family) for family in families.values())
-
-
-class Move(NamedTuple):
-    """One step given the factor's noise alone: x gains drift + loading·Δw⊥."""
-
-    factor: Floats
-    drift: Floats | float
-    rest: Floats  # a new array: the loading or, for a conditional scheme, the variance it adds
-    step_variance: Floats | float = 0.0
+    def walker(self, grid: Grid) -> Walker: ...
 
 
 @dataclass(frozen=True, kw_only=True)
 class FactorScheme(Scheme):
-    """A scheme whose x is Gaussian given the path of one volatility factor.
+    """One x, from 0, whose volatility is driven by one factor.
 
     Row 0 of the noise drives the factor, and row 1 is the independent rest. A `conditional` scheme
-    does not draw the rest: its x is the conditional mean, and it reports the variance.
+    does not draw the rest: its x is the mean given the factor's path.
     """
 
     factor0: float
@@ -153,19 +88,29 @@ class FactorScheme(Scheme):
         return 1 if self.conditional else 2
 
     @abstractmethod
-    def move(self, factor: Floats, dw: Floats, h: float) -> Move: ...
+    def stepper(self, grid: Grid) -> Stepper: ...
 
-    def start(self, paths: int, dtype: Precision = float) -> State:
-        return State(np.zeros(paths, dtype), np.full(paths, float(self.factor0), dtype))
+    def walker(self, grid: Grid) -> Walker:
+        return side_by_side([self], grid)
 
-    def step(self, state: State, dw: Floats, h: float) -> State:
-        factor, drift, rest, step_variance = self.move(state.factor, dw[0], h)
-        if self.conditional:
-            return State(state.x + drift, factor, step_variance, rest)
-        rest *= dw[1]
-        rest += drift
-        rest += state.x
-        return State(rest, factor, step_variance)
+
+def side_by_side(parts: Sequence[FactorScheme], grid: Grid) -> Walker:
+    """An asset that a Greek's bump leaves alone is not stepped again."""
+    steppers, conditional = [part.stepper(grid) for part in parts], parts[0].conditional
+
+    def walk(increments: Increments, earlier: Paths | None) -> Paths:
+        fits = earlier and len(earlier.stepped) == len(parts)
+        paths = earlier if earlier and fits else Paths.empty(increments, len(parts))
+        for row, (part, step) in enumerate(zip(parts, steppers, strict=True)):
+            if paths.stepped[row] != part:
+                x, factor, own = paths.x[row], paths.factor[row], increments.dw[2 * row]
+                x[0], factor[0], paths.stepped[row] = 0.0, part.factor0, part
+                rest = np.zeros_like(own) if conditional else increments.dw[2 * row + 1]
+                step(own, rest, x, factor, paths.step_variance[row], paths.loading[row])
+        paths.conditional, paths.direction, paths.memo = conditional, None, {}
+        return paths
+
+    return walk
 
 
 @dataclass(frozen=True)
@@ -179,8 +124,8 @@ class Still(Scheme):
     def resolution(self, horizon: float) -> float:
         return 1
 
-    def start(self, paths: int, dtype: Precision = float) -> State:
-        return State(np.zeros(paths, dtype), np.zeros(paths, dtype))
+    def walker(self, grid: Grid) -> Walker:
+        def walk(increments: Increments, earlier: Paths | None) -> Paths:
+            return Paths.of(increments, np.zeros((1, len(grid.times), increments.dw.shape[2])))
 
-    def step(self, state: State, dw: Floats, h: float) -> State:
-        return state
+        return walk

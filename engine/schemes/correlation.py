@@ -6,6 +6,8 @@ import numpy as np
 
 from engine.core.arrays import Floats
 from engine.core.errors import InvalidInput, check_number
+from engine.kernels.compiler import Cube, Table, kernel
+from engine.kernels.instructions import like
 
 Matrix = tuple[tuple[float, ...], ...]
 
@@ -75,6 +77,18 @@ def principal_factor(correlation: Matrix, axes: Matrix | None = None) -> Floats:
     return np.asarray(vectors[:, order] * np.sqrt(np.maximum(values[order], 0.0)))
 
 
-def mix(factor: Floats, normals: Floats) -> Floats:
-    # einsum and not BLAS, whose rounding can depend on its number of threads.
-    return np.asarray(np.einsum("ij,jn->in", factor, normals))
+@kernel
+def mix(matrix: Table, normals: Cube, mixed: Cube) -> None:
+    """The matrix times the first rows of the normals. Any further rows stay as they are."""
+    factors, points, paths = normals.shape
+    for point in range(points):
+        for i in range(factors):
+            is_further = i >= len(matrix)
+            own = like(matrix[0, 0], 1.0) if is_further else matrix[i, i]
+            for p in range(paths):
+                mixed[i, point, p] = own * normals[i, point, p]
+            for j in range(0 if is_further else len(matrix)):
+                weight = matrix[i, j]
+                if j != i and weight != 0.0:
+                    for p in range(paths):
+                        mixed[i, point, p] += weight * normals[j, point, p]

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.core.arrays import Floats, Precision
-from engine.schemes.base import State
+from engine.core.arrays import Floats
+from engine.core.interrupt import checkpoint
+from engine.kernels.compiler import Table
+from engine.schemes.base import Stepper
 from engine.schemes.stock import StockScheme
+from engine.schemes.tiles import Grid
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,20 +24,21 @@ class LogMilstein(StockScheme):
     volatility: Callable[[Floats], Floats]  # of x
 
     @property
-    def factors(self) -> int:
-        return 2
-
-    @property
     def work(self) -> float:
         return 40.0
 
-    def start(self, paths: int, dtype: Precision = float) -> State:
-        x = np.zeros(paths, dtype)
-        return State(x, self.volatility(x) ** 2)
+    @property
+    def is_compiled(self) -> bool:
+        return False
 
-    def step(self, state: State, dw: Floats, h: float) -> State:
-        x, variance = state.x, state.factor
-        sigma, root = np.sqrt(variance), math.sqrt(h)
-        slope = (self.volatility(x + sigma * root) - sigma) / root
-        x = x + (self.carry - variance / 2) * h + sigma * dw[1] + slope / 2 * (dw[1] ** 2 - h)
-        return State(x, self.volatility(x) ** 2, variance * h)
+    def stepper(self, grid: Grid) -> Stepper:
+        def step(_: Table, dw: Table, x: Table, v: Table, variance: Table, loading: Table) -> None:
+            for n, h in enumerate(grid.steps.tolist()):
+                checkpoint()
+                loading[n] = sigma = np.sqrt(v[n])
+                slope = (self.volatility(x[n] + sigma * math.sqrt(h)) - sigma) / math.sqrt(h)
+                drift = (self.carry - v[n] / 2) * h
+                x[n + 1] = x[n] + drift + sigma * dw[n] + slope / 2 * (dw[n] ** 2 - h)
+                v[n + 1], variance[n] = self.volatility(x[n + 1]) ** 2, v[n] * h
+
+        return step

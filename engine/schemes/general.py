@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.core.arrays import Floats, Precision
-from engine.schemes.base import Scheme, State
-from engine.schemes.correlation import Matrix, mix, principal_factor
+from engine.core.arrays import Floats
+from engine.core.interrupt import checkpoint
+from engine.schemes.base import Scheme, Walker
+from engine.schemes.correlation import Matrix, principal_factor
+from engine.schemes.tiles import Grid, Increments, Paths
 from engine.schemes.user_functions import Checked
 
 _NUDGE = 1e-4  # of a typical step. The tensor multiplies noise of mean 0, so its error is no bias.
@@ -33,23 +35,32 @@ class GeneralMilstein(Scheme):
         return 3.0 * len(self.x0) * (1 + self.factors) ** 2
 
     @cached_property
-    def _factor(self) -> Floats:
-        return principal_factor(self.correlation)
+    def mixing(self) -> Matrix:
+        return tuple(map(tuple, principal_factor(self.correlation).tolist()))
 
-    def correlate(self, normals: Floats) -> Floats:
-        return mix(self._factor, normals)
+    @property
+    def is_compiled(self) -> bool:
+        return False
 
-    def start(self, paths: int, dtype: Precision = float) -> State:
-        return State(np.repeat(np.array(self.x0)[:, None], paths, axis=1), np.empty(0))
+    def walker(self, grid: Grid) -> Walker:
+        def walk(increments: Increments, earlier: Paths | None) -> Paths:
+            x = np.empty((len(self.x0), len(grid.times), increments.dw.shape[2]))
+            x[:, 0] = np.array(self.x0)[:, None]
+            for n, h in enumerate(grid.steps.tolist()):
+                checkpoint()
+                x[:, n + 1] = self.step(x[:, n], increments.dw[:, n], h)
+            return Paths.of(increments, x)
 
-    def step(self, state: State, dw: Floats, h: float) -> State:
-        x, g = state.x, self.diffusion(state.x)
+        return walk
+
+    def step(self, x: Floats, dw: Floats, h: float) -> Floats:
+        g = self.diffusion(x)
         moved = x + self.drift(x) * h + np.einsum("ijn,jn->in", g, dw)
         tensor = self.tensor(x) if self.tensor else None
         for k, omega in enumerate(np.array(self.correlation)):
             column = self._difference(x, g, k, h) if tensor is None else tensor[:, :, k]
             moved += np.einsum("ijn,jn->in", column, dw * dw[k] - omega[:, None] * h)
-        return State(moved, state.factor)
+        return np.asarray(moved)
 
     def _difference(self, x: Floats, g: Floats, k: int, h: float) -> Floats:
         """Equation (1.2): h_ijk is half the derivative of g_ij along column k of g."""

@@ -1,22 +1,20 @@
 """Several stocks, stepped side by side."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
-from engine.core.arrays import Floats, Precision
-from engine.schemes.base import Excursions, Scheme, State
-from engine.schemes.correlation import Matrix, mix, principal_factor
-from engine.schemes.qe import QuadraticExponential, move_together
-from engine.schemes.stock import GaussianScheme, StockScheme
+from engine.schemes.base import Excursions, Scheme, Walker, side_by_side
+from engine.schemes.correlation import Matrix, principal_factor
+from engine.schemes.stock import StockScheme
+from engine.schemes.tiles import Grid
 
 
 @dataclass(frozen=True)
 class Joint(Scheme):
-    """Row i of the state is asset i's, and it takes rows 2i and 2i + 1 of the noise."""
+    """Row i of the paths is asset i's, and it takes rows 2i and 2i + 1 of the noise."""
 
     parts: tuple[StockScheme, ...]
     correlation: Matrix
@@ -32,7 +30,7 @@ class Joint(Scheme):
 
     @property
     def work(self) -> float:
-        return sum(part.work + 3.0 for part in self.parts)
+        return sum(part.work + 0.5 for part in self.parts)
 
     def resolution(self, horizon: float) -> float:
         # On coarser grids the covariance's error can still be growing.
@@ -45,61 +43,21 @@ class Joint(Scheme):
         return all(part.allows_single_precision(horizon) for part in self.parts)
 
     @cached_property
-    def _factor(self) -> Floats:
-        return principal_factor(self.correlation, self.axes)
+    def mixing(self) -> Matrix:
+        """The first half of the normals drive the prices. Each asset's pair of rows is a rotation:
+        its variance's driver, and what its price's has beside that."""
+        count = len(self.parts)
+        prices = np.hstack(
+            (principal_factor(self.correlation, self.axes), np.zeros((count, count)))
+        )
+        own, rho = np.eye(2 * count)[count:], np.array([[part.rho] for part in self.parts])
+        rest = np.sqrt(1 - rho**2)
+        pairs = np.stack((rho * prices + rest * own, rest * prices - rho * own), axis=1)
+        return tuple(map(tuple, pairs.reshape(2 * count, -1).tolist()))
 
     @property
-    def mixing(self) -> Hashable:
-        return self.correlation, tuple(part.rho for part in self.parts)
+    def is_compiled(self) -> bool:
+        return all(part.is_compiled for part in self.parts)
 
-    def correlate(self, normals: Floats) -> Floats:
-        count = len(self.parts)
-        rho = np.array([[part.rho] for part in self.parts])
-        factor, rho, rest = (
-            a.astype(normals.dtype) for a in (self._factor, rho, (1 - rho**2) ** 0.5)
-        )
-        prices, own = mix(factor, normals[:count]), normals[count : 2 * count]
-        mixed = np.empty_like(normals)
-        # A rotation: each variance's driver, and what its price's has beside it.
-        np.add(rho * prices, rest * own, out=mixed[: 2 * count : 2])
-        np.subtract(rest * prices, rho * own, out=mixed[1 : 2 * count : 2])
-        mixed[2 * count :] = normals[2 * count :]
-        return mixed
-
-    def start(self, paths: int, dtype: Precision = float) -> State:
-        variances = [part.start(paths, dtype).factor for part in self.parts]
-        return State(np.zeros((len(self.parts), paths), dtype), np.array(variances))
-
-    @cached_property
-    def is_gaussian(self) -> bool:
-        return all(isinstance(part, GaussianScheme) for part in self.parts)
-
-    def step(self, state: State, dw: Floats, h: float) -> State:
-        if self.is_gaussian:
-            return self.step_with_loadings(state, dw, h)[0]
-        moved = [
-            part.step(State(state.x[i], state.factor[i]), dw[2 * i : 2 * i + 2], h)[:3]
-            for i, part in enumerate(self.parts)
-        ]
-        x, variances, integrals = map(np.array, zip(*moved, strict=True))
-        return State(x, variances, integrals)
-
-    @cached_property
-    def _quick(self) -> tuple[QuadraticExponential, ...] | None:
-        quick = tuple(p for p in self.parts if isinstance(p, QuadraticExponential) and p.is_quick)
-        return quick if len(quick) == len(self.parts) else None
-
-    def step_with_loadings(self, state: State, dw: Floats, h: float) -> tuple[State, Floats]:
-        own, rest = dw[: self.factors : 2], dw[1 : self.factors : 2]
-        if self._quick and dw.itemsize == 4:
-            variances, drifts, loadings, integrals = move_together(
-                self._quick, state.factor, own, h
-            )
-        else:
-            parts = cast(tuple[GaussianScheme, ...], self.parts)
-            moves = [part.move(state.factor[i], own[i], h) for i, part in enumerate(parts)]
-            variances, drifts, loadings, integrals = map(np.array, zip(*moves, strict=True))
-        x = loadings * rest
-        x += drifts
-        x += state.x
-        return State(x, variances, integrals), loadings
+    def walker(self, grid: Grid) -> Walker:
+        return side_by_side(self.parts, grid)

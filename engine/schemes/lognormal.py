@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
-
-from engine.core.arrays import Floats
-from engine.schemes.base import Move
+from engine.kernels.compiler import Real, Row, Table, kernel
+from engine.schemes.base import Stepper
 from engine.schemes.stock import GaussianScheme
+from engine.schemes.tiles import Grid
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,13 +19,29 @@ class Lognormal(GaussianScheme):
 
     @property
     def work(self) -> float:
-        return 4.0
+        return 1.0
 
     def allows_single_precision(self, horizon: float) -> bool:
         return 1e-5 < self.factor0 * horizon < 4 and abs(self.carry) * horizon < 1
 
-    def move(self, factor: Floats, dw: Floats, h: float) -> Move:
-        variance = self.factor0 * h
-        rest = np.full_like(factor, variance if self.conditional else math.sqrt(self.factor0))
-        drift = np.full_like(factor, self.carry * h - variance / 2)
-        return Move(factor, drift, rest, np.full_like(factor, variance))
+    def stepper(self, grid: Grid) -> Stepper:
+        return partial(_steps, self.factor0, self.carry, grid.real(grid.steps))
+
+
+@kernel
+def _steps(
+    variance: Real,
+    carry: Real,
+    steps: Row,
+    own: Table,
+    dw: Table,
+    x: Table,
+    v: Table,
+    step_variance: Table,
+    loading: Table,
+) -> None:
+    sigma = math.sqrt(variance)
+    for n, h in enumerate(steps):
+        for p in range(dw.shape[1]):
+            x[n + 1, p] = x[n, p] + ((carry - 0.5 * variance) * h + sigma * dw[n, p])
+            v[n + 1, p], step_variance[n, p], loading[n, p] = variance, variance * h, sigma

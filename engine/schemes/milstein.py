@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
-
-from engine.core.arrays import Floats
-from engine.schemes.base import FactorScheme, Move
+from engine.kernels.compiler import Real, Row, Table, kernel
+from engine.schemes.base import FactorScheme, Stepper
 from engine.schemes.heston import HestonScheme
+from engine.schemes.tiles import Grid
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,11 +16,21 @@ class ClarkCameronMilstein(FactorScheme):
 
     @property
     def work(self) -> float:
-        return 4.0
+        return 1.5
 
-    def move(self, factor: Floats, dw: Floats, h: float) -> Move:
-        loading = factor + 0.5 * dw
-        return Move(factor + dw, 0.0, loading * loading * h if self.conditional else loading)
+    def stepper(self, grid: Grid) -> Stepper:
+        return _clark_cameron_steps
+
+
+@kernel
+def _clark_cameron_steps(
+    dw1: Table, dw2: Table, x2: Table, x1: Table, step_variance: Table, loading: Table
+) -> None:
+    for n in range(len(dw1)):
+        for p in range(dw1.shape[1]):
+            loading[n, p] = x1[n, p] + 0.5 * dw1[n, p]
+            x2[n + 1, p] = x2[n, p] + loading[n, p] * dw2[n, p]
+            x1[n + 1, p] = x1[n, p] + dw1[n, p]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,23 +53,34 @@ class HestonMilstein(HestonScheme):
         clips = self.feller < 0.5 and self.reaches_zero(horizon)
         return max(self.feller, 1e-3) if clips else 1.0
 
-    def move(self, factor: Floats, dw: Floats, h: float) -> Move:
-        quarter = self.sigma / 4
-        loading = np.sqrt(factor)
-        loading += quarter * dw
-        shock = loading * dw  # √v Δw2 + (σ/4) Δw2²
+    def stepper(self, grid: Grid) -> Stepper:
+        parameters = self.carry, self.kappa, self.theta, self.sigma, self.rho
+        return partial(_heston_steps, *parameters, grid.real(grid.steps))
 
-        step_variance = factor * h
-        drift = step_variance * -0.5
-        drift += (self.carry - quarter * self.rho) * h
-        if self.rho:
-            drift += self.rho * shock
-            loading *= math.sqrt(1 - self.rho**2)
 
-        v = np.multiply(shock, self.sigma, out=shock)
-        v += factor
-        v += (self.kappa * self.theta - self.sigma * quarter) * h
-        v *= 1 / (1 + self.kappa * h)
-        if self.feller < 1:  # otherwise v' is a square plus a constant that is not negative
-            np.maximum(v, 0.0, out=v)
-        return Move(v, drift, loading * loading * h if self.conditional else loading, step_variance)
+@kernel
+def _heston_steps(
+    carry: Real,
+    kappa: Real,
+    theta: Real,
+    sigma: Real,
+    rho: Real,
+    steps: Row,
+    dw2: Table,
+    rest: Table,
+    x: Table,
+    v: Table,
+    step_variance: Table,
+    loading: Table,
+) -> None:
+    quarter, apart = 0.25 * sigma, math.sqrt(1.0 - rho * rho)
+    for n, h in enumerate(steps):
+        implicit = 1.0 / (1.0 + kappa * h)
+        for p in range(dw2.shape[1]):
+            variance, own = v[n, p], dw2[n, p]
+            volatility = math.sqrt(variance) + quarter * own
+            dw1 = rho * own + apart * rest[n, p]
+            x[n + 1, p] = x[n, p] + (carry - 0.5 * variance - quarter * rho) * h + volatility * dw1
+            explicit = variance + (kappa * theta - sigma * quarter) * h + sigma * volatility * own
+            v[n + 1, p] = max(explicit * implicit, 0.0)
+            step_variance[n, p], loading[n, p] = variance * h, apart * volatility

@@ -8,20 +8,23 @@ becomes a sum of normal distribution functions. This is preintegration (Griewank
 Sloan 2018).
 """
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Self
 
 import numpy as np
 
-from engine.core.arrays import Floats, Precision
-from engine.schemes.base import Excursions, GaussianDirection, Scheme, Stack, State
+from engine.kernels.compiler import Cube, Row, Table, kernel
+from engine.kernels.sums import sum_of_rows
+from engine.schemes.base import Excursions, Scheme, Walker
+from engine.schemes.correlation import Matrix
 from engine.schemes.joint import Joint
 from engine.schemes.stock import GaussianScheme, StockScheme
+from engine.schemes.tiles import GaussianDirection, Grid, Increments, Paths
 
 _LEAST_EXPOSURE = {8: 1e-24, 4: 1e-12}  # by precision: keeps thresholds finite where nothing varies
-_CERTAIN = 1e60  # the information of a λ that is 0
+_CERTAIN = 1e30  # the `root` of a λ that is 0
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Preintegrating(Scheme):
 
     @property
     def work(self) -> float:
-        return self.inner.work + 2.0 * len(self.inner.parts)
+        return self.inner.work + 0.4 * len(self.inner.parts)
 
     @property
     def smooths(self) -> bool:
@@ -55,90 +58,77 @@ class Preintegrating(Scheme):
         return self.inner.allows_single_precision(horizon)
 
     @property
-    def mixing(self) -> Hashable:
+    def mixing(self) -> Matrix | None:
         return self.inner.mixing
 
-    def correlate(self, normals: Floats) -> Floats:
-        return self.inner.correlate(normals)
+    @property
+    def is_compiled(self) -> bool:
+        return self.inner.is_compiled
 
-    def start(self, paths: int, dtype: Precision = float) -> State:
-        state = self.inner.start(paths, dtype)
-        return state._replace(
-            direction=GaussianDirection(np.ones_like(state.x), np.zeros(paths, dtype), _CERTAIN)
-        )
+    def walker(self, grid: Grid) -> Walker:
+        inner, steps = self.inner.walker(grid), grid.real(grid.steps)
 
-    def step(self, state: State, dw: Floats, h: float) -> State:
-        return self.inner.step(state, dw, h)._replace(direction=state.direction)
+        def walk(increments: Increments, earlier: Paths | None) -> Paths:
+            paths = inner(increments, earlier)
+            paths.direction = self._direction(paths, steps)
+            return paths
+
+        return walk
+
+    def _direction(self, paths: Paths, steps: Row) -> GaussianDirection:
+        drawn = np.zeros_like(paths.x[0, 0])
+        return GaussianDirection(np.ones_like(paths.x), drawn, drawn + _CERTAIN)
+
+
+def _from_nothing(paths: Paths) -> Cube:
+    exposure = np.empty_like(paths.x)
+    exposure[:, 0] = _LEAST_EXPOSURE[exposure.itemsize]
+    return exposure
 
 
 @dataclass(frozen=True)
 class _OneAsset(Preintegrating):
     """g is each step's own loading. The final price then depends on λ and the variance alone."""
 
-    inner: GaussianScheme
+    def _direction(self, paths: Paths, steps: Row) -> GaussianDirection:
+        exposure, along = _from_nothing(paths), np.zeros_like(paths.x[0, 0])
+        _own_exposure(steps, paths.loading[0], paths.increments.dw[1], exposure[0], along)
+        root = np.sqrt(exposure[0, -1])
+        return GaussianDirection(exposure, along / root, root)
 
-    def start(self, paths: int, dtype: Precision = float) -> State:
-        least = np.full(paths, _LEAST_EXPOSURE[np.dtype(dtype).itemsize], dtype)
-        return self.inner.start(paths, dtype)._replace(
-            direction=GaussianDirection(least, np.zeros(paths, dtype), least)
-        )
 
-    def step(self, state: State, dw: Floats, h: float) -> State:
-        assert state.direction is not None
-        factor, drift, loading, step_variance = self.inner.move(state.factor, dw[0], h)
-        x = loading * dw[1]
-        score = state.direction.score + x
-        x += drift
-        x += state.x
-        loading *= loading
-        loading *= h
-        loading += state.direction.exposure
-        return State(x, factor, step_variance, 0.0, GaussianDirection(loading, score, loading))
+@kernel
+def _own_exposure(steps: Row, loading: Table, rest: Table, exposure: Table, along: Row) -> None:
+    """∫g² dt so far, and the whole of ∫g dw."""
+    for n, h in enumerate(steps):
+        for p in range(len(along)):
+            g = loading[n, p]
+            exposure[n + 1, p] = exposure[n, p] + g * g * h
+            along[p] += g * rest[n, p]
 
 
 @dataclass(frozen=True)
 class _SeveralAssets(Preintegrating):
     """g is constant. It raises every asset's own Brownian motion alike, and moves no variance."""
 
-    inner: Joint
     rises: tuple[float, ...]  # of each asset's residual noise, for a unit of g
     weights: tuple[float, ...]  # of the rows of the noise, in the Brownian motion along g
 
-    @property
-    def family(self) -> Hashable:
-        return self.mixing, self.rises, self.weights
-
-    def stacked(self, family: Sequence[Self]) -> Stack:
-        if len(family) == 1:
-            return super().stacked(family)
-        pairs = [list(enumerate(scheme.inner.parts)) for scheme in family]
-        distinct = list(dict.fromkeys(pair for each in pairs for pair in each))
-        assets, parts = zip(*distinct, strict=True)
-        # The first rows are this scheme's own, so they alone carry the score.
-        scheme = _SeveralAssets(
-            replace(self.inner, parts=parts),
-            tuple(self.rises[asset] for asset in assets),
-            self.weights,
+    def _direction(self, paths: Paths, steps: Row) -> GaussianDirection:
+        exposure, root = _from_nothing(paths), math.sqrt(paths.increments.grid.times[-1])
+        _common_exposure(steps, np.array(self.rises, steps.dtype), paths.loading, exposure)
+        drawn = sum_of_rows(np.array(self.weights) / root, paths.increments.total).astype(
+            steps.dtype
         )
-        noise_rows = np.array([2 * asset + row for asset in assets for row in (0, 1)])
-        return Stack(
-            scheme, noise_rows, [np.array([distinct.index(p) for p in each]) for each in pairs]
-        )
+        return GaussianDirection(exposure, drawn, np.full_like(drawn, root))
 
-    def start(self, paths: int, dtype: Precision = float) -> State:
-        state = self.inner.start(paths, dtype)
-        least = np.full_like(state.x, _LEAST_EXPOSURE[state.x.itemsize])
-        return state._replace(direction=GaussianDirection(least, np.zeros(paths, dtype), 0.0))
 
-    def step(self, state: State, dw: Floats, h: float) -> State:
-        assert state.direction is not None
-        before, score, time = state.direction
-        moved, exposure = self.inner.step_with_loadings(state, dw, h)
-        exposure *= np.array(self.rises, dw.dtype)[:, None] * h
-        exposure += before
-        weights = np.array(self.weights, dw.dtype)
-        score = score + np.einsum("i,in->n", weights, dw[: len(weights)])
-        return moved._replace(direction=GaussianDirection(exposure, score, time + h))
+@kernel
+def _common_exposure(steps: Row, rises: Row, loading: Cube, exposure: Cube) -> None:
+    for i, rise in enumerate(rises):
+        for n, h in enumerate(steps):
+            for p in range(loading.shape[2]):
+                exposure[i, n + 1, p] = exposure[i, n, p] + loading[i, n, p] * (rise * h)
 
 
 @lru_cache(maxsize=64)
@@ -152,7 +142,7 @@ def preintegrating(scheme: StockScheme | Joint, *, smooth: bool) -> Preintegrati
     rising = (isinstance(p, GaussianScheme) and p.has_positive_loading for p in scheme.parts)
     if rests.min() < 1e-3 or not all(rising):
         return Preintegrating(scheme)
-    mixing, wanted = scheme.correlate(np.eye(scheme.factors)), np.zeros(scheme.factors)
+    mixing, wanted = np.array(scheme.mixing), np.zeros(scheme.factors)
     wanted[1::2] = 1 / rests
     inverse = np.linalg.pinv(mixing, rcond=1e-6)
     direction = inverse @ wanted

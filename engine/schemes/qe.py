@@ -2,21 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import exprel
 
 from engine.core.arrays import Floats
-from engine.core.decay import decayed
-from engine.schemes.base import Move
+from engine.kernels.compiler import Indices, Real, Table, formula, kernel
+from engine.kernels.elementary import log, upper_exponential
+from engine.schemes.base import Stepper
 from engine.schemes.heston import HestonScheme
-from engine.schemes.quick_qe import Constants, quick_move
+from engine.schemes.tiles import Grid
 
 _SWITCH = 1.5  # Andersen's critical value of ψ = Var v' / (E v')²
-_QUICK_SIGMA = 0.1
-_TINY = 1e-100  # keeps E v' positive where the variance is absorbed at zero
+_LEAST_MEAN = {4: 1e-18, 8: 1e-100}  # by precision: E v' where the variance is absorbed at zero
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +36,7 @@ class QuadraticExponential(HestonScheme):
 
     @property
     def work(self) -> float:
-        return 15.0 + 15.0 * max(0.0, 1 - 1.5 * self.feller)
+        return 3.0 + 3.0 * max(0.0, 1 - _SWITCH * self.feller)
 
     def resolution(self, horizon: float) -> float:
         return max(12, super().resolution(horizon))
@@ -49,110 +47,94 @@ class QuadraticExponential(HestonScheme):
         moderate = lowest > 1e-3 and self.factor0 < 4 and self.theta * horizon < 4
         return moderate and abs(self.carry) * horizon < 1 and self.sigma**2 * horizon < 100 * supply
 
-    @property
-    def is_quick(self) -> bool:
-        """Whether σ is large enough to divide by, in single precision."""
-        return self.sigma >= _QUICK_SIGMA
-
-    def move(self, factor: Floats, dw: Floats, h: float) -> Move:
-        if factor.itemsize == 4 and self.is_quick:
-            return quick_move(_constants((self,), h), factor, dw, conditional=self.conditional)
-        decay, span = math.exp(-self.kappa * h), decayed(self.kappa, h)
-        inflow = self.kappa * self.theta * span + _TINY
-        mean = factor * decay
-        mean += inflow
-        spread = mean * (span / 2)
-        spread -= inflow * span / 4  # Var v' / (2σ²)
-        z = dw * (1 / math.sqrt(h))
-
-        v, shock = self._quadratic(mean, spread, z)
-        if bound := _exponential_below(self.sigma**2 * span, inflow):
-            low = (mean < bound).nonzero()[0]
-            low_mean = mean.take(low)
-            v[low] = low_v = self._exponential(low_mean, spread.take(low), z.take(low))
-            shock[low] = (low_v - low_mean) / self.sigma
-
+    def stepper(self, grid: Grid) -> Stepper:
+        h, kappa, rho = grid.steps, self.kappa, self.rho
+        decay, span = np.exp(-kappa * h), h * exprel(-kappa * h)
+        inflow = kappa * self.theta * span + _LEAST_MEAN[np.dtype(grid.dtype).itemsize]
         weight = span / (1 + decay)  # τ/κ
-        integral = factor + v
-        integral *= weight
-        integral += self.theta * max(0.0, h - 2 * weight)
-        shock *= self.rho * (1 + self.kappa * weight)
-        shock -= 0.5 * integral
-        shock += self.carry * h
-        share = max(0.0, 1 - 2 * self.rho**2 * weight / h)
-        rest = integral * share if self.conditional else np.sqrt(integral * (share / h))
-        return Move(v, shock, rest, integral)
-
-    def _quadratic(self, mean: Floats, spread: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """v' = (√b + σ√a Z)² with b = m√(1 - ψ/2) and σ²a = m - b; and (v' - m)/σ."""
-        b = mean * mean
-        b -= self.sigma**2 * spread
-        np.sqrt(np.abs(b, out=b), out=b)  # negative only on paths that take the other branch
-        a = spread / (mean + b)
-        b *= a
-        shock = np.sqrt(b, out=b)
-        shock *= 2
-        a *= self.sigma
-        shock += a * z
-        shock *= z
-        shock -= a
-        v = self.sigma * shock
-        v += mean
-        return np.abs(v, out=v), shock
-
-    def _exponential(self, mean: Floats, spread: Floats, z: Floats) -> Floats:
-        """v' is zero, or with probability 2/(ψ + 1) exponential; inverted at U = Φ(Z)."""
-        scale = spread / mean
-        scale *= self.sigma**2
-        scale += 0.5 * mean
-        chance = mean / scale
-        # Φ is slow, so skip paths that are sure to get zero. The line is below -Φ⁻¹ up to 0.8.
-        live = (z + 2.62 * chance > 1.25).nonzero()[0]
-        ratio = np.maximum(chance.take(live) / ndtr(-z.take(live)), 1.0)
-        v = np.zeros_like(mean)
-        v[live] = np.log(ratio, out=ratio)
-        v *= scale
-        return v
-
-
-def _exponential_below(diffused: float, inflow: float) -> float:
-    """ψ falls as the mean rises, so the exponential branch is the means below this."""
-    if diffused <= 2 * _SWITCH * inflow:
-        return 0.0
-    return (diffused + math.sqrt(diffused * (diffused - 2 * _SWITCH * inflow))) / (2 * _SWITCH)
-
-
-def move_together(
-    parts: tuple[QuadraticExponential, ...], factor: Floats, dw: Floats, h: float
-) -> Move:
-    """Of several quick schemes, a row each, in single precision."""
-    return quick_move(_constants(parts, h), factor, dw, conditional=False)
-
-
-@lru_cache(maxsize=1024)
-def _constants(schemes: tuple[QuadraticExponential, ...], h: float) -> Constants:
-    rows = []
-    for scheme in schemes:
-        kappa, sigma = scheme.kappa, scheme.sigma
-        decay, span = math.exp(-kappa * h), decayed(kappa, h)
-        inflow, diffused, weight = kappa * scheme.theta * span, sigma**2 * span, span / (1 + decay)
-        share = max(0.0, 1 - 2 * scheme.rho**2 * weight / h)
-        rows.append(
-            {
-                "decay": decay,
-                "inflow": inflow,
-                "spread_slope": diffused / 2,
-                "spread_level": inflow * diffused / 4,
-                "per_root_step": 1 / math.sqrt(h),
-                "bound": _exponential_below(diffused, inflow),
-                "weight": weight,
-                "least_integral": scheme.theta * max(0.0, h - 2 * weight),
-                "leverage": scheme.rho * (1 + kappa * weight) / sigma,
-                "drift": scheme.carry * h,
-                "share": share if scheme.conditional else share / h,
-            }
+        constants = (
+            decay,
+            inflow,
+            span / 2,
+            1 / np.sqrt(h),
+            _exponential_below(self.sigma**2 * span, inflow),
+            weight,
+            self.theta * np.maximum(h - 2 * weight, 0),
+            rho * (1 + kappa * weight),
+            self.carry * h,
+            np.maximum(1 - 2 * rho**2 * weight / h, 0) / h,
         )
-    shape = (len(rows), 1) if len(rows) > 1 else ()
-    table = np.array([[row[name] for row in rows] for name in Constants._fields], np.float32)
-    arrays: list[Any] = [column.reshape(shape) for column in table]
-    return Constants(*arrays)
+        table = grid.real(constants)
+
+        def step(dw: Table, *others: Table) -> None:
+            low, scratch = np.empty(dw.shape[1], np.intp), np.empty((2, dw.shape[1]), dw.dtype)
+            _steps(self.sigma, table, low, scratch, dw, *others)
+
+        return step
+
+
+def _exponential_below(diffused: Floats, inflow: Floats) -> Floats:
+    """ψ = diffused·(m - inflow/2)/m² falls as the mean rises. It is critical at this m, if any."""
+    discriminant = diffused * (diffused - 2 * _SWITCH * inflow)
+    return (discriminant > 0) * (diffused + np.sqrt(np.abs(discriminant))) / (2 * _SWITCH)
+
+
+@formula
+def _quadratic(mean: float, spread: float, sigma: float, z: float) -> float:
+    """(v' - m)/σ, for v' = (√b + σ√a Z)² with b = m√(1 - ψ/2) and σ²a = m - b."""
+    b = math.sqrt(abs(mean * mean - sigma * sigma * spread))
+    a = spread / (mean + b)
+    return (2.0 * math.sqrt(a * b) + sigma * a * z) * z - sigma * a
+
+
+@formula
+def _exponential(mean: float, spread: float, sigma: float, z: float) -> float:
+    """v' is zero, or with the chance 2/(ψ + 1) exponential. It is inverted at U = Φ(Z)."""
+    scale = sigma * sigma * spread / mean + 0.5 * mean
+    return scale * max(upper_exponential(z) + log(mean / scale), 0.0)
+
+
+@kernel
+def _steps(
+    sigma: Real,
+    constants: Table,
+    low: Indices,
+    scratch: Table,
+    dw: Table,
+    rest: Table,
+    x: Table,
+    v: Table,
+    integral: Table,
+    loading: Table,
+) -> None:
+    """Few paths take the exponential branch, so they are gathered and then stepped together."""
+    means, normals, paths = scratch[0], scratch[1], dw.shape[1]
+    for n in range(len(dw)):
+        decay, inflow, half_span, per_root_step, bound = constants[:5, n]
+        weight, least_integral, correlation, drift, unexplained = constants[5:, n]
+        shock, count = loading[n], np.uintp(0)  # the shock is (v' - m)/σ
+        for p in range(paths):
+            means[p] = mean = decay * v[n, p] + inflow
+            spread = (mean - 0.5 * inflow) * half_span  # Var v' / (2σ²)
+            shock[p] = _quadratic(mean, spread, sigma, dw[n, p] * per_root_step)
+            v[n + 1, p] = abs(mean + sigma * shock[p])
+
+        for p in range(paths if bound else 0):
+            low[count] = p
+            count += np.uintp(means[p] < bound)
+        for k in range(count):
+            means[k], normals[k] = means[np.uintp(low[k])], dw[n, np.uintp(low[k])]
+        for k in range(count):
+            mean = means[k]
+            drawn = _exponential(
+                mean, (mean - 0.5 * inflow) * half_span, sigma, normals[k] * per_root_step
+            )
+            means[k], normals[k] = drawn, (drawn - mean) * (1.0 / sigma)
+        for k in range(count):
+            v[n + 1, np.uintp(low[k])], shock[np.uintp(low[k])] = means[k], normals[k]
+
+        for p in range(paths):
+            variance = least_integral + weight * (v[n, p] + v[n + 1, p])  # I
+            volatility = math.sqrt(unexplained * variance)
+            move = drift - 0.5 * variance + correlation * shock[p] + volatility * rest[n, p]
+            x[n + 1, p], integral[n, p], shock[p] = x[n, p] + move, variance, volatility

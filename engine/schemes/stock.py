@@ -1,18 +1,13 @@
 """What the schemes for one stock share."""
 
-import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from engine.core.arrays import Floats
-from engine.schemes.base import FactorScheme, Scheme
+from engine.schemes.base import FactorScheme
 
 
 @dataclass(frozen=True, kw_only=True)
-class StockScheme(Scheme):
-    """x is the log-price over today's, so that all spots share their paths. Its factor is its
-    variance. Row 0 of the noise drives that, and row 1 is the independent rest of the price's."""
+class StockScheme(FactorScheme):
+    """x is the log-price over today's, so spots share their paths. The factor is its variance."""
 
     carry: float  # r - q
     rho: float = 0.0
@@ -34,14 +29,9 @@ class StockScheme(Scheme):
         """The weak order beside other stocks."""
         return self.order(horizon)
 
-    def price_noise(self, dw: Floats, paths: np.ndarray) -> Floats:
-        """The increment of the price's own Brownian motion, on the paths with these indices."""
-        variance, rest = dw[0].take(paths), dw[1].take(paths)
-        return np.asarray(self.rho * variance + math.sqrt(1 - self.rho**2) * rest)
-
 
 @dataclass(frozen=True, kw_only=True)
-class GaussianScheme(StockScheme, FactorScheme):
+class GaussianScheme(StockScheme):
     """Its log-price is Gaussian given the variance's path, so a direction can be integrated."""
 
     @property
