@@ -14,7 +14,7 @@ _COMFORTABLE = 0.2  # of the same, so that the epsilon named survives bad luck a
 def refuse_if_hopeless(job: Pricing, speed: float, elapsed: float, seconds: float) -> None:
     """`speed` is in work a second, and `seconds` is the time limit."""
     early = elapsed < _LATEST * seconds
-    if not (early and job.has_estimate and job.spent > _EVIDENCE):
+    if not (early and job.has_estimate and job.spent - job.head_start > _EVIDENCE):
         return
     epsilon, capacity = job.settings.epsilon, speed * seconds
     growth = job.projected_work(epsilon) / job.spent

@@ -127,7 +127,9 @@ def final_controls(
             functional = Functional(
                 scheme, (FinalLogPrice(),), _on_final, (row, lognormal_payout, option)
             )
-            controls.append(Control(functional, np.array([mean]), np.array([error])))
+            controls.append(
+                Control(functional, np.array([mean]), np.array([error + _SINGLE_ROUNDING]))
+            )
         if law and unbumped_law and len(options) == 1:
             for powers, means, errors in moment_controls(
                 scheme, law, unbumped_law, forward, _ROUGH

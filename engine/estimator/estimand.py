@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.estimator.excursions import defeats_controls, hidden_bias
+from engine.estimator.excursions import hidden_bias, paths_to_fit_controls
 from engine.estimator.expectation import Control, Expectation, Functional
 from engine.estimator.sampler import Portfolio
 
 _ROUGH = 5e-6  # of the unit. In a difference, most of the rounding cancels.
+_MOST_WIDENING = 4
 
 
 class ControlVariate(NamedTuple):
@@ -59,7 +60,10 @@ class Estimand:
         variates = []
         # A bump can change which controls there are, and only the same ones can be differenced.
         alike = len({tuple(len(c.means) for c in each.controls) for each in expectations}) == 1
-        usable = alike and not defeats_controls(scheme, schedule.horizon)
+        needed = paths_to_fit_controls(scheme, schedule.horizon)
+        usable = alike and bool(base.controls) and needed <= _MOST_WIDENING * spread / accuracy
+        if usable:  # the run must see the large excursions too, and the spread sets its least paths
+            spread = max(spread, needed * accuracy)
         for index, control in enumerate(base.controls if usable else ()):
             for row in range(len(control.means)):
                 variate = _combine([(w / total, c.controls[index]) for w, c in pairs], row)

@@ -1,5 +1,6 @@
 """What a variance that sticks at zero hides from the corrections, and from a fit of controls."""
 
+import math
 from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
@@ -15,7 +16,9 @@ from engine.schemes.base import Scheme
 _RESOLVED = 4.0  # an excursion shows in the corrections once a step is this few times as long
 _BIAS_AN_OCTAVE = 0.14
 _BIAS_OF_A_JUMP = 0.35
-_RAREST = 100  # large excursions rarer than one in this many are too few in a fit's paths
+_RAREST = 100  # large excursions rarer than one in this many are too few in a pilot
+_EXCURSIONS_SEEN = 16
+_MOST_FIT_PATHS = 2**16
 
 
 class Kink(NamedTuple):
@@ -39,7 +42,16 @@ def hidden_bias(kinks: Iterable[Kink], scheme: Scheme, schedule: Schedule) -> Fl
     return bias
 
 
-def defeats_controls(scheme: Scheme, horizon: float) -> bool:
-    """A control's known mean includes the large excursions. Fitted without them, its coefficient
-    can be anything, and the price is then out by that multiple of whatever the run misses."""
-    return any(most > _RAREST * least for least, most in scheme.excursions(horizon))
+def paths_to_fit_controls(scheme: Scheme, horizon: float) -> float:
+    """The fewest that show the large excursions: a power of two, or 0 if any pilot does.
+
+    A control's known mean includes those excursions. Fitted without them, its coefficient can be
+    anything, and the price is then out by that multiple of whatever the run misses.
+    """
+    rarity = max(
+        (most / max(least, 1e-100) for least, most in scheme.excursions(horizon)), default=0
+    )
+    if rarity <= _RAREST:
+        return 0
+    paths = 2 ** math.ceil(math.log2(_EXCURSIONS_SEEN * rarity))
+    return float(paths) if paths <= _MOST_FIT_PATHS else math.inf

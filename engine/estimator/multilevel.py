@@ -13,6 +13,7 @@ from engine.driver.driver import PILOT
 from engine.driver.hierarchy import Hierarchy
 from engine.estimator.check_option import check_option_of
 from engine.estimator.estimand import Estimand
+from engine.estimator.excursions import paths_to_fit_controls
 from engine.estimator.expectation import Expectation
 from engine.estimator.regression import fit_controls
 from engine.estimator.sampler import Sampler
@@ -110,6 +111,8 @@ def _estimator(
         ),
         max(o.spread * o.unit / o.accuracy for o in estimands),
     )
+    if any(estimand.variates for estimand in estimands):
+        paths = int(max(paths, paths_to_fit_controls(scheme, schedule.horizon)))
     estimands, cost = fit_controls(estimands, schedule, level, paths, settings.seed)
 
     check_option = check_option_of(model, scheme, schedule) if model else None

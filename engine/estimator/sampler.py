@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, reduce
-from itertools import chain
+from itertools import chain, pairwise
 from operator import add
 from typing import Any
 
@@ -63,6 +63,9 @@ class Sampler:
         self._given, self.check_option = portfolios, check_option
         if check_option:
             portfolios = [{check_option.functional: np.ones(1)}, *portfolios]
+        # With no controls, an estimand's raw portfolio is its portfolio again.
+        pairs = pairwise([None, *portfolios])
+        portfolios = [{} if each is before else each for before, each in pairs]
         uses = Counter(functional for portfolio in portfolios for functional in portfolio)
         # Functionals share their noise if they agree on the grids and on how it is mixed.
         self._watchlists: dict[_Noise, dict[Scheme, list[Statistic]]] = {}
@@ -84,6 +87,7 @@ class Sampler:
             )
             for f in uses
         ]
+        self._works: dict[LevelTerm, float] = {}
         self._uses = list(uses.values())
         self._portfolios = [
             [(places[functional], w) for functional, w in portfolio.items()]
@@ -144,6 +148,11 @@ class Sampler:
 
     def work(self, term: LevelTerm) -> float:
         """Rough nanoseconds for one sample."""
+        if term not in self._works:
+            self._works[term] = self._work(term)
+        return self._works[term]
+
+    def _work(self, term: LevelTerm) -> float:
         noise = self.random_numbers(term) * (2.2 if self.quasi else 9.0) * len(self._watchlists)
         ends = len(self.coupled(term)) * self._end_work
         return noise + self._steps(term) * self._step_work + ends
@@ -168,12 +177,15 @@ class Sampler:
             uses_left[place] -= 1
             return kept[place] if uses_left[place] else kept.pop(place)
 
+        total = np.empty(0)
         for portfolio in self._portfolios:
             checkpoint()
-            total = np.zeros(len(coupled) * draw.paths)
-            for place, weights in portfolio:
-                add_rows(weights, evaluate(place), total)
-            yield _bounded(total).reshape(len(coupled), -1)
+            if portfolio:  # or else it is the one before
+                total = np.zeros(len(coupled) * draw.paths)
+                for place, weights in portfolio:
+                    add_rows(weights, evaluate(place), total)
+                total = _bounded(total).reshape(len(coupled), -1)
+            yield total
 
     def _simulate(self, term: LevelTerm, draw: Draw) -> list[Any]:
         """Each statistic, with the coupled sets of paths end to end."""

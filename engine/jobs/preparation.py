@@ -12,6 +12,7 @@ from engine.core.results import Reference
 from engine.estimator.estimand import Estimand
 from engine.estimator.excursions import Kink
 from engine.estimator.multilevel import Estimator, Valuation, grouped
+from engine.jobs.rounds import Simulation
 from engine.models.base import Model
 from engine.payoffs.base import Payoff
 from engine.pricers.base import Method
@@ -68,6 +69,24 @@ class Preparation:
                 expectation,
                 [Estimand.chance(expectation, row, accuracy)],
             )
+
+
+@dataclass(frozen=True)
+class HeadStart:
+    """A preparation and its first rounds. A short round costs less than its trip to a worker."""
+
+    preparation: Preparation
+    most_work: float  # of its rounds
+
+    @property
+    def work(self) -> float:
+        return self.preparation.work
+
+    def __call__(self) -> list[Simulation[Trade]]:
+        simulations = [Simulation(each, self.preparation.settings) for each in self.preparation()]
+        for simulation in simulations:
+            simulation.run_briefly(self.most_work / len(simulations))
+        return simulations
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from engine.jobs.greeks.parameters import assets_of, with_greeks
 from engine.jobs.greeks.preparation import Attempt, GreekPreparation, Sensitivity
 from engine.jobs.greeks.report import add_greeks
 from engine.jobs.greeks.rounds import GreekEstimate, GreekSimulation
-from engine.jobs.preparation import Preparation, References, Trade
+from engine.jobs.preparation import HeadStart, Preparation, References, Trade
 from engine.jobs.report import report
 from engine.jobs.rounds import Simulation, Snapshot, interleave
 from engine.models.base import Model
@@ -34,6 +34,7 @@ _GROUP_FOOTPRINT = 200_000  # likewise, for payoffs with many dates
 _GREEK_FOOTPRINT = 3  # a Greek simulates several bumped payoffs
 _ROUND_SIZE = 32  # simulations, so that planning between rounds stays brief
 _SMALL_WORK = 1e8  # rounds smaller than this are not worth ranking
+_HEAD_START = 8e7  # work
 _PROJECTED = 16  # simulations that stand for all in a projection
 
 
@@ -66,6 +67,7 @@ class Pricing:
         self._rounds = self._script()
         self._finished = False
         self._fraction = 0.0
+        self.head_start = 0.0  # the part of `spent` that no runner has timed
 
     def next_round(self) -> Iterator[Submission] | None:
         return next(self._rounds, None)
@@ -105,14 +107,17 @@ class Pricing:
         return [each for work, each in queue[:_ROUND_SIZE] if work <= 2 * queue[0][0] + _SMALL_WORK]
 
     def _prepare_prices(self) -> Iterator[Submission]:
-        def adopt(estimators: list[Estimator[Trade]]) -> None:
-            self._prices += [Simulation(estimator, self.settings) for estimator in estimators]
+        def adopt(simulations: list[Simulation[Trade]]) -> None:
+            self._prices += simulations
+            self.head_start += sum(each.driver.spent for each in simulations)
 
         indices = range(len(self._payoffs))
-        for batch in _batches(indices, self._maturity, self._footprint, _GROUP_SIZE):
+        batches = _batches(indices, self._maturity, self._footprint, _GROUP_SIZE)
+        for batch in batches:
             payoffs = {index: self._payoffs[index] for index in batch}
             model = self._until(self._maturity(batch[0]))
-            yield Submission(Preparation(model, payoffs, self.settings), adopt)
+            preparation = Preparation(model, payoffs, self.settings)
+            yield Submission(HeadStart(preparation, _HEAD_START / len(batches)), adopt)
             yield Submission(References(model, payoffs), self._references.update)
 
     def _maturity(self, index: int) -> float:

@@ -22,6 +22,7 @@ from engine.settings import Settings
 T = TypeVar("T")
 
 _CROWD = 6
+_SHORT_PILOT = 2e7  # work
 
 # Each submission comes with the share of its term's round that precedes it.
 Paced = Iterator[tuple[float, Submission]]
@@ -93,6 +94,16 @@ class Simulation(Generic[T]):
             )
             for term, count in self._wanted.items()
         ]
+
+    def run_briefly(self, work: float) -> None:
+        """Takes here and now the rounds that fit in this work, and a pilot if that is short."""
+        while not self.finished:
+            allowed = work if self.driver.spent else max(work, _SHORT_PILOT)
+            if self.driver.spent + self.planned_work > allowed:
+                return
+            for task, deliver in interleave(self.submissions()):
+                deliver(task())
+            self.plan()
 
     def _add(self, term: LevelTerm, moments: Moments) -> None:
         self.driver.add(term, moments)

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import erfcx, log_ndtr, ndtr, ndtri
 
 from engine.kernels import elementary as ours
 from engine.kernels.compiler import Row, Table, kernel
+from engine.kernels.faddeeva import right_erfcx
 
 
 @kernel
@@ -70,3 +71,17 @@ def test_the_normal_quantile(dtype):
 def test_the_exponential_of_a_normal(dtype):
     found, z = values(6, spread(-1, 8, dtype))
     assert np.abs(found + log_ndtr(-z)).max() < (1e-5 if dtype is np.float32 else 1e-11)
+
+
+@kernel
+def scaled_error_function(x: Row, y: Row, out: Table) -> None:
+    for p in range(len(x)):
+        out[0, p], out[1, p] = right_erfcx(x[p], y[p])
+
+
+def test_the_rational_error_function(dtype):
+    rng, out = np.random.default_rng(0), np.empty((2, 5000), dtype)
+    x, y = (rng.standard_cauchy(5000) ** 2).astype(dtype), rng.standard_cauchy(5000).astype(dtype)
+    scaled_error_function(x, y, out)
+    error = np.abs(out[0] + 1j * out[1] - erfcx(x.astype(float) + 1j * y)).max()
+    assert error < 2e-9 + 8 * np.finfo(dtype).eps

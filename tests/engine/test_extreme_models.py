@@ -38,6 +38,16 @@ def test_a_variance_that_sticks_at_zero(kind, model, maturity, epsilon, truth):
     assert math.sqrt(np.mean(errors**2)) < epsilon * (1 + 2 / math.sqrt(20))
 
 
+def test_controls_serve_where_large_excursions_are_rare_but_can_be_seen():
+    model = Heston(s0=100, v0=0.04, r=0.02, kappa=0.1, theta=0.04, sigma=2, rho=-0.7)
+    results = [
+        price(model, European(**CALL | {"maturity": 5}), epsilon=0.01, seed=n) for n in range(4)
+    ]
+    errors = np.array([result.price - result.reference.price for result in results])
+    assert all(result.converged for result in results) and np.abs(errors).max() < 0.03
+    assert max(result.cost for result in results) < 2e8  # without them, over 1e9
+
+
 def test_a_digital_whose_bias_grows_before_it_falls():
     model = dataclasses.replace(STICKY, v0=1e-4, kappa=1)
     result = price(model, Digital(**CALL), epsilon=0.05, seed=0, variance_reduction=False)
@@ -59,12 +69,12 @@ def test_the_sweep_in_small(counted_time):
 
 @pytest.mark.parametrize("kind", [European, disguised])
 def test_a_scheme_that_converges_to_the_wrong_model_is_caught(kind, monkeypatch):
-    move = QuadraticExponential.move
+    stepper = QuadraticExponential.stepper
 
-    def faulty(scheme, *step):
-        return move(dataclasses.replace(scheme, theta=1.3 * scheme.theta), *step)
+    def faulty(scheme, grid):
+        return stepper(dataclasses.replace(scheme, theta=1.3 * scheme.theta), grid)
 
-    monkeypatch.setattr(QuadraticExponential, "move", faulty)
+    monkeypatch.setattr(QuadraticExponential, "stepper", faulty)
     result = price(MARKET, kind(**CALL), epsilon=0.02, seed=0, variance_reduction=False)
     assert codes(result) == {"cross_check"}
     assert not result.converged

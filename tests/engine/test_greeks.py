@@ -161,7 +161,7 @@ def test_a_bumps_error_taken_off_leaves_the_true_greek(monkeypatch):
     assert_true(NAG, Digital(option="call", strike=100, maturity=1))
 
 
-def test_bumped_assets_move_in_a_stack_as_they_do_alone():
+def test_bumped_assets_that_share_their_steps_move_as_they_do_alone():
     model, note = load("worst-of-note")
     settings = Settings(epsilon=0.1, seed=0, scheme="qe", sampling="sobol")
     attempts = tuple(Attempt(0, "vega", asset) for asset in range(3))
@@ -169,6 +169,6 @@ def test_bumped_assets_move_in_a_stack_as_they_do_alone():
     term, draw = LevelTerm(3, True), Draw((0,), 0, 256)
     stacked = list(sampler.sample(term, draw))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("engine.schemes.tilted._SeveralAssets.family", property(lambda self: self))
+        patch.setattr("engine.schemes.base.FactorScheme.__ne__", lambda *_: True)
         alone = list(sampler.sample(term, draw))
     assert np.array_equal(stacked, alone) and np.ptp(stacked) > 0

@@ -19,7 +19,7 @@ def test_merged_moments_are_those_of_the_whole(shift):
 
 def test_the_error_of_replicates_comes_from_their_means():
     x = np.random.default_rng(1).normal(size=(8, 300))
-    merged = Moments.of(x[:, :100].ravel(), 8) + Moments.of(x[:, 100:].ravel(), 8)
+    merged = Moments.of(x[:, :100].T.ravel(), 8) + Moments.of(x[:, 100:].T.ravel(), 8)
     assert merged.squared_error == pytest.approx(x.mean(axis=1).var(ddof=1) / 8)
 
 

@@ -14,6 +14,7 @@ from engine.jobs.diagnostics import consistency
 from engine.models.readers import Coordinate
 from engine.paths.averages import Average
 from engine.paths.normals import Draw
+from engine.schemes.tiles import Grid, Increments
 from tests.cases import load
 from tests.engine.levels import level_moments, variance_rate
 
@@ -94,7 +95,8 @@ def test_qe_step_matches_the_exact_mean_and_variance(sigma, kappa):
     v0, theta, h, paths = 0.04, 0.06, 0.25, 400_000
     scheme = Heston(s0=1, v0=v0, r=0, kappa=kappa, theta=theta, sigma=sigma).scheme("qe")
     dw = np.random.default_rng(0).standard_normal(paths) * math.sqrt(h)
-    v = scheme.move(np.full(paths, v0), dw, h).factor
+    grid, noise = Grid(np.array([0, h])), np.array([[dw], [dw]])
+    v = scheme.walker(grid)(Increments(grid, noise, noise[:, 0]), None).factor[0, 1]
 
     decay = math.exp(-kappa * h)
     span = (1 - decay) / kappa if kappa else h

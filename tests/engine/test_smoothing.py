@@ -5,11 +5,9 @@ import math
 
 import numpy as np
 import pytest
-from scipy.special import erfcx
 from scipy.stats import norm
 
 from engine import Barrier, Heston, price
-from engine.core.faddeeva import right_erfcx
 from engine.driver.hierarchy import LevelTerm, Row
 from engine.estimator.sampler import Sampler
 from engine.paths.normals import Draw
@@ -126,9 +124,3 @@ def test_the_hard_greeks_of_a_barrier():
 def test_the_accuracy_benchmarks_long_runs_agree_with_the_independent_prices():
     for case in HARD.values():
         assert abs(case["long_run"] - case["price"]) < case["tolerance"] + 2 * 0.002
-
-
-def test_the_rational_error_function_against_scipys():
-    rng = np.random.default_rng(0)
-    z = np.abs(rng.standard_cauchy(5000)) ** 2 + 1j * rng.standard_cauchy(5000)
-    assert np.abs(right_erfcx(z) - erfcx(z)).max() < 2e-9
