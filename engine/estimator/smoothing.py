@@ -18,9 +18,10 @@ def _between(low: float, high: float) -> float:
     return max(sign * (normal_cdf(sign * high) - normal_cdf(sign * low)), 0.0)
 
 
-def chance(low: Table | float, high: Table) -> Table:
-    low, out = _filled(low, high), np.empty_like(high)
-    _chances(low, high, out)
+def chance(low: Table | None, high: Table) -> Table:
+    """Of low < z < high. With no `low`, that is Φ."""
+    out = np.empty_like(high)
+    _chances(high[:0] if low is None else low, high, out)
     return out
 
 
@@ -28,7 +29,9 @@ def chance(low: Table | float, high: Table) -> Table:
 def _chances(low: Table, high: Table, out: Table) -> None:
     for row in range(len(out)):
         for p in range(out.shape[1]):
-            out[row, p] = _between(low[row, p], high[row, p])
+            out[row, p] = (
+                _between(low[row, p], high[row, p]) if len(low) else normal_cdf(high[row, p])
+            )
 
 
 def _filled(end: Table | float, other: Table | float) -> Table:

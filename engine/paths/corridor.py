@@ -83,7 +83,7 @@ class Corridor(Statistic):
         def measure(paths: Paths) -> SurvivalRange:
             rows = max(1, len(paths.increments.halves) * self._follows_fine_paths)
             ends = np.full((2, rows, paths.x.shape[2]), np.inf, grid.dtype)
-            touches = np.full_like(ends[0], steps)
+            touches = np.full_like(ends[0, :, : 0 if interest is None else None], steps)
             for index, watch in watchers.items():
                 watch(paths, ends[index], touches)
             low, high = standardised(-ends[0], paths), standardised(ends[1], paths)
@@ -112,20 +112,41 @@ class Corridor(Statistic):
         )
         constants = steps.watched, grid.real(steps.overshoot), grid.real(steps.skew)
 
-        def watch(paths: Paths, ends: Table, touches: Table) -> None:
-            approach, scratch = _approach(level, paths), np.empty_like(ends[0])
+        def narrow(paths: Paths, assets: range, ends: Row, touches: Row) -> None:
+            approach, at = _approach(level, paths), np.empty_like(ends)
+            slopes = level.variance_slopes[: assets.stop]
             _narrow_on_dates(
                 *constants,
                 side,
                 level.needs_all,
-                level.variance_slopes,
+                assets.start,
+                slopes,
                 *approach,
-                scratch,
-                ends[0],
-                touches[0],
+                at,
+                ends,
+                touches,
             )
 
-        return watch
+        def together(paths: Paths, ends: Table, touches: Table) -> None:
+            narrow(paths, range(len(level.variance_slopes)), ends[0], touches[0])
+
+        if level.needs_all or len(level.variance_slopes) == 1 or self.rate is not None:
+            return together
+        # Any asset's touch counts. So each is watched alone, and a Greek's bumps share the others.
+        holdings = enumerate(zip(self.prices.amounts, self.prices.forwards, strict=True))
+        keys = [
+            (self.scheme.of_asset(i), i, *each, self.monitoring, side, barrier)
+            for i, each in holdings
+        ]
+
+        def apart(paths: Paths, ends: Table, touches: Table) -> None:
+            for i, key in enumerate(keys):
+                if (own := paths.increments.memo.get(key)) is None:
+                    own = paths.increments.memo[key] = np.full_like(ends[0], np.inf)
+                    narrow(paths, range(i, i + 1), own, touches[0])
+                np.minimum(ends, own, out=ends)
+
+        return apart
 
     def _continuously(self, grid: Grid, side: int, barrier: float) -> _Watcher:
         # The price runs up to an ex-date with its dividend, and goes on from there without it.
@@ -144,7 +165,9 @@ class Corridor(Statistic):
                 )
                 if len(drops):
                     none = np.zeros_like(steps)
-                    _narrow_on_dates(drops, none, none, side, level.needs_all, slopes, *start, *out)
+                    _narrow_on_dates(
+                        drops, none, none, side, level.needs_all, 0, slopes, *start, *out
+                    )
 
         return watch
 
@@ -177,9 +200,11 @@ def _of_underlying(is_first: bool, needs_all: bool, so_far: float, at: float) ->
 
 @formula
 def _narrow(n: int, at: Row, ends: Row, touches: Row) -> None:
+    """`touches` is empty unless they are wanted."""
     step = like(at[0], n)
     for p in range(len(at)):
         ends[p] = min(ends[p], at[p])
+    for p in range(len(touches)):
         touches[p] = pick(at[p] <= 0.0, min(touches[p], step), touches[p])
 
 
@@ -190,6 +215,7 @@ def _narrow_on_dates(
     skews: Row,
     side: Real,
     needs_all: bool,
+    first: int,
     variance_slopes: Row,
     targets: Table,
     x: Cube,
@@ -199,16 +225,27 @@ def _narrow_on_dates(
     ends: Row,
     touches: Row,
 ) -> None:
+    """For the assets from the `first` on. A step that passes over dates is moved further."""
+    assets, paths = len(variance_slopes), len(at)
     for n in watched:
-        for i, variance_slope in enumerate(variance_slopes):
-            target, overshoot = (
-                side * (targets[n + 1, i] - skews[n] * variance_slope),
+        for i in range(first, assets):
+            target = side * (targets[n + 1, i] - skews[n] * variance_slopes[i])
+            overshoot, logs, slope, step = (
                 overshoots[n],
+                x[i, n + 1],
+                exposure[i, n + 1],
+                variance[i, n],
             )
-            for p in range(len(at)):
-                distance = target - side * x[i, n + 1, p] - overshoot * math.sqrt(variance[i, n, p])
-                at[p] = _of_underlying(i == 0, needs_all, at[p], distance / exposure[i, n + 1, p])
-        _narrow(n, at, ends, touches)
+            if first + 1 == assets and not len(touches):  # the usual case, in one pass
+                for p in range(paths):
+                    distance = target - side * logs[p] - overshoot * math.sqrt(step[p])
+                    ends[p] = min(ends[p], distance / slope[p])
+                continue
+            for p in range(paths):
+                distance = target - side * logs[p] - overshoot * math.sqrt(step[p])
+                at[p] = _of_underlying(i == first, needs_all, at[p], distance / slope[p])
+            if i + 1 == assets:
+                _narrow(n, at, ends, touches)
 
 
 @kernel

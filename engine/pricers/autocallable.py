@@ -106,9 +106,10 @@ class AutocallablePricer(Pricer[Autocallable]):
             ObservationThresholds(scheme, prices, dates, calls),
             ObservationThresholds(scheme, prices, dates, coupons),
             Corridor(scheme, prices, watch, barrier, None),
-            ObservationThresholds(scheme, prices, (maturity,), (note.put_strike,)),
             FinalLogPrice(),
         )
+        loss = ObservationThresholds(scheme, prices, (maturity,), (note.put_strike,))
+        endings = Functional(scheme, (statistics[0], statistics[2], loss), outcomes, (knocked_in,))
         put = Option("put", 1 / note.put_strike, 1.0)
         move = max(stock.spread(maturity) for stock in model.stocks)
         distance = abs(math.log(prices.today / barrier)) if barrier else math.inf
@@ -127,7 +128,7 @@ class AutocallablePricer(Pricer[Autocallable]):
             resolving_level=max(
                 resolving_level(model, watch, max(distance, 1e-300)), watch.resolving_level
             ),
-            chances=(Functional(scheme, statistics, outcomes, (knocked_in,)), len(dates) + 1),
+            chances=(endings, len(dates) + 1),
         )
         if not method.reduce_variance:
             return expectation

@@ -30,7 +30,6 @@ def payments(
     calls: Table,
     coupons: Table,
     protected: SurvivalRange,
-    strike: Table,
     final: LogPriceGivenZ,
     knocked_in: bool,
     cash: Cash,
@@ -109,19 +108,17 @@ def _add_cash(
         paid[p] += discounts[-1] * alive[p]
 
 
-def outcomes(
-    calls: Floats,
-    coupons: Floats,
-    protected: SurvivalRange,
-    strike: Floats,
-    final: LogPriceGivenZ,
-    knocked_in: bool,
-) -> Floats:
-    """Of a call on each date, and then of a loss."""
+def outcomes(calls: Table, protected: SurvivalRange, strike: Table, knocked_in: bool) -> Floats:
+    """The chances of a call on each date, and then of a loss."""
     lowest = running_minimum(calls)
     lost = np.minimum(lowest[-1], strike if knocked_in else np.minimum(strike, protected.low))
-    called = -np.diff(chance(-FAR, lowest), axis=0, prepend=1.0)
-    return np.vstack((called, over_rows(chance(-FAR, lost))))
+    alive, values = chance(None, lowest), np.empty((len(calls) + 1, calls.shape[1]), calls.dtype)
+    values[0], values[1:-1], values[-1] = (
+        1 - alive[0],
+        alive[:-1] - alive[1:],
+        over_rows(chance(None, lost)),
+    )
+    return values
 
 
 def certain(x: Floats, chances: tuple[float, ...]) -> Floats:

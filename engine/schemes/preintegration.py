@@ -9,7 +9,7 @@ Sloan 2018).
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -65,6 +65,10 @@ class Preintegrating(Scheme):
     def is_compiled(self) -> bool:
         return self.inner.is_compiled
 
+    def of_asset(self, row: int) -> Hashable:
+        """Schemes that agree on this give that asset the same path and exposure."""
+        return type(self), self.inner.parts[row]
+
     def walker(self, grid: Grid) -> Walker:
         inner, steps = self.inner.walker(grid), grid.real(grid.steps)
 
@@ -113,6 +117,9 @@ class _SeveralAssets(Preintegrating):
 
     rises: tuple[float, ...]  # of each asset's residual noise, for a unit of g
     weights: tuple[float, ...]  # of the rows of the noise, in the Brownian motion along g
+
+    def of_asset(self, row: int) -> Hashable:
+        return self.inner.parts[row], self.rises[row]
 
     def _direction(self, paths: Paths, steps: Row) -> GaussianDirection:
         exposure, root = _from_nothing(paths), math.sqrt(paths.increments.grid.times[-1])
