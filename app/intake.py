@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from app.limits import MAX_BODY as MAX_BODY
 from app.problems import Problem, printable
 from app.schemas.base import MAX_ERRORS, Schema, number
 from app.schemas.spelling import respelled
@@ -17,10 +18,9 @@ from engine.hosting import checkpoint
 
 S = TypeVar("S", bound=Schema)
 
-MAX_BODY = 2**20
 _MAX_DEPTH = 6
 _MAX_KEYS = 64
-_MAX_ENTRIES = 50_000  # above the limit of any list
+_MAX_ENTRIES = 50_000  # no list may have more
 _LEAST_SECONDS = 0.4  # to check a request, so that a fault is named however short its limit
 _UNIONS = ("model", "payoff")  # pydantic adds the member's type after these
 
@@ -29,14 +29,16 @@ class _Pairs(tuple[tuple[str, Any], ...]):
     """A JSON object, before its keys have been checked for repeats."""
 
 
-def too_large() -> Problem:
-    return Problem(413, f"The request is larger than {MAX_BODY:,} bytes (1 MiB).")
+def too_large(most_bytes: int) -> Problem:
+    return Problem(
+        413, f"The request is larger than {most_bytes:,} bytes ({most_bytes >> 20} MiB)."
+    )
 
 
-def read(body: bytes) -> object:
+def read(body: bytes, most_bytes: int = MAX_BODY) -> object:
     """The JSON value, with its keys folded. Like `validate`, it raises `Problem`."""
-    if len(body) > MAX_BODY:
-        raise too_large()
+    if len(body) > most_bytes:
+        raise too_large(most_bytes)
     return _fold(_load(_decode(body)), ())
 
 
@@ -120,7 +122,7 @@ def _fold(value: object, path: tuple[str | int, ...]) -> object:
     if isinstance(value, list):
         if len(value) > _MAX_ENTRIES:
             raise Problem.invalid(
-                [(_dotted(path), "has far too many entries; see its limit in /docs")]
+                [(_dotted(path), f"has far too many entries, over {_MAX_ENTRIES:,}; see /docs")]
             )
         return [_fold(item, (*path, index)) for index, item in enumerate(value)]
     if len(value) > _MAX_KEYS:

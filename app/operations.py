@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from app.limits import MAX_BODY, MAX_CHAIN_BODY
 from app.problems import Problem
 from app.schemas.calibration import CalibrationRequest, CalibrationResponse
 from app.schemas.job import JobRequest
@@ -16,6 +17,7 @@ class Operation(NamedTuple):
     schema: type[JobRequest]
     respond: Callable[[Any, Any], Body]  # from the request and the job's result
     unconverged: Callable[[Any], int]  # counted in the job's result
+    most_bytes: int = MAX_BODY
 
 
 def _unconverged(batch: BatchResult) -> int:
@@ -29,7 +31,9 @@ def _cut_short(study: Study) -> int:
 PRICE = Operation(PriceRequest, PriceResponse.of, _unconverged)
 BATCH = Operation(BatchRequest, BatchResponse.of, _unconverged)
 STUDY = Operation(StudyRequest, StudyResponse.of, _cut_short)
-CALIBRATE = Operation(CalibrationRequest, CalibrationResponse.of, lambda fit: not fit.converged)
+CALIBRATE = Operation(
+    CalibrationRequest, CalibrationResponse.of, lambda fit: not fit.converged, MAX_CHAIN_BODY
+)
 
 
 @contextmanager

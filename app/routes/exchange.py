@@ -26,7 +26,7 @@ async def exchange(request: Request, operation: Operation, *, stream: bool = Fal
     kind = media_type(request)
     if kind != "application/json" and not kind.endswith("+json"):
         raise Problem(415, "Send JSON, with the header 'Content-Type: application/json'.")
-    body = await upload(request)
+    body = await upload(request, operation.most_bytes)
     if body is None:
         return Response(status_code=CLIENT_LEFT)
     return Deferred(_Exchange(request.app.state.service, request, operation, body, stream).answer)
@@ -87,7 +87,7 @@ class _Exchange:
 
     async def _read(self) -> None:
         service, body = self._service, self._body
-        document = await off_loop(body, partial(intake.read, body))
+        document = await off_loop(body, partial(intake.read, body, self._operation.most_bytes))
         seconds = intake.seconds_to_check(document, service.settings.default_time_limit)
         checking = off_loop(body, partial(self._prepare, document))
         await service.check(checking, self._arrival, seconds)

@@ -6,6 +6,7 @@ from fastapi import Request
 from starlette.requests import ClientDisconnect
 
 from app import intake
+from app.limits import MAX_BODY
 from app.problems import Problem
 
 CLIENT_LEFT = 499
@@ -16,20 +17,20 @@ def media_type(request: Request) -> str:
     return request.headers.get("content-type", "").partition(";")[0].strip().lower()
 
 
-async def upload(request: Request) -> bytes | None:
+async def upload(request: Request, most_bytes: int = MAX_BODY) -> bytes | None:
     """The body, or None if the client left before it was all sent."""
     if request.headers.get("content-encoding", "identity").lower() != "identity":
         raise Problem(415, "Send the body uncompressed, with no 'Content-Encoding' header.")
-    if float(request.headers.get("content-length", 0)) > intake.MAX_BODY:
-        raise intake.too_large()
+    if float(request.headers.get("content-length", 0)) > most_bytes:
+        raise intake.too_large(most_bytes)
     request.app.state.service.check_room()  # before the upload, so that a refusal is cheap
     body = bytearray()
     try:
         async with asyncio.timeout(_UPLOAD_SECONDS):
             async for chunk in request.stream():
                 body += chunk
-                if len(body) > intake.MAX_BODY:
-                    raise intake.too_large()
+                if len(body) > most_bytes:
+                    raise intake.too_large(most_bytes)
     except TimeoutError:
         detail = f"The body did not arrive within {_UPLOAD_SECONDS} seconds."
         raise Problem(408, detail, headers={"Connection": "close"}) from None

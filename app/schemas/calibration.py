@@ -7,7 +7,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field
 
 import engine
+from app.limits import MAX_QUOTES
 from app.schemas.base import (
+    Amount,
     Correlation,
     Flag,
     Many,
@@ -17,6 +19,7 @@ from app.schemas.base import (
     Price,
     Schema,
     Volatility,
+    Whole,
     within,
 )
 from app.schemas.job import JobRequest
@@ -26,12 +29,16 @@ from app.schemas.responses import Body, Notice
 from app.schemas.times import Clock, Maturity
 from engine.hosting import Calibrating, Job
 
-MAX_QUOTES = 5000
 _QUOTES_A_PLACE = 1000
+_MOST_PLACES = 8  # half of the smallest server's, so that a whole chain need not wait for all
+_MOST_REASONS = 32
+
+_Reason = Annotated[str, Field(min_length=1, max_length=120)]
+_Count = Annotated[int, Field(ge=0, le=10**7), Whole]
 
 
 class Quote(Schema):
-    """A European option, by its `volatility`, or by its `option` and `price`."""
+    """A European option, by its `volatility`, or its `option` with `price` or `bid` and `ask`."""
 
     maturity: Maturity = Field(description="In years, or a date.")
     strike: Price = Field(description="In the unit of `s0`.")
@@ -39,15 +46,18 @@ class Quote(Schema):
         None, description="Black's implied volatility, on the forward, as a decimal: 0.2 is 20%."
     )
     option: Annotated[Literal["call", "put"], Named] | None = Field(
-        None, description="Which option `price` is of."
+        None, description="Which option `price`, or `bid` and `ask`, are of."
     )
     price: Money | None = Field(None, description="Today's premium, in the unit of `s0`.")
+    bid: Money | None = Field(None, description="In place of `price`, with `ask`. 0 if none.")
+    ask: Money | None = Field(None, description="In the unit of `s0`, as `bid` is. 0 if none.")
     weight: Number = Field(
         1.0, ge=0, le=1e15, description="Multiplies its squared error. With 0 it is only valued."
     )
 
     def build(self, clock: Clock) -> engine.Quote:
         terms: dict[str, Any] = vars(self) | {"maturity": clock.years("maturity", self.maturity)}
+        del terms["bid"], terms["ask"]
         return engine.Quote(**terms)
 
 
@@ -71,6 +81,21 @@ class CalibrationRequest(Quoted, JobRequest):
     )
     fixed: Fixed | None = Field(None, description='Parameters to hold, such as {"kappa": 2}.')
     feller: Flag = Field(False, description="If true, keep 2·kappa·theta at or above sigma².")
+    imply_forwards: Flag | None = Field(
+        None,
+        description="Take each expiry's forward and discount from put-call parity. If absent, that "
+        "is done for bids and asks, where calls and puts allow it. A given `r` is kept.",
+    )
+    min_maturity: Maturity | None = Field(None, description="Leave out what expires sooner.")
+    max_maturity: Maturity | None = Field(None, description="Leave out what expires later.")
+    min_strike: Amount | None = Field(None, description="Leave out lower strikes.")
+    max_strike: Price | None = Field(None, description="Leave out higher strikes.")
+    left_out: dict[_Reason, _Count] | None = Field(
+        None,
+        max_length=_MOST_REASONS,
+        description="Counts, by reason, of the rows that a file's reader has already dropped. The "
+        "response adds them to its own.",
+    )
 
     @classmethod
     def _mend(cls, key: str) -> str:
@@ -84,7 +109,7 @@ class CalibrationRequest(Quoted, JobRequest):
 
     @property
     def places(self) -> int:
-        return 1 + len(self.quotes) // _QUOTES_A_PLACE
+        return min(1 + len(self.quotes) // _QUOTES_A_PLACE, _MOST_PLACES)
 
     @property
     def closing_seconds(self) -> float:
@@ -113,6 +138,18 @@ class FittedQuote(Body):
     fitted_volatility: float | None = Field(
         description="The model's, as a decimal. Null if the quote was left out."
     )
+    option: Literal["call", "put"] | None = Field(None, description="As it was given.")
+    bid: float | None = Field(None, description="As it was given.")
+    ask: float | None = Field(None, description="As it was given.")
+    bid_volatility: float | None = Field(None, description="The bid's, if it implies one.")
+    ask_volatility: float | None = Field(None, description="The ask's, if it implies one.")
+
+
+class ExpiryForward(Body):
+    maturity: float | date = Field(description="As it was given.")
+    years: float = Field(description="The maturity in years.")
+    forward: float = Field(description="The model's forward price, in the unit of `s0`.")
+    discount: float = Field(description="The value today of 1 paid then.")
 
 
 class CalibrationResponse(Body):
@@ -126,6 +163,13 @@ class CalibrationResponse(Body):
     converged: bool = Field(description="Whether the search ended, on a minimum.")
     warnings: list[Notice] = Field(description="What to know before pricing with the model.")
     elapsed_seconds: float = Field(description="Seconds from arrival to the answer.")
+    inside_spread: float | None = Field(
+        None,
+        description="The fraction of the fitted bids and asks that the model's price lies within. "
+        "Null if there are none.",
+    )
+    left_out: dict[str, int] = Field({}, description="Counts of the other quotes, by reason.")
+    forwards: list[ExpiryForward] = Field([], description="For each expiry that was fitted.")
     quotes: list[FittedQuote] = Field(description="In the order of the request's.")
 
     @classmethod
