@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -11,6 +12,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from app.limits import MAX_BODY as MAX_BODY
+from app.limits import MAX_QUOTES
 from app.problems import Problem, printable
 from app.schemas.base import MAX_ERRORS, Schema, number
 from app.schemas.spelling import respelled
@@ -20,6 +22,7 @@ S = TypeVar("S", bound=Schema)
 
 _MAX_DEPTH = 6
 _MAX_KEYS = 64
+_SHORT_KEY = 40  # characters: a longer one is not worth remembering
 _MAX_ENTRIES = 50_000  # no list may have more
 _LEAST_SECONDS = 0.4  # to check a request, so that a fault is named however short its limit
 _UNIONS = ("model", "payoff")  # pydantic adds the member's type after these
@@ -39,7 +42,16 @@ def read(body: bytes, most_bytes: int = MAX_BODY) -> object:
     """The JSON value, with its keys folded. Like `validate`, it raises `Problem`."""
     if len(body) > most_bytes:
         raise too_large(most_bytes)
+    if len(body) > MAX_BODY and _is_crowded(body):
+        message = f"must have at most {MAX_QUOTES:,} entries, and the request has far more"
+        raise Problem.invalid([("quotes", message)])
     return _fold(_load(_decode(body)), ())
+
+
+def _is_crowded(body: bytes) -> bool:
+    """Told without parsing, which cannot be stopped and takes memory for every value."""
+    containers = body.count(b"{") + body.count(b"[")
+    return containers > 2 * MAX_QUOTES or body.count(b",") > 12 * MAX_QUOTES
 
 
 def seconds_to_check(document: object, default: float) -> float:
@@ -74,13 +86,18 @@ def _decode(body: bytes) -> str:
 
 def _load(text: str) -> object:
     try:
-        return json.loads(text, object_pairs_hook=_Pairs, parse_int=_integer)
+        return json.loads(text, object_pairs_hook=_pairs, parse_int=_integer)
     except json.JSONDecodeError as error:
         raise _broken(text, error.pos, error.msg + _hint(text, error.pos)) from None
     except RecursionError:
         raise Problem(
             400, f"The JSON is nested too deeply; the limit is {_MAX_DEPTH} levels."
         ) from None
+
+
+def _pairs(pairs: list[tuple[str, Any]]) -> _Pairs:
+    """In Python, so that the parser lets other threads run, such as the event loop's."""
+    return _Pairs(pairs)
 
 
 def _integer(digits: str) -> float:
@@ -129,13 +146,18 @@ def _fold(value: object, path: tuple[str | int, ...]) -> object:
         raise Problem.invalid([(_dotted(path), f"has more than {_MAX_KEYS} keys")])
     folded: dict[str, object] = {}
     for spelling, item in value:
-        key = printable(spelling.strip().lower())
+        key = _key(spelling) if len(spelling) < _SHORT_KEY else _key.__wrapped__(spelling)
         if key in folded:
             raise Problem.invalid([(_dotted((*path, key)), "is repeated; give it once")])
         if isinstance(item, str):
             item = item.encode(errors="replace").decode()  # pydantic cannot take a lone surrogate
-        folded[key] = _fold(item, (*path, key))
+        folded[key] = _fold(item, (*path, key)) if isinstance(item, (_Pairs, list)) else item
     return folded
+
+
+@lru_cache(maxsize=256)
+def _key(spelling: str) -> str:
+    return printable(spelling.strip().lower())
 
 
 def _explain(error: ErrorDetails) -> Iterator[tuple[str, str]]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Required, TypedDict, Unpack
 
-from engine.calibration.quotes import Quote
+from engine.calibration.quotes import Limits, Quote
 from engine.core.results import BatchResult, Result
 from engine.jobs.base import run
 from engine.jobs.calibration import Calibrating, Calibration
@@ -106,15 +106,23 @@ def calibrate(
     quotes: Sequence[Quote],
     *,
     s0: float,
-    r: Rate = 0.0,
+    r: Rate | None = None,
     q: Rate = 0.0,
     dividends: Sequence[Dividend] = (),
     dividend_model: str | None = None,
     fixed: Mapping[str, float] | None = None,
     feller: bool = False,
+    imply_forwards: bool | None = None,
+    min_maturity: float | None = None,
+    max_maturity: float | None = None,
+    min_strike: float | None = None,
+    max_strike: float | None = None,
     time_limit: float | None = None,
 ) -> Calibration:
-    """Fit Heston's model to quotes, with the options of `POST /calibrate`. It needs no guess."""
+    """Fit Heston's model to quotes, with the options of `POST /calibrate`. It needs no guess.
+
+    Without `r`, the rate is implied where the forwards are, and is otherwise 0.
+    """
     job = Calibrating(
         quotes,
         s0=s0,
@@ -124,5 +132,12 @@ def calibrate(
         dividend_model=dividend_model,
         fixed=fixed,
         feller=feller,
+        imply_forwards=imply_forwards,
+        limits=Limits(
+            min_maturity=min_maturity,
+            max_maturity=max_maturity,
+            min_strike=min_strike,
+            max_strike=max_strike,
+        ),
     )
     return run(job, time_limit)

@@ -1,5 +1,6 @@
 """The door for a program that hosts the engine's jobs, as `app` does. Not a public interface."""
 
+from engine.calibration.quotes import Limits
 from engine.core.interrupt import checkpoint, stopping
 from engine.core.results import Notice
 from engine.jobs.base import Job, Submission, Task, run, warm_up_for
@@ -29,6 +30,7 @@ __all__ = [
     "Convergence",
     "Expansion",
     "Job",
+    "Limits",
     "Model",
     "Notice",
     "Payoff",

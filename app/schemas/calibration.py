@@ -1,5 +1,7 @@
 """The request and the response of a calibration."""
 
+from collections import Counter
+from collections.abc import Iterator
 from datetime import date
 from functools import partial
 from typing import Annotated, Any, Literal, Self
@@ -23,11 +25,11 @@ from app.schemas.base import (
     within,
 )
 from app.schemas.job import JobRequest
-from app.schemas.market import InterestRate, Quoted, rate_of
+from app.schemas.market import Quoted, RateOrCurve, rate_of
 from app.schemas.models import Heston
 from app.schemas.responses import Body, Notice
 from app.schemas.times import Clock, Maturity
-from engine.hosting import Calibrating, Job
+from engine.hosting import Calibrating, Job, Limits, checkpoint
 
 _QUOTES_A_PLACE = 1000
 _MOST_PLACES = 8  # half of the smallest server's, so that a whole chain need not wait for all
@@ -52,12 +54,15 @@ class Quote(Schema):
     bid: Money | None = Field(None, description="In place of `price`, with `ask`. 0 if none.")
     ask: Money | None = Field(None, description="In the unit of `s0`, as `bid` is. 0 if none.")
     weight: Number = Field(
-        1.0, ge=0, le=1e15, description="Multiplies its squared error. With 0 it is only valued."
+        1.0,
+        ge=0,
+        le=1e15,
+        description="Multiplies its squared error, and the weight from any spread. With 0 it is only valued.",
     )
 
     def build(self, clock: Clock) -> engine.Quote:
-        terms: dict[str, Any] = vars(self) | {"maturity": clock.years("maturity", self.maturity)}
-        del terms["bid"], terms["ask"]
+        years = clock.years("maturity", self.maturity, past=self.bid is not None)
+        terms: dict[str, Any] = vars(self) | {"maturity": years}
         return engine.Quote(**terms)
 
 
@@ -75,7 +80,11 @@ class CalibrationRequest(Quoted, JobRequest):
     """The market and its quotes. The fit minimises the weighted squared errors in volatility."""
 
     home = ""  # a price's stray `s0` belongs in its model, and not here
-    r: InterestRate = 0.0
+    r: RateOrCurve | None = Field(
+        None,
+        description="Interest rate, a continuously compounded decimal (0.03 is 3% a year), or a "
+        "curve. If absent, it is implied where the forwards are, and is otherwise 0.",
+    )
     quotes: Many[Quote] = Field(
         min_length=1, max_length=MAX_QUOTES, description="The options to fit."
     )
@@ -113,25 +122,43 @@ class CalibrationRequest(Quoted, JobRequest):
 
     @property
     def closing_seconds(self) -> float:
-        return 2e-5 * len(self.quotes)
+        return 3e-5 * len(self.quotes)
 
     def prepared(self, time_limit: float) -> tuple[Self, Job[Any]]:
         clock = Clock(self.valuation_date, self.day_count)
         job = Calibrating(
-            [within(f"quotes.{i}", partial(q.build, clock)) for i, q in enumerate(self.quotes)],
-            r=rate_of("r", self.r, clock),
+            list(self._built(clock)),
+            r=None if self.r is None else rate_of("r", self.r, clock),
+            imply_forwards=self.imply_forwards,
+            limits=self._limits(clock),
             fixed=self.fixed.model_dump(exclude_none=True) if self.fixed else None,
             feller=self.feller,
             **self.market(clock),
         )
         return self.model_copy(update={"time_limit": time_limit}), job
 
+    def _built(self, clock: Clock) -> Iterator[engine.Quote]:
+        for index, quote in enumerate(self.quotes):
+            checkpoint()
+            yield within(f"quotes.{index}", partial(quote.build, clock))
+
+    def _limits(self, clock: Clock) -> Limits:
+        def years(field: str, time: float | date | None) -> float | None:
+            return None if time is None else clock.years(field, time)
+
+        return Limits(
+            min_maturity=years("min_maturity", self.min_maturity),
+            max_maturity=years("max_maturity", self.max_maturity),
+            min_strike=self.min_strike,
+            max_strike=self.max_strike,
+        )
+
 
 class FittedQuote(Body):
     maturity: float | date = Field(description="As it was given.")
     years: float = Field(description="The maturity in years.")
     strike: float = Field(description="In the unit of `s0`.")
-    weight: float = Field(description="Of its squared error.")
+    weight: float = Field(description="Of its squared error, with any weighing by the spread.")
     volatility: float | None = Field(
         description="The market's implied volatility, as a decimal. Null if its price gives none."
     )
@@ -168,8 +195,8 @@ class CalibrationResponse(Body):
         description="The fraction of the fitted bids and asks that the model's price lies within. "
         "Null if there are none.",
     )
-    left_out: dict[str, int] = Field({}, description="Counts of the other quotes, by reason.")
-    forwards: list[ExpiryForward] = Field([], description="For each expiry that was fitted.")
+    left_out: dict[str, int] = Field(description="Counts of the other quotes, by reason.")
+    forwards: list[ExpiryForward] = Field(description="For each expiry that was fitted.")
     quotes: list[FittedQuote] = Field(description="In the order of the request's.")
 
     @classmethod
@@ -179,7 +206,19 @@ class CalibrationResponse(Body):
             for given, fitted in zip(request.quotes, fit.quotes, strict=True)
         ]
         dates = request.model_dump(include={"valuation_date", "day_count"})
-        return cls(**vars(fit) | dates | {"model": _model(fit.model), "quotes": quotes})
+        as_given = {quote["years"]: quote["maturity"] for quote in quotes}
+        forwards = [
+            vars(each) | {"maturity": as_given[each.maturity], "years": each.maturity}
+            for each in fit.forwards
+        ]
+        left_out = Counter(fit.left_out) + Counter(request.left_out)
+        parts = {
+            "model": _model(fit.model),
+            "quotes": quotes,
+            "forwards": forwards,
+            "left_out": dict(left_out.most_common()),
+        }
+        return cls(**vars(fit) | dates | parts)
 
 
 def _model(model: engine.Heston) -> dict[str, Any]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from engine.calibration.cumulant import Parameters
 from engine.calibration.domain import Domain
-from engine.calibration.quotes import Targets
 from engine.calibration.surface import TOLERANCE, Smiles
+from engine.calibration.targets import Targets
 from engine.core.arrays import Floats
 
 EXACT = 1e-9  # an RMSE at which there is nothing left to fit

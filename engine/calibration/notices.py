@@ -1,13 +1,15 @@
 """What a user should know about a fit."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
+from engine.calibration.chain import Chain
 from engine.calibration.cumulant import Parameters
 from engine.calibration.descent import Minimum
 from engine.calibration.domain import NAMES, Domain
-from engine.calibration.quotes import Quote, Targets
+from engine.calibration.targets import Targets
 from engine.core.plausibility import implausible, warn_of_rate, warn_of_volatility, warn_of_years
 from engine.core.results import Notice
 from engine.market.forward import Forward
@@ -18,19 +20,20 @@ _POOR = 0.1  # an RMSE, as a share of the typical volatility
 _MUCH = 0.2  # of the quotes, left out
 _ABSURD = 0.04, 3.0  # volatilities: a strained fit outside these is absurd
 _MOST_SIGMA = 25.0  # over the volatility, in a fit that is not strained
+_FEW_QUOTES, _LISTED = 500, 10  # with more quotes, only so many faults get a warning of their own
 
 
-def unit_in_doubt(
-    quotes: Sequence[Quote], reasons: Mapping[int, str], best: Minimum, domain: Domain
-) -> Iterator[Notice]:
+def unit_in_doubt(chain: Chain, best: Minimum, domain: Domain) -> Iterator[Notice]:
     """Prices in the coin or in cents break the bounds of arbitrage, or imply absurd levels."""
-    lost = sum(quotes[index].maturity > 0 for index in reasons)
-    p, years = best.parameters, _median(np.array([quote.maturity for quote in quotes]))
+    lost, count = chain.misfits()
+    p, years = best.parameters, _median(chain.quotes.years.clip(0))
     memory = -np.expm1(-p.kappa * years) / (p.kappa * years) if p.kappa * years else 1.0
     level = float(np.sqrt(p.theta + (p.v0 - p.theta) * memory))
     strained = domain.on_bounds(p) or p.sigma > _MOST_SIGMA * level
-    if lost > max(_MUCH * len(quotes), 1):
-        sign = f"{lost} of the {len(quotes)} quotes are left out"
+    if lost > max(_MUCH * count, 1):
+        sign = f"{lost} of the {count} quotes are left out"
+        if chain.quotes.has_spread.any():
+            sign = f"{lost:,} quotes are far outside the bounds of arbitrage"
     elif strained and not _ABSURD[0] < level < _ABSURD[1]:
         sign = f"The fit has a volatility of {level:.1%}, with a sigma of {p.sigma:.3g}"
     else:
@@ -42,9 +45,13 @@ def unit_in_doubt(
     yield Notice("implausible_input", message)
 
 
-def left_out(reasons: Mapping[int, str]) -> Iterator[Notice]:
-    for index, reason in reasons.items():
-        yield Notice("quote_left_out", f"quotes.{index} is left out: {reason}.")
+def left_out(chain: Chain) -> Iterator[Notice]:
+    count = len(chain.faults)
+    listed = count if len(chain.weights) <= _FEW_QUOTES else _LISTED
+    for index, fault in islice(chain.faults.items(), listed):
+        yield Notice("quote_left_out", f"quotes.{index} is left out: {fault}.")
+    if count > listed:
+        yield Notice("quote_left_out", f"So are {count - listed:,} more, which `left_out` counts.")
 
 
 def input_warnings(targets: Targets, forward: Forward) -> Iterator[Notice]:

@@ -1,17 +1,21 @@
 """A fit of Heston's model to quotes: descents from several starts, until the best is confirmed."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from engine.calibration import notices
+from engine.calibration.chain import Chain, ExpiryForward
 from engine.calibration.cumulant import Parameters
 from engine.calibration.descent import EXACT, Descent, Minimum, starts
 from engine.calibration.domain import NAMES, Domain
-from engine.calibration.quotes import Quote, Targets, targets_of
+from engine.calibration.quotes import Limits, Quote, Quotes
 from engine.calibration.surface import Smiles, Surface
+from engine.calibration.targets import Targets
+from engine.core.arrays import Floats
 from engine.core.errors import InvalidInput, OutOfTime
 from engine.core.results import Notice
 from engine.jobs.base import Submission
@@ -33,6 +37,11 @@ class FittedQuote:
     weight: float
     volatility: float | None
     fitted_volatility: float | None
+    option: str | None = None
+    bid: float | None = None
+    ask: float | None = None
+    bid_volatility: float | None = None
+    ask_volatility: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +55,9 @@ class Calibration:
     converged: bool
     warnings: tuple[Notice, ...]
     elapsed_seconds: float
+    inside_spread: float | None = None
+    left_out: Mapping[str, int] = field(default_factory=dict, hash=False)
+    forwards: tuple[ExpiryForward, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -73,33 +85,36 @@ class Calibrating:
         quotes: Sequence[Quote],
         *,
         s0: float,
-        r: Rate,
+        r: Rate | None,
         q: Rate,
         dividends: Sequence[Dividend],
         fixed: Mapping[str, float] | None,
         feller: bool,
         dividend_model: str | None = None,
+        imply_forwards: bool | None = None,
+        limits: Limits | None = None,
     ) -> None:
         self._quotes = tuple(quotes)
-        if not (self._quotes and all(isinstance(quote, Quote) for quote in self._quotes)):
-            raise InvalidInput("quotes", "must be one or more `Quote` objects")
+        columns = Quotes.of(self._quotes)
         still: dict[str, Any] = dict.fromkeys(NAMES, 0.0)
-        self._market = Heston(
-            s0=s0, r=r, q=q, dividends=dividends, dividend_model=dividend_model, **still
+        rate = 0.0 if r is None else r
+        given = Heston(
+            s0=s0, r=rate, q=q, dividends=dividends, dividend_model=dividend_model, **still
         )
         self._domain = Domain(fixed or {}, feller=feller)
-        every, self._reasons = targets_of(
-            self._quotes, self._market.forward, escrowed=dividend_model == "escrowed"
+        self._chain = chain = Chain(
+            columns,
+            given.forward,
+            limits=limits or Limits(),
+            imply_forwards=imply_forwards,
+            keep_r=r is not None,
+            escrowed=dividend_model == "escrowed",
         )
-        self._volatilities = every.volatilities
-        self._kept = np.setdiff1d(np.arange(len(self._quotes)), list(self._reasons))
+        self._market = replace(given, s0=chain.forward.s0, r=chain.forward.r, q=chain.forward.q)
+        self._kept = chain.kept
         if not len(self._kept):
-            raise InvalidInput(
-                "quotes.0",
-                f"is left out, as is every other: {self._reasons[0]}. Check s0 and r, and that "
-                "prices are in the unit of s0",
-            )
-        self._targets = every.take(self._kept)
+            raise _nothing_left(chain)
+        self._targets = Targets.of(chain)
         self._weighed = self._targets.weights.nonzero()[0]
         if not len(self._weighed):
             raise InvalidInput(
@@ -167,22 +182,30 @@ class Calibrating:
             model=replace(self._market, **best.parameters._asdict()),
             rmse=best.rmse,
             max_error=float(np.abs(errors).max()),
-            quotes=tuple(
-                FittedQuote(quote.maturity, quote.strike, quote.weight, *map(_positive, pair))
-                for quote, *pair in zip(
-                    self._quotes, self._volatilities.tolist(), fitted.tolist(), strict=True
-                )
-            ),
+            quotes=tuple(self._fitted_quotes(fitted)),
+            inside_spread=self._chain.inside_spread(fitted),
+            left_out=self._chain.left_out,
+            forwards=self._chain.expiries(),
             converged=not failures,
             warnings=(
                 *failures,
+                *self._chain.notices,
                 *notices.input_warnings(self._fitted, self._market.forward),
-                *notices.unit_in_doubt(self._quotes, self._reasons, best, self._domain),
+                *notices.unit_in_doubt(self._chain, best, self._domain),
                 *notices.about_fit(best, self._fitted, self._domain),
-                *notices.left_out(self._reasons),
+                *notices.left_out(self._chain),
             ),
             elapsed_seconds=elapsed_seconds,
         )
+
+    def _fitted_quotes(self, fitted: Floats) -> Iterator[FittedQuote]:
+        chain = self._chain
+        columns = chain.volatilities, fitted, chain.bid_volatilities, chain.ask_volatilities
+        for quote, weight, middle, model, bid, ask in zip(
+            self._quotes, chain.weights.tolist(), *map(_positive, columns), strict=True
+        ):
+            terms = quote.option, quote.bid, quote.ask
+            yield FittedQuote(quote.maturity, quote.strike, weight, middle, model, *terms, bid, ask)
 
     def _failures(self, best: Minimum) -> Iterator[Notice]:
         if not self._finished:
@@ -218,5 +241,17 @@ def _is_confirmed(best: Minimum, found: Sequence[Minimum], domain: Domain) -> bo
     return agreed and len(found) >= (4 if domain.on_bounds(best.parameters) else 2)
 
 
-def _positive(volatility: float) -> float | None:
-    return volatility if 0 < volatility < np.inf else None
+def _nothing_left(chain: Chain) -> InvalidInput:
+    advice = "Check s0 and r, and that prices are in the unit of s0"
+    if len(chain.faults) == len(chain.reasons):
+        return InvalidInput(
+            "quotes.0", f"is left out, as is every other: {chain.faults[0]}. {advice}"
+        )
+    counts = "; ".join(f"{reason}: {count:,}" for reason, count in chain.left_out.items())
+    return InvalidInput(
+        "quotes", f"are all left out ({counts}). {advice}, and the valuation date and any limits"
+    )
+
+
+def _positive(volatilities: Floats) -> list[float | None]:
+    return [each if 0 < each < math.inf else None for each in volatilities.tolist()]

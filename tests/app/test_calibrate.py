@@ -32,7 +32,7 @@ def test_the_model_reprices_its_fitted_volatilities(server):
     [
         ({"quotes": [QUOTE, QUOTE | {"volatility": 20.5}]}, "quotes.1.volatility", "0.205"),
         ({"quotes": [QUOTE | {"maturity": "2027-01-15"}]}, "quotes.0.maturity", "valuation_date"),
-        ({"quotes": [QUOTE] * 5001}, "quotes", "5,000"),
+        ({"quotes": [QUOTE] * 50_001}, "quotes", "50,000"),
         ({"quotes": [QUOTE | {"weight": 0}]}, "quotes", "weight above 0"),
         ({"quotes": [QUOTE | {"maturity": 0}]}, "quotes.0", "expires today"),
         ({"fixed": {"eta": 1}}, "fixed.eta", "sigma"),
