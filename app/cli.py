@@ -49,9 +49,21 @@ _PRICING = {
     "seed": ("N", "fixes the random numbers"),
 }
 _MARKET = {
-    "s0": ("S", "today's price; needed with a CSV file"),
-    "r": ("R", "interest rate, a continuously compounded decimal (default 0)"),
-    "q": ("Q", "dividend yield, a continuously compounded decimal (default 0)"),
+    "s0": ("S", "today's price; needed unless the file states it"),
+    "r": ("R", "interest rate, a continuously compounded decimal (default: implied, or 0)"),
+    "q": ("Q", "dividend yield, a continuously compounded decimal (default: implied, or 0)"),
+}
+_LIMITS = {
+    "min-maturity": ("T", "leave out what expires sooner: a date, a tenor such as 2w, or years"),
+    "max-maturity": ("T", "leave out what expires later"),
+    "min-strike": ("K", "leave out lower strikes"),
+    "max-strike": ("K", "leave out higher strikes"),
+}
+_OF_A_SHEET = {
+    "expiry": ("DATE", "of a file that names none; of one that names several, fit only this"),
+    "option": ("SIDE", "call or put, for a file that does not say"),
+    "moneyness": ("BASE", "spot (default) or forward: what a grid's 100%% is"),
+    "sheet": ("NAME", "of a workbook (default: Mid, or the first with quotes)"),
 }
 
 
@@ -105,16 +117,24 @@ def _parser() -> argparse.ArgumentParser:
     calibrate.add_argument(
         "file",
         metavar="QUOTES",
-        help="a CSV list or grid of quotes, or a JSON request; - for standard input",
+        help="a chain, list or grid in CSV or .xlsx, or a JSON request; - for standard input",
     )
     calibrate.add_argument(
         "--plot", metavar="OUT.png", help="draw market against model: .png, .svg or .pdf"
     )
-    fields = _add_fields(calibrate, _MARKET | _SHARED)
+    fields = _add_fields(calibrate, _MARKET | _SHARED | _LIMITS)
     fields.add_argument(
         "--fixed", action="append", metavar="LIST", help="hold these, as in kappa=2,rho=-0.7"
     )
     fields.add_argument("--feller", action="store_true", help="keep 2 kappa theta >= sigma^2")
+    fields.add_argument(
+        "--imply-forwards",
+        action=argparse.BooleanOptionalAction,
+        help="take forwards and discounts from put-call parity (default: for bids and asks)",
+    )
+    reading = calibrate.add_argument_group("reading the file", argument_default=argparse.SUPPRESS)
+    for flag, (metavar, text) in _OF_A_SHEET.items():
+        reading.add_argument(f"--{flag}", metavar=metavar, help=text)
 
     study = _command(commands, "study", "run a convergence study and draw it")
     study.add_argument("file", metavar="FILE", help="a JSON request, or - for standard input")

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
 
+from app.sheets.faults import Ambiguous
 from engine.hosting import checkpoint
 
 _LONGEST = 64
@@ -30,6 +31,7 @@ _CLOCK = re.compile(
     r"(?:t|,? )(?:00:00(?::00(?:\.0+)?)? ?(?:z|utc|[+-]\d\d:?\d\d)"
     r"|\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?)$"
 )
+_WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?[.,]? ")
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _NAME = r"(?P<month>[a-zä]{3,9})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
@@ -56,7 +58,7 @@ _UNITS = {
 def _plain(text: str) -> str:
     if len(text) > _LONGEST:
         return ""
-    return _CLOCK.sub("", " ".join(text.lower().split()).removeprefix("'"))
+    return _CLOCK.sub("", _WEEKDAY.sub("", " ".join(text.lower().split()).removeprefix("'")))
 
 
 def _date(year: str, month: str, day: str) -> date | None:
@@ -107,7 +109,7 @@ class Dates:
         cause = "no other date shows whether the day or the month is first"
         if self._orders:
             cause = "the file has dates in both orders"
-        raise ValueError(f"may be {days['day']} or {days['month']}, as {cause}; {_IN_ISO}")
+        raise Ambiguous(f"may be {days['day']} or {days['month']}, as {cause}; {_IN_ISO}")
 
 
 def time_unit(word: str) -> str | None:

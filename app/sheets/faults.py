@@ -6,6 +6,10 @@ from app.problems import Problem, printable
 from app.schemas.base import MAX_ERRORS
 
 
+class Ambiguous(ValueError):
+    """A cell with two readings. The doubt is about its whole file, and not just its row."""
+
+
 def shown(text: str) -> str:
     """A cell's text, for a message."""
     return f"'{printable(text, 40)}'"

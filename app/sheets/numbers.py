@@ -4,10 +4,12 @@ import math
 import re
 from collections.abc import Iterable
 
+from app.sheets.faults import Ambiguous
 from engine.hosting import checkpoint
 
 _LONGEST = 64
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥]\s*|\s*[$€£¥]$")
+_SIMPLE = re.compile(r"\d+\.(?:\d\d?|\d{4,})", re.ASCII)  # most prices, and never thousands
 _BLANKS = {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none"}
 
 
@@ -32,6 +34,8 @@ def readings(text: str, *, percent: bool = False) -> dict[str, float]:
     """The value under each decimal mark that gives it one."""
     if len(text) > _LONGEST:
         return {}
+    if not percent and _SIMPLE.fullmatch(text):
+        return {".": float(text)}
     plain = " ".join(text.split()).replace("−", "-").replace("’", "'").removeprefix("'")
     plain = _CURRENCY.sub(r"\1", plain)
     values = {}
@@ -77,4 +81,4 @@ class Numbers:
         cause = "the file has both decimal points and decimal commas"
         if not self._mixed:
             cause = "no other number shows the file's decimal mark"
-        raise ValueError(f"may be {low:g} or {high:g}, as {cause}; write {low:.4f} or {high:g}")
+        raise Ambiguous(f"may be {low:g} or {high:g}, as {cause}; write {low:.4f} or {high:g}")

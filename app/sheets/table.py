@@ -11,7 +11,7 @@ from app.problems import Problem
 from app.sheets.text import MAX_BYTES, decode
 from engine.hosting import checkpoint
 
-MAX_CELLS = 1_000_000
+MAX_CELLS = 2_000_000
 MAX_COLUMNS = 1000
 MAX_LINES = 200_000  # with the empty ones
 MAX_TITLE_ROWS = 50
@@ -93,7 +93,7 @@ def read_table(data: bytes, finders: Sequence[HeaderFinder], wanted: str, most_r
     for find in finders:
         for delimiter, sample in samples.items():
             if (index := find(sample)) is not None:
-                return _table(_rows(text, delimiter), index, delimiter, most_rows)
+                return table_of(_rows(text, delimiter), index, delimiter, most_rows)
     widest = max(samples, key=lambda each: sum(len(row.texts) for row in samples[each]))
     if len(samples[widest]) <= MAX_TITLE_ROWS:
         list(islice(_rows(text, widest), MAX_TITLE_ROWS))  # a broken row may hide the header
@@ -121,7 +121,7 @@ def _sample(text: str, delimiter: str) -> list[Row]:
     return rows
 
 
-def _table(rows: Iterator[Row], header_index: int, delimiter: str, most_rows: int) -> Table:
+def table_of(rows: Iterator[Row], header_index: int, delimiter: str, most_rows: int) -> Table:
     *title, header = islice(rows, header_index + 1)
     body, cells = [], 0
     for count, row in enumerate(rows, 1):
@@ -149,12 +149,20 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
             raise _broken(number, 'opens a quote (") that is never closed')
         if "".join(cells[MAX_COLUMNS:]).strip():
             raise _broken(number, f"has more than {MAX_COLUMNS:,} columns")
-        if "".join(cells).strip():
-            texts = [_unwrapped(cell.strip()) for cell in cells[:MAX_COLUMNS]]
-            while texts and not texts[-1]:
-                texts.pop()
-            if texts:
-                yield Row(number, tuple(texts))
+        if row := row_of(number, cells[:MAX_COLUMNS]):
+            yield row
+
+
+def row_of(number: int, cells: Sequence[str]) -> Row | None:
+    """None if it is empty."""
+    if not (joined := "".join(cells)).strip():
+        return None
+    texts = list(map(str.strip, cells))
+    if '="' in joined:
+        texts = list(map(_unwrapped, texts))
+    while texts and not texts[-1]:
+        texts.pop()
+    return Row(number, tuple(texts)) if texts else None
 
 
 def _unwrapped(text: str) -> str:

@@ -4,7 +4,7 @@ import codecs
 
 from app.problems import Problem
 
-MAX_BYTES = 8 * 2**20
+MAX_BYTES = 16 * 2**20
 
 _NOT_TEXT = {
     b"PK\x03\x04": "an .xlsx workbook or another zip archive",
@@ -20,10 +20,14 @@ _MARKS = {  # UTF-32's mark begins with UTF-16's, so it goes first
 }
 
 
+def check_size(data: bytes) -> None:
+    if len(data) > MAX_BYTES:
+        raise Problem(413, f"The file is larger than {MAX_BYTES:,} bytes (16 MiB).")
+
+
 def decode(data: bytes) -> str:
     """UTF-8, UTF-16, UTF-32 or Windows-1252, with every line ending as a line feed."""
-    if len(data) > MAX_BYTES:
-        raise Problem(413, f"The file is larger than {MAX_BYTES:,} bytes (8 MiB).")
+    check_size(data)
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
             raise Problem(400, f"The file is {kind}, not text; open it and save as CSV.")

@@ -197,7 +197,7 @@ function fit(prepare) {
     await prepare?.();
     fitted = await fitQuotes(signal);
     showCard("fitted", fitView(fitted));
-    return `${fitted.converged ? "Fitted" : "Not converged on"} ${fitted.quotes.length} quotes in ${fitted.elapsed_seconds.toFixed(2)} s`;
+    return `${fitted.converged ? "Fitted" : "Not converged on"} ${fitted.quotes.filter((quote) => quote.fitted_volatility !== null).length} quotes in ${fitted.elapsed_seconds.toFixed(2)} s`;
   });
 }
 

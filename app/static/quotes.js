@@ -7,27 +7,44 @@ import { CLOCK, HESTON, MARKET } from "./fields.js";
 import { figure, percent, rounded, tenor } from "./format.js";
 import { group, laidOut } from "./groups.js";
 import { assetsOf, pick } from "./trades.js";
+import { text, time } from "./values.js";
 import { flag } from "./widgets.js";
 
-const MOST_BYTES = 2 ** 20;
+const MOST_BYTES = 2 ** 24;
 const MOST_SMILES = 24;
+const MOST_OF_A_CHAIN = 12;
+const MOST_SHOWN = 2 ** 17; // bytes: a longer text makes its box slow
 const HELD = Object.fromEntries(Object.entries(HESTON).map(([key, field]) => [key, { ...field, placeholder: "fitted", folded: true }]));
 const FELLER = { feller: { label: "Keep 2κθ ≥ σ² (Feller)", make: flag, span: 2, folded: true } };
+const folded = (label, placeholder, codec) => ({ label, placeholder, folded: true, ...(codec && { codec }) });
+const LIMITS = {
+  min_maturity: folded("Shortest maturity", "any", time), max_maturity: folded("Longest maturity", "any", time),
+  min_strike: folded("Lowest strike", "any"), max_strike: folded("Highest strike", "any"),
+};
+const READING = {
+  expiry: folded("Expiry", "from the file", text), option: folded("Call or put", "from the file", text),
+  moneyness: folded("Moneyness of", "spot or forward", text), sheet: folded("Sheet", "first with quotes", text),
+};
 
-const [held, feller] = [group(HELD, "fit.fixed.", {}), group(FELLER, "fit.", {})];
+const held = group(HELD, "fit.fixed.", {});
+const [feller, limits, reading] = [FELLER, LIMITS, READING].map((fields) => group(fields, "fit.", {}));
+const typed = new Set(); // the market's fields that were edited here, which win over a file's
 let market;
 let copied; // the form's market when it was last copied here
 let file; // a dropped file's bytes, which stand until the text is edited
 
 function setMarket(given) {
   market = group({ ...MARKET, ...CLOCK }, "fit.", given);
-  fill("fit-market", laidOut([market, held, feller], "Cash dividends, day count, parameters to hold"));
+  fill("fit-market", laidOut([market, held, feller, limits, reading], "Cash dividends, parameters to hold, limits, the file's expiry"));
 }
 
 // What was typed here stands until the form's market changes.
 export function offerMarket(request) {
   const given = { ...pick(request, Object.keys(CLOCK)), ...pick({ ...assetsOf(request.model)[0], r: request.model.r }, Object.keys(MARKET)) };
-  if (JSON.stringify(given) !== copied) setMarket(given);
+  if (JSON.stringify(given) !== copied) {
+    setMarket(given);
+    typed.clear();
+  }
   copied = JSON.stringify(given);
 }
 
@@ -42,30 +59,54 @@ export function takeSample() {
 }
 
 export async function takeFile(chosen) {
-  if (chosen.size > MOST_BYTES) throw new Error(`${chosen.name} is larger than 1 MiB. The command line reads files of up to 8 MiB.`);
+  if (chosen.size > MOST_BYTES) throw new Error(`${chosen.name} is larger than 16 MiB.`);
   file = new Uint8Array(await chosen.arrayBuffer());
   const encoding = { 0xff: "utf-16le", 0xfe: "utf-16be" }[file[0]] ?? "utf-8";
-  byId("quotes").value = new TextDecoder(encoding).decode(file);
+  const isWorkbook = file[0] === 0x50 && file[1] === 0x4b && file[2] === 3;
+  const isShown = !isWorkbook && file.length <= MOST_SHOWN;
+  byId("quotes").value = isShown ? new TextDecoder(encoding).decode(file) : `${chosen.name} is loaded. Paste here to replace it.`;
 }
 
 byId("quotes").addEventListener("input", () => { file = undefined; });
+byId("fit-market").addEventListener("input", ({ target }) => typed.add(target.id.match(/fit\.(\w+)/)?.[1]));
+
+async function readSheet(keys, signal) {
+  const hints = { ...pick(market.read(), [...keys, "day_count"]), ...reading.read() };
+  const query = new URLSearchParams(Object.entries(hints).filter(([, value]) => value !== undefined && typeof value !== "object"));
+  return (await send(`quotes?${query}`, file ?? byId("quotes").value, "text/csv", signal)).json();
+}
+
+// What was typed wins over the file, and the file over what was copied from the form.
+async function sheetAndMarket(signal) {
+  const own = ["s0", "valuation_date", "r"].filter((key) => typed.has(key));
+  let sheet = await readSheet(own, signal).catch((error) => { if (error.status !== 422) throw error; });
+  const unstated = ["s0", "valuation_date"].filter((key) => !own.includes(key) && !sheet?.market[key] && market.read()[key]);
+  if (!sheet || unstated.length) sheet = await readSheet([...own, ...unstated], signal);
+  const isPaired = ["call", "put"].every((side) => sheet.quotes.some((quote) => quote.option === side && quote.bid > 0));
+  const stated = { ...(isPaired && { r: undefined, q: undefined }), ...sheet.market };
+  const taken = Object.keys(stated).filter((key) => !typed.has(key) || market.read()[key] === undefined);
+  if (taken.length) setMarket({ ...market.read(), ...pick(stated, taken) });
+  taken.forEach((key) => typed.delete(key));
+  return [sheet, market.read()];
+}
 
 export async function fitQuotes(signal) {
-  const [given, slips] = [market.read(), slipsIn(byId("fit-form"))];
-  const query = new URLSearchParams(Object.entries(pick(given, ["s0", "day_count"])).filter(([, value]) => value !== undefined));
-  const sheet = await (await send(`quotes?${query}`, file ?? byId("quotes").value, "text/csv", signal)).json();
+  const slips = slipsIn(byId("fit-form"));
+  const [sheet, given] = await sheetAndMarket(signal);
   if (!given.valuation_date && sheet.quotes.some((quote) => typeof quote.maturity === "string")) {
     throw new Refusal({ errors: [{ field: "valuation_date", message: "is required, as the maturities are dates: give the quotes' day" }] });
   }
   const located = (text) => text.replace(/\bquotes\.(\d+)(?:\.(\w+))?/g, (_, index, key) => sheet.places[index] + (key ? ` (${key})` : ""));
-  const fit = await post("calibrate", { ...given, ...feller.read(), fixed: held.read(), quotes: sheet.quotes }, signal).catch((error) => {
+  const fit = await post("calibrate", { ...given, ...feller.read(), ...limits.read(), fixed: held.read(), quotes: sheet.quotes, left_out: sheet.left_out }, signal).catch((error) => {
     error.errors &&= error.errors.map(({ field, message }) => ({ field: located(field), message: located(message) }));
     throw error;
   });
   const warnings = [...slips, ...fit.warnings.map(({ code, message }) => ({ code, message: located(message) }))];
   const parameters = Object.fromEntries(Object.keys(HESTON).map((key) => [key, rounded(fit.model[key], 6)]));
-  // The market as typed, and not as echoed, so that its dates stay dates.
-  return { ...fit, warnings, notes: sheet.notes, market: { ...given, ...parameters } };
+  // The market as typed, and not as echoed, so that its dates stay dates; but with the curves that parity implied.
+  const curves = Object.fromEntries(["r", "q"].filter((key) => fit.model[key]?.times && !given[key]?.times).map((key) => [key, fit.model[key]]));
+  const implied = fit.inside_spread !== null && fit.model.q?.times && { q: fit.model.q };
+  return { ...fit, warnings, notes: sheet.notes, market: { ...given, r: given.r ?? fit.model.r, ...curves, ...implied, ...parameters } };
 }
 
 function smile(quotes, spot) {
@@ -76,28 +117,50 @@ function smile(quotes, spot) {
   const marks = [
     quotes.some(({ strike }) => strike <= spot) && quotes.some(({ strike }) => strike >= spot) && { kind: "dates", xs: [spot], tone: "faint" },
     { kind: "line", points: points("fitted_volatility") },
-    { kind: "dots", points: points("fitted_volatility"), radius: 1.5 },
-    { kind: "dots", points: points("volatility"), tone: "hollow ink" },
+    ...(quotes.some((quote) => quote.ask !== null) ? [
+      { kind: "dots", points: points("bid_volatility"), radius: 1.5, tone: "good", name: "bid" },
+      { kind: "dots", points: points("ask_volatility"), radius: 1.5, tone: "bad", name: "ask" },
+    ] : [
+      { kind: "dots", points: points("fitted_volatility"), radius: 1.5 },
+      { kind: "dots", points: points("volatility"), tone: "hollow ink" },
+    ]),
   ];
   const y = { format: (value) => `${rounded(100 * value, 4)}%` };
   return element("div", {}, element("h3", {}, name), chart({ label: `The smile at ${name}`, marks, x: {}, y, height: 135 }));
 }
 
+// Evenly in √T, so that a chain's many short expiries do not crowd out the long ones.
+function chosen(smiles, most) {
+  if (smiles.length <= most) return smiles;
+  const root = (quotes) => Math.sqrt(quotes[0].years);
+  const rest = new Set(smiles);
+  for (let index = 0; index < most; index += 1) {
+    const target = root(smiles[0]) + (root(smiles.at(-1)) - root(smiles[0])) * index / (most - 1);
+    rest.delete([...rest].reduce((a, b) => (Math.abs(root(b) - target) < Math.abs(root(a) - target) ? b : a)));
+  }
+  return smiles.filter((quotes) => !rest.has(quotes));
+}
+
 export function fitView(fit) {
   const { v0, theta, kappa, sigma, rho, s0 } = fit.market;
-  const smiles = [...Map.groupBy(fit.quotes.toSorted((a, b) => a.years - b.years), (quote) => quote.years).values()];
-  const shown = smiles.filter((_, index) => index % Math.ceil(smiles.length / MOST_SMILES) === 0);
+  const isChain = fit.inside_spread !== null;
+  const drawn = fit.quotes.filter((quote) => !isChain || quote.fitted_volatility !== null);
+  const smiles = [...Map.groupBy(drawn.toSorted((a, b) => a.years - b.years), (quote) => quote.years).values()];
+  const shown = chosen(smiles, isChain ? MOST_OF_A_CHAIN : MOST_SMILES);
+  const leftOut = Object.entries(fit.left_out).map(([reason, count]) => `${count.toLocaleString("en")} ${reason}`);
   return [
     facts(
       ["Vol now, √v₀", percent(Math.sqrt(v0), 2)], ["Long-run vol, √θ", percent(Math.sqrt(theta), 2)], ["Reversion, κ", figure(kappa)],
       ["Vol of vol, σ", figure(sigma)], ["Spot-vol corr., ρ", figure(rho)],
       ["RMS error", `${(100 * fit.rmse).toFixed(2)} vol pts`], ["Largest error", `${(100 * fit.max_error).toFixed(2)} vol pts`],
+      ...(isChain ? [["Within bid and ask", percent(fit.inside_spread, 0)]] : []),
     ),
+    leftOut.length > 0 && note(`Left out: ${leftOut.join(", ")}.`),
     note("Pricing with it replaces the form's market. If the spot changes, the trade's strike, barriers and past prices move in proportion."),
-    warningsOf([...fit.warnings, ...fit.notes.map((message) => ({ code: "not used", message }))]),
+    warningsOf([...fit.warnings, ...fit.notes.map((message) => ({ code: "the file", message }))]),
     element("div", { class: "smiles" }, shown.map((quotes) => smile(quotes, s0))),
     note(
-      "Implied volatility by strike. Circles are the quotes, and the line joins the model's values at those strikes.",
+      `Implied volatility by strike. ${isChain ? "Dots are the bids and asks" : "Circles are the quotes"}, and the line joins the model's values at those strikes.`,
       shown.length < smiles.length && ` ${shown.length} of the ${smiles.length} maturities are drawn.`,
     ),
   ];

@@ -15,7 +15,7 @@ from app.schemas.job import JobRequest
 from app.schemas.responses import Body
 from app.terminal import inputs
 from app.terminal.figures import with_error
-from app.terminal.fit import fit_quality
+from app.terminal.fit import coverage, fit_quality
 from app.terminal.progress import progress_bar, say
 from engine import OutOfTime
 from engine.hosting import Pricing, run, stopping, warm_up_for
@@ -116,7 +116,8 @@ def _print(response: Body, as_json: bool) -> None:
     print(response.model_dump_json(indent=2, ensure_ascii=True))
     if isinstance(response, CalibrationResponse) and sys.stderr.isatty():
         # A fit is usually sent to a file, where nobody would read its warnings.
-        say(fit_quality(response), *(f"{w.code}: {w.message}" for w in response.warnings))
+        warnings = (f"{warning.code}: {warning.message}" for warning in response.warnings)
+        say(fit_quality(response), *coverage(response), *warnings)
 
 
 def _draw(response: Any, path: Path) -> None:

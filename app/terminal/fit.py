@@ -3,6 +3,7 @@
 from itertools import groupby
 from typing import NamedTuple
 
+from app.problems import printable
 from app.schemas.calibration import CalibrationResponse, FittedQuote
 
 PARAMETERS = ("v0", "kappa", "theta", "sigma", "rho")
@@ -35,3 +36,25 @@ def _maturity(quote: FittedQuote) -> str:
 
 def fit_quality(fit: CalibrationResponse) -> str:
     return f"rmse {100 * fit.rmse:.2f}, worst {100 * fit.max_error:.2f} volatility points"
+
+
+def coverage(fit: CalibrationResponse) -> list[str]:
+    """What was fitted and what was not, in a line each."""
+    counts = [len(smile.errors) for smile in smiles(fit)]
+    fitted = f"{sum(counts):,} quotes fitted, at {sum(map(bool, counts)):,} maturities"
+    if fit.inside_spread is not None:
+        fitted += f"; {fit.inside_spread:.0%} are priced within their bid and ask"
+    reasons = (f"{n:,} {printable(why)}" for why, n in fit.left_out.items())
+    return [fitted] + [f"left out: {', '.join(reasons)}"] * bool(fit.left_out)
+
+
+def chosen(every: list[Smile], most: int) -> list[Smile]:
+    """Of those that were fitted, spread evenly in √T, so that the many short ones do not crowd."""
+    fitted = [smile for smile in every if smile.errors] or every
+    if len(fitted) <= most:
+        return fitted
+    roots = {index: smile.quotes[0].years ** 0.5 for index, smile in enumerate(fitted)}
+    first, step = roots[0], (roots[len(fitted) - 1] - roots[0]) / (most - 1)
+    for target in (first + index * step for index in range(most)):
+        del roots[min((abs(root - target), index) for index, root in roots.items())[1]]
+    return [smile for index, smile in enumerate(fitted) if index not in roots]

@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from app import intake
+from app.limits import MAX_CHAIN_BODY
 from app.problems import Problem, printable
-from app.schemas.base import number
 from app.schemas.calibration import CalibrationResponse
 from app.schemas.responses import Body
 from app.schemas.spelling import name_meant, respelled
+from app.sheets.dates import in_years, tenor
 from app.sheets.text import MAX_BYTES, decode
+from app.sheets.workbook import is_workbook
 from engine.hosting import DAY_COUNTS
 
 if TYPE_CHECKING:
@@ -25,6 +27,8 @@ Fields = dict[str, Any]
 
 _CLOCK = ("valuation_date", "day_count")
 _OF_A_FIT = ("model", "converged", *_CLOCK)
+_OF_A_SHEET = ("expiry", "option", "moneyness", "sheet")  # flags that are no fields of a request
+_LARGEST_FIT = 2**26  # bytes
 _SHEETS = (".csv", ".tsv", ".xlsx", ".xls")
 _JSON_START = re.compile(r"\s*(\{|\[\s*[{\]])")
 
@@ -107,36 +111,49 @@ def for_pricing(file: str, data: bytes, model_file: str | None, flags: Fields) -
 def for_calibration(file: str, flags: Fields) -> Source:
     if "fixed" in flags:
         flags = flags | {"fixed": _parameters(",".join(flags["fixed"]))}
-    data = contents(file)
-    if file.lower().endswith(".json") or _is_json(data):
-        document = intake.read(data)
-        request = {"quotes": document} if isinstance(document, list) else document
-        return Source(_overridden(request, flags), frozenset(flags))
-
-    from app.sheets.quotes import read_quotes
-
-    spot = None
-    with suppress(ValueError):  # the schema says what is wrong with it
-        spot = max(number(flags.get("s0")), 0) or None
     day_count = name_meant(flags.get("day_count", ""), DAY_COUNTS) or "act_365f"
-    sheet = read_quotes(data, spot=spot, days_a_year=DAY_COUNTS[day_count])
-    dated = any(isinstance(quote["maturity"], str) for quote in sheet.quotes)
-    needed = {"s0": "is required with a CSV file: today's price"}
-    if dated:
+    for name in ("min_maturity", "max_maturity"):
+        if period := tenor(flags.get(name, "")):
+            flags = flags | {name: in_years(*period, DAY_COUNTS[day_count])}
+    data = contents(file)
+    if not (file.lower().endswith(".json") or _is_json(data)):
+        return _from_sheet(data, flags)
+    if misplaced := [name for name in _OF_A_SHEET if name in flags]:
+        raise Problem.invalid([(f"--{misplaced[0]}", "is for a CSV file or a workbook")])
+    document = intake.read(data, MAX_CHAIN_BODY)
+    request = {"quotes": document} if isinstance(document, list) else document
+    return Source(_overridden(request, flags), frozenset(flags))
+
+
+def _from_sheet(data: bytes, flags: Fields) -> Source:
+    from app.sheets.quotes import Hints
+
+    with Source(None, frozenset(Hints.model_fields)).locating():
+        hints = {name: flags[name] for name in Hints.model_fields if name in flags}
+        sheet = intake.validate(hints, Hints).read(data)
+    fields = sheet.market | {name: flags[name] for name in flags if name not in _OF_A_SHEET}
+    needed = {"s0": "is required, as the file does not state it: today's price"}
+    if any(isinstance(quote["maturity"], str) for quote in sheet.quotes):
         needed["valuation_date"] = "is required, as the maturities are dates: the quotes' day"
-    if faults := [(f"--{k.replace('_', '-')}", why) for k, why in needed.items() if k not in flags]:
+    if faults := [
+        (f"--{k.replace('_', '-')}", why) for k, why in needed.items() if k not in fields
+    ]:
         raise Problem.invalid(faults)
-    return Source({"quotes": sheet.quotes} | flags, frozenset(flags), sheet.notes, sheet)
+    notes = sheet.notes + ["--q replaces the file's forwards"] * (
+        "q" in flags.keys() & sheet.market
+    )
+    request = {"quotes": sheet.quotes, "left_out": dict(sheet.left_out)} | fields
+    return Source(request, frozenset(flags), notes, sheet)
 
 
-def contents(file: str) -> bytes:
+def contents(file: str, most_bytes: int = MAX_BYTES) -> bytes:
     """One byte over the limit at most, for the reader to refuse."""
     with sys.stdin.buffer if file == "-" else Path(file).open("rb") as stream:
-        return stream.read(MAX_BYTES + 1)
+        return stream.read(most_bytes + 1)
 
 
 def _is_json(data: bytes) -> bool:
-    return "".join(decode(data)[:1000].split()).startswith(("{", "[{"))
+    return not is_workbook(data) and "".join(decode(data)[:1000].split()).startswith(("{", "[{"))
 
 
 def _value(request: Fields, name: str) -> object:
@@ -150,7 +167,7 @@ def _overridden(document: Any, fields: Fields) -> Any:
 
 
 def _model_file(file: str) -> Fields:
-    data = contents(file)
+    data = contents(file, _LARGEST_FIT)
     if len(data) > intake.MAX_BODY:  # a fit of many quotes lists them all
         with suppress(ValueError, LookupError, TypeError, RecursionError):
             whole = json.loads(data)

@@ -9,20 +9,26 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from app.schemas.calibration import CalibrationResponse
-from app.terminal.fit import PARAMETERS, Smile, fit_quality, smiles
+from app.terminal.fit import PARAMETERS, Smile, chosen, fit_quality, smiles
 
 _MOST_PANELS = 64
+_MOST_OF_A_CHAIN = 12  # whose spreads need room to show
 _LEAST_SPAN = 2.0  # volatility points, so that a flat smile looks flat
-_MARKET, _MODEL, _UNUSED = "#1f4e79", "#d95f02", "#8c8c8c"
+_MARKET, _ASK, _MODEL, _UNUSED = "#1f4e79", "#1b9e77", "#d95f02", "#8c8c8c"
 
 
 def draw_smiles(fit: CalibrationResponse, path: Path) -> None:
     every = smiles(fit)
-    count = min(len(every), _MOST_PANELS)
-    shown = [every[round(i * (len(every) - 1) / max(count - 1, 1))] for i in range(count)]
+    if fit.inside_spread is None:
+        count = min(len(every), _MOST_PANELS)
+        shown = [every[round(i * (len(every) - 1) / max(count - 1, 1))] for i in range(count)]
+    else:
+        shown = chosen(every, _MOST_OF_A_CHAIN)
+        count = len(shown)
     columns = count if count < 4 else math.ceil(math.sqrt(count))
     rows = math.ceil(count / columns)
-    width, height = max(8, 2.6 * columns + 1), max(5, 2.1 * rows + 1.7)
+    zoom = 1 if fit.inside_spread is None else 1.3
+    width, height = max(8, 2.6 * zoom * columns + 1), max(5, 2.1 * zoom * rows + 1.7)
     figure = Figure(figsize=(width, height))
     # Margins in inches: an automatic layout takes seconds over many panels.
     figure.subplots_adjust(0.85 / width, 0.75 / height, 1 - 0.25 / width, 1 - 1.3 / height)
@@ -53,11 +59,17 @@ def draw_smiles(fit: CalibrationResponse, path: Path) -> None:
 
 
 def _draw_smile(axes: Axes, smile: Smile) -> None:
-    market, unused, model = [], [], []
+    market, bids, asks, unused, model = [], [], [], [], []
     for quote in smile.quotes:
+        if quote.ask is not None and quote.fitted_volatility is None:
+            continue  # half of a chain is in the money, and would hide the smile
         if quote.fitted_volatility is not None:
             model.append((quote.strike, 100 * quote.fitted_volatility))
-        if quote.volatility is not None:
+        if quote.bid_volatility is not None:
+            bids.append((quote.strike, 100 * quote.bid_volatility))
+        if quote.ask_volatility is not None:
+            asks.append((quote.strike, 100 * quote.ask_volatility))
+        elif quote.volatility is not None:
             point = quote.strike, 100 * quote.volatility
             if quote.weight and quote.fitted_volatility is not None:
                 market.append(point)
@@ -65,6 +77,8 @@ def _draw_smile(axes: Axes, smile: Smile) -> None:
                 unused.append(point)
     for label, points, style, colour in (
         ("market", market, "o", _MARKET),
+        ("bid", bids, "^", _MARKET),
+        ("ask", asks, "v", _ASK),
         ("model", model, "-" if len({strike for strike, _ in model}) > 1 else "_", _MODEL),
         ("not fitted", unused, "x", _UNUSED),
     ):

@@ -24,8 +24,9 @@ from app.schemas.responses import (
     Totals,
 )
 from app.terminal.figures import with_error
-from app.terminal.fit import PARAMETERS, fit_quality, smiles
+from app.terminal.fit import PARAMETERS, chosen, coverage, fit_quality, smiles
 
+_MOST_MATURITIES = 10
 _NO_RATES = "the levels support no rate"
 
 
@@ -182,16 +183,24 @@ def _calibration(response: CalibrationResponse) -> Iterator[RenderableType]:
         root = f"  ({value**0.5:.1%} volatility)" if name in ("v0", "theta") else ""
         yield Text(f"{name:6}{value:10.5g}{root}")
 
+    every = smiles(response)
+    shown = chosen(every, _MOST_MATURITIES)
+    forwards = {each.years: f"{each.forward:.6g}" for each in response.forwards}
+
     def rows() -> Iterator[list[object]]:
-        for smile in smiles(response):
-            row: list[object] = [smile.maturity, len(smile.errors), None, None, None]
+        for smile in shown:
+            forward = forwards.get(smile.quotes[0].years)
+            row: list[object] = [smile.maturity, forward, len(smile.errors), None, None, None]
             if errors := smile.errors:
                 strike, worst = max(errors, key=lambda pair: abs(pair[1]))
                 rmse = (sum(error**2 for _, error in errors) / len(errors)) ** 0.5
-                row[2:] = f"{100 * rmse:.2f}", f"{100 * worst:+.2f}", f"{strike:.10g}"
+                row[3:] = f"{100 * rmse:.2f}", f"{100 * worst:+.2f}", f"{strike:.10g}"
             yield row
 
-    yield _table(["maturity", "quotes", "rmse", "worst", "at strike"], rows())
+    yield _table(["maturity", "forward", "quotes", "rmse", "worst", "at strike"], rows())
+    if len(shown) < len(every):
+        yield Text(f"That is {len(shown)} of {len(every):,} maturities; --json has them all")
+    yield from map(Text, coverage(response))
     yield Text(f"Errors are model less market. Fitted in {response.elapsed_seconds:.2f} s")
     yield from _warnings(response.warnings)
 

@@ -81,7 +81,7 @@ def test_any_bytes_give_a_table_or_a_problem(data, start):
         (b"id,note\n" + b"1,a\n" * 101, "row 102: is over the limit of 100 rows"),
         (b"id,note\n" + b"1," * (MAX_COLUMNS + 1), "row 2: has more than 1,000 columns"),
         (b"id,note" + b"\n" * MAX_LINES + b"1", "more than 200,000 lines"),
-        (b"a" * (MAX_BYTES + 1), "8 MiB"),
+        (b"a" * (MAX_BYTES + 1), "16 MiB"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

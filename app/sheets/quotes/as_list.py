@@ -39,6 +39,10 @@ def is_header(row: Row) -> bool:
     return len(_fields(row)) > 1
 
 
+def has_price(header: Row) -> bool:
+    return "price" in _fields(header)
+
+
 def lay_out(table: Table) -> Layout:
     columns = _columns(table.header)
     notes: list[str] = []

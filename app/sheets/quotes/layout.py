@@ -4,12 +4,11 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from app.limits import MAX_QUOTES
 from app.problems import Problem
 from app.sheets.faults import Faults, listed
 from app.sheets.headings import Heading, read_heading
 from app.sheets.table import Cell, Row, Table
-
-MAX_QUOTES = 5000
 
 _FIELDS = ("maturity", "strike", "volatility", "option", "price", "weight")
 _SYNONYMS = {
@@ -44,12 +43,16 @@ def heading(text: str) -> Heading:
     return read_heading(text, _FIELDS, _SYNONYMS)
 
 
+def is_remark(row: Row) -> bool:
+    first, *others = filter(None, row.texts)
+    return bool(_COMMENT.match(first)) or (not others and first[0].isalpha())
+
+
 def data_rows(table: Table, notes: list[str]) -> Iterator[Row]:
     """All but the remarks, such as a source below the table."""
     remarks, faults = [], Faults()
     for row in table.rows:
-        first, *others = filter(None, row.texts)
-        if _COMMENT.match(first) or (not others and first[0].isalpha()):
+        if is_remark(row):
             remarks.append(row)
         elif message := table.overflow(row):
             faults.add(row.place, message)
@@ -62,5 +65,9 @@ def data_rows(table: Table, notes: list[str]) -> Iterator[Row]:
 
 def append(entries: list[Entry], entry: Entry) -> None:
     if len(entries) == MAX_QUOTES:
-        raise Problem.invalid([(entry.place, f"is over the limit of {MAX_QUOTES:,} quotes")])
+        raise too_many(entry.place)
     entries.append(entry)
+
+
+def too_many(place: str) -> Problem:
+    return Problem.invalid([(place, f"is over the limit of {MAX_QUOTES:,} quotes")])

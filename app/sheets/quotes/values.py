@@ -1,59 +1,81 @@
 """Reads the quotes' cells, and refuses those whose unit is in doubt."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Sequence
 from functools import cache
+from itertools import islice
+from statistics import median
 from typing import Any
 
 from app.problems import Problem
+from app.schemas.base import MAX_ERRORS
 from app.schemas.spelling import name_meant
 from app.schemas.times import MAX_YEARS
 from app.sheets.dates import Dates, in_years, is_date, tenor
-from app.sheets.faults import Faults, shown
+from app.sheets.faults import Ambiguous, shown
 from app.sheets.numbers import Numbers, readings
 from app.sheets.quotes.layout import Layout
+from app.sheets.quotes.sheet import Given, QuoteSheet
 from app.sheets.table import Cell
+from engine.hosting import checkpoint
 
-_MOST_VOLATILITY = 5
+MOST_VOLATILITY = 5
+_MOST_UNREADABLE = 0.05  # of the quotes; more is the file's fault, and not a row's
 _MOST_WHOLE_YEARS = 50
 _FAR = 10  # times the spot, or a part of it
 _SERIALS = (20_000, 80_000)  # a spreadsheet's day numbers, from 1954 to 2119
 
 
-def read_values(
-    layout: Layout, delimiter: str, spot: float | None, days_a_year: float
-) -> list[dict[str, Any]]:
-    reader, faults = _Reader(layout, delimiter, days_a_year), Faults()
+def read_values(layout: Layout, delimiter: str, given: Given) -> QuoteSheet:
+    texts = {cell.text for entry in layout.entries for cell in entry.cells.values()}
+    dates = Dates(entry.cells["maturity"].text for entry in layout.entries)
+    reader = CellReader(Numbers(texts, delimiter), dates, layout.units, given.days_a_year)
     read = cache(reader.read)  # strikes and maturities repeat
-    quotes = []
+    quotes, entries, faults, in_doubt = [], [], {}, False
     for entry in layout.entries:
+        checkpoint()
         quote = {}
         for field, cell in entry.cells.items():
             try:
                 quote[field] = read(field, cell.text)
             except ValueError as error:
                 value = f"{shown(cell.text)} " * bool(cell.text)
-                faults.add(f"{cell.place} ({field})", f"{value}{error}")
-        quotes.append(quote)
-    faults.raise_any()
+                faults[f"{cell.place} ({field})"] = f"{value}{error}"
+                in_doubt |= isinstance(error, Ambiguous)
+        if len(quote) == len(entry.cells):
+            quotes.append(quote)
+            entries.append(entry)
+    unreadable = len(layout.entries) - len(entries)
+    if in_doubt or unreadable > _MOST_UNREADABLE * len(layout.entries):
+        raise Problem.invalid(islice(faults.items(), MAX_ERRORS))
+    notes = layout.notes + [
+        f"{unreadable:,} unreadable, the first at {place}: {message}"
+        for place, message in islice(faults.items(), 1)
+    ]
 
     def column(field: str) -> list[tuple[Cell, Any]]:
-        pairs = zip(layout.entries, quotes, strict=True)
+        pairs = zip(entries, quotes, strict=True)
         return [(entry.cells[field], quote[field]) for entry, quote in pairs if field in quote]
 
     _check_volatilities(column("volatility"), layout.units.get("volatility") == "%")
     if not layout.units.get("maturity"):
-        _check_years(column("maturity"))
-    if spot:
-        _check_strikes(column("strike"), spot)
-    return quotes
+        check_years(column("maturity"))
+    if given.spot:
+        check_strikes(column("strike"), given.spot)
+    return QuoteSheet(quotes, notes, entries, +Counter(unreadable=unreadable))
 
 
-class _Reader:
-    def __init__(self, layout: Layout, delimiter: str, days_a_year: float) -> None:
-        texts = {cell.text for entry in layout.entries for cell in entry.cells.values()}
-        self._numbers = Numbers(texts, delimiter)
-        self._dates = Dates(entry.cells["maturity"].text for entry in layout.entries)
-        self._units, self._days_a_year = layout.units, days_a_year
+def seem_percent(volatilities: Sequence[float]) -> bool:
+    given = [value for value in volatilities if value > 0]
+    return bool(given) and median(given) > MOST_VOLATILITY
+
+
+class CellReader:
+    def __init__(
+        self, numbers: Numbers, dates: Dates, units: dict[str, str | None], days_a_year: float
+    ) -> None:
+        self._numbers, self._dates = numbers, dates
+        self._units, self._days_a_year = units, days_a_year
 
     def read(self, field: str, text: str) -> float | str:
         if not text:
@@ -62,13 +84,11 @@ class _Reader:
         if field in ("maturity", "strike", "price") and (in_percent or "%" in text):
             unit = "years, or as a date" if field == "maturity" else "the unit of s0"
             raise ValueError(f"is in percent; give it in {unit}")
-        special: dict[str, Callable[[str], float | str]] = {
-            "maturity": self._maturity,
-            "option": _option,
-        }
-        if field in special:
-            return special[field](text)
-        if is_date(text) and not readings(text):
+        if field == "maturity":
+            return self._maturity(text)
+        if field == "option":
+            return _option(text)
+        if not readings(text) and is_date(text):
             raise ValueError("is a date; did a spreadsheet change the number?")
         return self._numbers.read(text, percent=in_percent)
 
@@ -101,7 +121,7 @@ def _check_volatilities(column: list[tuple[Cell, float]], in_percent: bool) -> N
             mend = "if the volatilities are decimals, take % out of the header"
             raise _doubt(bare[0][0], "volatility", f"would be under 1%, like the rest; {mend}")
         return
-    most = _MOST_VOLATILITY if len(bare) == len(column) else 1  # beside 5.2%, 4.8 is no decimal
+    most = MOST_VOLATILITY if len(bare) == len(column) else 1  # beside 5.2%, 4.8 is no decimal
     for cell, value in bare:
         if value > most:
             message = (
@@ -111,16 +131,16 @@ def _check_volatilities(column: list[tuple[Cell, float]], in_percent: bool) -> N
             raise _doubt(cell, "volatility", message)
 
 
-def _check_years(column: list[tuple[Cell, float | str]]) -> None:
+def check_years(column: list[tuple[Cell, float | str]], most: int = _MOST_WHOLE_YEARS) -> None:
     bare = [(c, value) for c, value in column if isinstance(value, float) and not tenor(c.text)]
     if all(value.is_integer() for _, value in bare):
         for cell, value in bare:
-            if value > _MOST_WHOLE_YEARS:
+            if value > most:
                 mend = f"write {value:g}d, {value:g}m or {value:g}y"
                 raise _doubt(cell, "maturity", f"would be in years, which is unlikely; {mend}")
 
 
-def _check_strikes(column: list[tuple[Cell, float]], spot: float) -> None:
+def check_strikes(column: list[tuple[Cell, float]], spot: float) -> None:
     if not any(spot / _FAR < strike < spot * _FAR for _, strike in column):
         message = (
             f"is far from s0, {spot:g}, like every other strike; give strikes in the unit of s0, "
