@@ -54,6 +54,8 @@ class _Named:
 
 
 def number(value: object) -> float:
+    if type(value) is float and math.isfinite(value):
+        return value  # a chain has 100,000 of these
     if isinstance(value, bool):
         raise ValueError("must be a number, not true or false")
     if isinstance(value, str):
@@ -156,7 +158,7 @@ class Schema(BaseModel):
         if not isinstance(data, dict):
             return data
         checkpoint()
-        fields, known, unknown = cls.model_fields, {}, []
+        fields, known, unknown = cls.__pydantic_fields__, {}, []  # `model_fields` is slow to get
         for spelling, value in data.items():
             key = spelling if spelling in fields else respelled(spelling, fields)
             if key is None:

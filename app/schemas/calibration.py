@@ -57,7 +57,8 @@ class Quote(Schema):
         1.0,
         ge=0,
         le=1e15,
-        description="Multiplies its squared error, and the weight from any spread. With 0 it is only valued.",
+        description="Multiplies its squared error, and any weight from its spread. With 0 it is "
+        "only valued.",
     )
 
     def build(self, clock: Clock) -> engine.Quote:

@@ -4,6 +4,7 @@ import dataclasses
 from bisect import bisect_left
 from collections.abc import Sequence
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
@@ -21,9 +22,16 @@ _MOST_SCHEDULED = 500_000  # dates from all of a request's schedules, which its 
 _AS_YEARS = "a year fraction from today, such as 0.5"
 
 
+@lru_cache(maxsize=1024)  # a chain repeats each expiry hundreds of times
+def _day(text: str) -> date | None:
+    return iso_day(text) if DATE_LIKE.match(text) else None
+
+
 def _time(value: object) -> float | date:
-    if isinstance(value, date) or (isinstance(value, str) and DATE_LIKE.match(value.strip()[:40])):
+    if isinstance(value, date):
         return iso_day(value)
+    if isinstance(value, str) and (day := _day(value.strip()[:40])):
+        return day
     if (years := number(value)) > MAX_YEARS:
         raise ValueError(
             f"must be at most {MAX_YEARS} years; give {_AS_YEARS}, and not days, or {IN_ISO}"

@@ -53,16 +53,20 @@ def implied_market(quotes: Quotes, given: Forward, *, keep_r: bool) -> Market | 
         message = "The expiries are too short, or too thinly quoted, to imply a rate, so r is 0."
         notices.append(Notice("not_implied", f"{message} Give r before pricing far beyond them."))
         r = given.r
-    years, forwards = np.array([_forward(pairs, r) for pairs in expiries]).T
+    years, forwards = np.array([_forward(pairs, own, r) for pairs, own in slopes]).T
     if not (real := forwards > 0).any():
         return None
     market = _carrying(replace(given, r=r), years[real], forwards[real])
     return market and market._replace(notices=(*market.notices, *notices))
 
 
-def _forward(pairs: Pairs, r: Rate) -> tuple[float, float]:
+def _forward(pairs: Pairs, own: Discount | None, r: Rate) -> tuple[float, float]:
+    """Where a call is worth its put. A rate that the quotes contradict must not move that."""
     checkpoint()
-    return pairs.years, pairs.forward(math.exp(-accrued(r, pairs.years)))
+    discount = math.exp(-accrued(r, pairs.years))
+    if own and abs(own.factor - discount) > 3 * own.error:
+        discount = own.factor
+    return pairs.years, pairs.forward(discount)
 
 
 def _expiries(quotes: Quotes) -> list[tuple[Pairs, Discount | None]]:

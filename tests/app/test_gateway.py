@@ -53,6 +53,15 @@ def test_the_limit_on_size(client):
     assert client.post("/price", content=b" " * (2**20 + 1)).json()["status"] == 413
 
 
+def test_only_quotes_may_be_larger(client):
+    request = b'{"s0": 1, "quotes": [{"maturity": 1, "strike": 1, "volatility": 0.2}]}'
+    sent = {"content": request.ljust(2**24), "headers": {"Content-Type": "application/json"}}
+    assert client.post("/calibrate", **sent).status_code == 200
+    assert client.post("/calibrate", content=b" " * (2**24 + 1)).json()["status"] == 413
+    for route in ("/calibrate", "/quotes"):
+        assert client.post(route, content=b" ", headers={"X-API-Key": "no"}).status_code == 401
+
+
 def statuses(url, heads):
     """Of requests that are sent all at once."""
     with ExitStack() as stack:
