@@ -27,6 +27,8 @@ _STALE = 0.003  # how far the spot may be out, beyond the doubt in the yield to 
 _UNKNOWN_YIELD, _UNEVEN_YIELD = 0.04, 0.015  # that doubt, without and with a later yield to go by
 _STEEP, _STEEPEST = 0.45, 0.95  # yields: short of what a price warns of, and of what it refuses
 
+_Slope = tuple[Pairs, Discount | None]
+
 
 class Market(NamedTuple):
     forward: Forward
@@ -38,17 +40,16 @@ def implied_market(quotes: Quotes, given: Forward, *, keep_r: bool) -> Market | 
     slopes = _expiries(quotes)
     if not slopes:
         return None
-    expiries, discounts = zip(*slopes, strict=True)
     notices = []
     if low_strikes := _without_early_exercise(slopes):
-        discounts = low_strikes
+        slopes = low_strikes
         message = (
             "Puts in the money are dearer than parity allows, as American ones are. The quotes "
-            "are taken as European, and the forwards from near the money."
+            "are taken as European, and the forwards from strikes below the money."
         )
         advice = "" if keep_r else " Give r: the rate that they imply is too low."
         notices.append(Notice("early_exercise", message + advice))
-    r = given.r if keep_r else _rates(expiries, discounts)
+    r = given.r if keep_r else _rates(slopes)
     if r is None:
         message = "The expiries are too short, or too thinly quoted, to imply a rate, so r is 0."
         notices.append(Notice("not_implied", f"{message} Give r before pricing far beyond them."))
@@ -69,7 +70,7 @@ def _forward(pairs: Pairs, own: Discount | None, r: Rate) -> tuple[float, float]
     return pairs.years, pairs.forward(discount)
 
 
-def _expiries(quotes: Quotes) -> list[tuple[Pairs, Discount | None]]:
+def _expiries(quotes: Quotes) -> list[_Slope]:
     every = sorted(pairs_of(quotes), key=lambda pairs: -len(pairs.strikes))[:_MOST_EXPIRIES]
     found = []
     for pairs in [pairs for pairs in every if len(pairs.strikes) >= _SOLID] or every:
@@ -81,28 +82,27 @@ def _expiries(quotes: Quotes) -> list[tuple[Pairs, Discount | None]]:
     return sorted(found, key=lambda each: each[0].years)
 
 
-def _without_early_exercise(
-    slopes: Sequence[tuple[Pairs, Discount | None]],
-) -> tuple[Discount | None, ...] | None:
-    """The discounts from low strikes alone, if high strikes' puts show a premium for exercise."""
+def _without_early_exercise(slopes: Sequence[_Slope]) -> list[_Slope] | None:
+    """The low strikes alone, if high strikes' puts show a premium for exercise."""
     lows, bends = [], []
     for pairs, discount in slopes:
         checkpoint()
-        low = high = None
+        below, low, high = pairs, None, None
         if discount and pairs.years > _SHORT:
-            low, high = (side.discount() for side in pairs.sides(pairs.forward(discount.factor)))
+            below, above = pairs.sides(pairs.forward(discount.factor))
+            low, high = below.discount(), above.discount()
         if low and high:
             bend = high.factor - low.factor
             bends.append(bend > max(_BENT * pairs.years, 2 * math.hypot(low.error, high.error)))
-        lows.append(low)
-    return tuple(lows) if 2 * sum(bends) > len(bends) else None
+        lows.append((below if low else pairs, low))
+    return lows if 2 * sum(bends) > len(bends) else None
 
 
-def _rates(expiries: Sequence[Pairs], discounts: Sequence[Discount | None]) -> Curve | None:
+def _rates(slopes: Sequence[_Slope]) -> Curve | None:
     """Zero rates as a random walk in maturity, so that a vague one leans on its neighbours."""
     usable = [
         (pairs.years, rate, error)
-        for pairs, discount in zip(expiries, discounts, strict=True)
+        for pairs, discount in slopes
         if discount and discount.factor > 0
         if (error := math.hypot(discount.error, _SETTLEMENT) / pairs.years) < _USABLE
         if abs(rate := -math.log(discount.factor) / pairs.years) < _STEEP
