@@ -9,7 +9,8 @@ from engine.hosting import checkpoint
 
 _LONGEST = 64
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥]\s*|\s*[$€£¥]$")
-_SIMPLE = re.compile(r"\d+\.(?:\d\d?|\d{4,})", re.ASCII)  # most prices, and never thousands
+_SIMPLE = re.compile(r"\d{1,20}\.(?:\d\d?|\d{4,20})", re.ASCII)  # most prices, and never thousands
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as Asian keyboards type
 _BLANKS = {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none"}
 
 
@@ -36,7 +37,12 @@ def readings(text: str, *, percent: bool = False) -> dict[str, float]:
         return {}
     if not percent and _SIMPLE.fullmatch(text):
         return {".": float(text)}
-    plain = " ".join(text.split()).replace("−", "-").replace("’", "'").removeprefix("'")
+    plain = (
+        " ".join(text.translate(_FULL_WIDTH).split())
+        .replace("−", "-")
+        .replace("’", "'")
+        .removeprefix("'")
+    )
     plain = _CURRENCY.sub(r"\1", plain)
     values = {}
     for mark, pattern in _PATTERNS.items():
@@ -66,6 +72,8 @@ class Numbers:
 
     def read(self, text: str, *, percent: bool = False) -> float:
         """With `percent`, 20.5 is 20.5%. Raises `ValueError`, whose text follows the cell's."""
+        if not percent and _SIMPLE.fullmatch(text):
+            return float(text)
         values = readings(text, percent=percent)
         if not values:
             raise ValueError("is not a number")

@@ -17,6 +17,7 @@ from app import intake
 from app.examples import PRICE
 from app.operations import translated_errors
 from app.schemas.requests import PriceRequest
+from tests.app import chains
 from tests.conftest import program
 from tests.server import API_KEY, PATIENCE, wait_for
 
@@ -393,6 +394,23 @@ def test_sample_dropped_and_faulty_quotes(browser, server):
         page.set_input_files("#file", {"name": "q.csv", "mimeType": "text/csv", "buffer": text})
         expect(page.locator("#fit-problem")).to_contain_text(re.compile("row 3.*<img"))
         expect(page.locator("#fitted")).to_be_hidden()
+
+
+def test_a_chain_and_a_workbook_bring_their_own_market(browser, server):
+    with visit(browser, server.url, allowed=[422]) as page:
+        choose(page, "market-european")
+        page.get_by_role("tab", name="Fit to quotes").click()
+        for name, data, said in (
+            ("grid.xlsx", chains.workbook(), "sheet used"),
+            ("chain.csv", chains.cboe().encode(), "Within bid and ask"),
+        ):
+            page.set_input_files("#file", {"name": name, "mimeType": "text/csv", "buffer": data})
+            expect(page.locator("#fitted")).to_contain_text(said)
+            expect(page.locator(".smiles svg")).to_have_count(len(chains.EXPIRIES))
+        press(page, "Price with this model")
+        assert shown_price(page) > 0
+        model = shown_request(page)["model"]
+        assert model["s0"] == chains.SPOT and model["r"]["times"] and model["q"]["times"]
 
 
 def test_the_ladder_moves_the_spot_and_holds_the_notes_initial(browser, server):

@@ -135,7 +135,7 @@ def test_other_layouts(text):
         (f"{LIST}30,100,0.2\n90,100,0.2", "write 90d, 90m or 90y"),
         (f"{LIST}1,90%,0.2", "is in percent; give it in the unit of s0"),
         (f"{LIST}1,0.9,0.2\n1,1.1,0.2", "not as moneyness"),
-        ("T,K,bid,ask\n1,100,1,2", "row 1: has no column for volatility or price"),
+        ("T,K,bid,ask\n1,100,1,2", "row 1: has no column for option"),
         ("T,K,price\n1,100,2", "no column for option"),
         ("T,K,type,price\n1,100,buy,2", "must be call or put"),
         ("T,K,vol,IV\n1,100,2,0.2", "'vol' and 'IV' both mean volatility"),
@@ -148,7 +148,7 @@ def test_other_layouts(text):
         ("K,1m,,2m\n90,0.3,0.3,0.2", "row 2, column C: '0.3' has no maturity above it"),
         ("K,1m,Mar-27\n90,0.3,0.2", "row 1, column C (maturity): 'Mar-27' is not a date"),
         ("K,1m,2m\n90,0.3,0.2\nATM,0.3,0.2", "row 3, column A (strike): 'ATM' is not a number"),
-        (LIST + "1,100,0.2\n" * 5001, "row 5002: is over the limit of 5,000 quotes"),
+        (LIST + "1,100,0.2\n" * 50_001, "row 50002: is over the limit of 50,000 quotes"),
     ],
     ids=lambda value: value[:30],
 )

@@ -4,7 +4,8 @@ import re
 
 import pytest
 
-from app.intake import MAX_BODY
+from app.limits import MAX_CHAIN_BODY
+from tests.app import chains
 from tests.app.test_input import problem
 
 GRID = "Strike;3m;1y\r\n90;23,1%;22,0%\r\n100;19,0%;19,5%\r\n110;15,5%;17,2%\r\n"
@@ -23,6 +24,16 @@ def test_what_it_reads_can_be_calibrated(server, encoding):
     assert server.price({"s0": 100, "quotes": sheet["quotes"]}, "/calibrate")["rmse"] < 0.01
 
 
+def test_a_chain_comes_with_its_market_and_what_was_dropped(server):
+    sheet = read(server, chains.cboe()).json()
+    assert sheet["market"] == {"s0": chains.SPOT, "valuation_date": str(chains.TODAY)}
+    request = sheet["market"] | {"quotes": sheet["quotes"], "left_out": sheet["left_out"]}
+    assert server.price(request, "/calibrate")["inside_spread"] == 1
+    assert problem(read(server, chains.nse()), 422)["errors"][0]["field"] == "expiry"
+    assert read(server, chains.nse(), expiry="2027-06-18").json()["quotes"]
+    assert read(server, chains.workbook(), "application/octet-stream").json()["market"]["q"]
+
+
 def test_the_day_count_measures_tenors(server):
     sheet = read(server, "maturity,strike,vol\n90d,100,0.2", day_count="act_360").json()
     assert sheet["quotes"][0]["maturity"] == 0.25
@@ -38,7 +49,7 @@ def test_refusals(server):
     assert problem(read(server, GRID, s0="high"), 422)["errors"][0]["field"] == "s0"
     problem(read(server, ""), 400)
     problem(read(server, GRID, "text/plain"), 415)
-    problem(read(server, b"1" * (MAX_BODY + 1)), 413)
+    problem(read(server, b"1" * (MAX_CHAIN_BODY + 1)), 413)
 
 
 def test_every_reference_in_the_schema_resolves(server):

@@ -67,12 +67,16 @@ class _Chain:
 
     def _quote(self, listing: Listing) -> dict[str, Any]:
         quote: dict[str, Any] = {"maturity": listing.maturity, "strike": listing.strike}
-        measure = ("price",) if self._columns.measure == ("last",) else self._columns.measure
-        if measure != ("volatility",):
-            quote["option"] = listing.option
-        if weight := listing.text("weight"):
+        match self._columns.measure:
+            case ("volatility",):
+                quote["volatility"] = listing.values[0]
+            case ("bid", "ask"):
+                quote["option"], (quote["bid"], quote["ask"]) = listing.option, listing.values
+            case _:
+                quote["option"], quote["price"] = listing.option, listing.values[0]
+        if "weight" in self._tops and (weight := listing.text("weight")):
             quote["weight"] = weight if (value := self._rows.number(weight)) is None else value
-        return quote | dict(zip(measure, listing.values, strict=True))
+        return quote
 
     def _columns_used(self) -> str:
         fields = ("symbol", self._rows.time, "strike", "option", *self._columns.measure, "weight")

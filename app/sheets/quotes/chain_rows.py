@@ -69,6 +69,7 @@ class ChainRows:
         self._has_unit = bool(unit)
         self._cells = CellReader(numbers, dates, {"maturity": unit}, given.days_a_year)
         self._read = cache(self._cell)  # strikes, expiries and prices repeat
+        self._values: dict[str, float] = {}
         self.left_out: Counter[str] = Counter()
         self.notes: list[str] = []
 
@@ -126,15 +127,11 @@ class ChainRows:
     def _listing(self, row: Row, side: Side) -> Listing | None:
         if message := self._table.overflow(row):
             raise _Unreadable(row.place, message)
-        measure = self._chain.measure
-        blanks = [is_blank(_text(row, side, field)) for field in measure]
-        if all(blanks):
+        texts = {field: _text(row, side, field) for field in self._chain.measure}
+        if all(map(is_blank, texts.values())):
             self.left_out["no quote"] += 1
             return None
-        values = [
-            0.0 if blank else float(self._field(row, side, field))
-            for field, blank in zip(measure, blanks, strict=True)
-        ]
+        values = [self._value(row, side, field, text) for field, text in texts.items()]
         contract = contract_of(_text(row, side, "symbol"))
         if contract is None and "strike" not in side.columns:
             raise self._no_symbol(row, side)
@@ -148,6 +145,12 @@ class ChainRows:
             return None
         maturity, option = self._maturity(row, side, contract), self._option(row, side, contract)
         return Listing(row, side, maturity, strike, option, values, contract)
+
+    def _value(self, row: Row, side: Side, field: str, text: str) -> float:
+        if (value := self._values.get(text)) is None:
+            value = 0.0 if is_blank(text) else float(self._field(row, side, field))
+            self._values[text] = value
+        return value
 
     def _maturity(self, row: Row, side: Side, contract: Contract | None) -> float | str:
         # A symbol's date is better than a count of days, or a date that is in doubt.

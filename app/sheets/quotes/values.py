@@ -6,6 +6,7 @@ from functools import cache
 from itertools import islice
 from statistics import median
 from typing import Any
+from unicodedata import normalize
 
 from app.problems import Problem
 from app.schemas.base import MAX_ERRORS
@@ -88,9 +89,12 @@ class CellReader:
             return self._maturity(text)
         if field == "option":
             return _option(text)
-        if not readings(text) and is_date(text):
-            raise ValueError("is a date; did a spreadsheet change the number?")
-        return self._numbers.read(text, percent=in_percent)
+        try:
+            return self._numbers.read(text, percent=in_percent)
+        except ValueError:
+            if is_date(text) and not readings(text):
+                raise ValueError("is a date; did a spreadsheet change the number?") from None
+            raise
 
     def _maturity(self, text: str) -> float | str:
         if is_date(text):
@@ -109,7 +113,9 @@ class CellReader:
 
 
 def _option(text: str) -> str:
-    if meant := name_meant(text.lower().removesuffix("s"), ("call", "put")):
+    if meant := name_meant(
+        normalize("NFKC", text[:64]).lower().rstrip(".").removesuffix("s"), ("call", "put")
+    ):
         return meant
     raise ValueError("must be call or put, or C or P")
 
