@@ -1,6 +1,7 @@
 """The command line. Heavy imports wait until the arguments are read, so that --help is at once."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -176,12 +177,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _serve(options)
         if command == "compile":
             return _compile(**options)
+        if command == "calibrate":
+            gc.disable()  # a chain is many objects and no cycles, which it would scan in vain
         from app.terminal.commands import execute
 
         return execute(command, **options)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED
+    finally:
+        gc.enable()
 
 
 def _compile(portable: bool) -> int:

@@ -91,6 +91,7 @@ def test_bad_rows_are_counted_by_reason():
         "[EXPIRE_DATE],[C_BID],[C_ASK],[STRIKE],[P_BID],[P_ASK]\n2027-06-18 16:00,11,12,90,1,2",
         "PUTS,,,,CALLS\nexpiry,bid,ask,strike,bid.1,ask.1\n2027-06-18T08:00:00Z,1,2,90,11,12",
         "Calls,Bid,Ask,Puts,Bid,Ask\n27 Jun (SPX2718F90-E),11,12,27 Jun (SPX2718R90-E),1,2",
+        "expiry,type,strike,bid,ask,\n2027-06-18,C,90,11,12,0\n2027-06-18,P,90,1,2,1",
         "exdate,cp_flag,strike,best_bid,best_offer\n20270618,C,90,11,12\n20270618,P,90,1,2",
     ],
 )

@@ -27,8 +27,17 @@ _LEAST_VOLATILITY = 0.005  # feeds write 0 or 0.00001 for none
 
 
 def read_chain(table: Table, dates: Dates, given: Given) -> QuoteSheet:
+    table = _without_last_index(table)
     columns = choose_columns(table, given)
     return _Chain(table, columns, ChainRows(table, columns, dates, given), given).sheet()
+
+
+def _without_last_index(table: Table) -> Table:
+    """pandas numbers its rows in a column with no heading, which may have been moved to the end."""
+    width = len(table.header.texts)
+    if all(row.texts[width:] == (str(index),) for index, row in enumerate(table.rows)):
+        return table._replace(rows=[row._replace(texts=row.texts[:width]) for row in table.rows])
+    return table
 
 
 class _Chain:

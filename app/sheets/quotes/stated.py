@@ -14,7 +14,7 @@ from app.sheets.table import Table
 _SPOT_DRIFT = 0.005  # while a chain is saved; a column that varies more holds forwards
 _OPENING = (9, 30)  # in New York
 _TIME_OF_DAY = re.compile(r"(?:T|,? (?:@ |at )?)\d\d?:\d\d.*$", re.I)
-_EPOCH = re.compile(r"([1-4]\d{9})(?:\d{3}){0,3}(?:[.,]0+)?", re.ASCII)
+_EPOCH = re.compile(r"([1-4]\d{9})(?:\d{3}){0,3}(?:[.,]\d{1,9})?", re.ASCII)
 _SPOT = re.compile(r"(?:last|spot|s0|underlying)(?: price| value)?\s*[:=|][\s|]*([^|]+)", re.I)
 _DAY = re.compile(r"(?:(?:valuation |quote |trade )?date|as o[fn])\b[\s:=|]*(.+)", re.I)
 _NEW_YORK = re.compile(r"(\d\d?):(\d\d)(?::\d\d)? ?([AP]M)? E[DS]?T\b", re.I)
