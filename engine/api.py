@@ -1,7 +1,7 @@
 """The engine as plain Python calls, run in the caller's process."""
 
 from collections.abc import Mapping, Sequence
-from typing import Required, TypedDict, Unpack
+from typing import Any, Required, TypedDict, Unpack
 
 from engine.calibration.quotes import Limits, Quote
 from engine.core.results import BatchResult, Result
@@ -13,11 +13,21 @@ from engine.market.curves import Rate
 from engine.market.forward import Dividend
 from engine.models.base import Model
 from engine.payoffs.base import Payoff
+from engine.pricers.base import Pricer
 from engine.pricers.registry import pricer_of
 from engine.settings import Settings, checked_seed
 
-# A term sheet cannot import its pricer, but `payoff.reference(model)` has been released.
-Payoff.reference = lambda payoff, model: pricer_of(payoff, model.until(payoff.maturity)).reference()
+
+def _pricer(payoff: Payoff, model: Model) -> Pricer[Any]:
+    return pricer_of(payoff, model.until(payoff.maturity))
+
+
+# A term sheet cannot import its pricer, but these have been released as its methods.
+Payoff.reference = lambda payoff, model: _pricer(payoff, model).reference()
+Payoff.bounds = lambda payoff, model: _pricer(payoff, model).bounds()
+Payoff.implied_volatility = lambda payoff, model, price: _pricer(payoff, model).implied_volatility(
+    price
+)
 
 
 class Options(TypedDict, total=False):

@@ -71,7 +71,7 @@ def gateway(prefixed, tmp_path_factory):
 
 @pytest.fixture
 def counted_time(monkeypatch):
-    """The engine's time limits count checkpoints, at 2,000 a second, and so ignore the load."""
+    """The engine's time limits count checkpoints, at 400 a second, and so ignore the load."""
     ticks = itertools.count()
-    clock = SimpleNamespace(monotonic=lambda: next(ticks) / 2000)
+    clock = SimpleNamespace(monotonic=lambda: next(ticks) / 400)
     monkeypatch.setattr("engine.core.interrupt.time", clock)

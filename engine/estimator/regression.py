@@ -21,7 +21,7 @@ _FIT_KEY, _REFIT_KEY = 2, 3  # set the fits' random numbers apart from those of 
 _CONTROL_ERROR_SHARE = 0.05
 # A correction costs several times what a payoff does, and is most of a long run on several assets.
 _CORRECTION_WEIGHT, _REFIT_CORRECTION_WEIGHT = 3.0, 30.0
-_REFIT_WORK = 2e8  # at most, since the first estimate waits for it
+_REFIT_WORK = 5e7  # at most, since the first estimate waits for it
 _REFIT_GAIN = 4  # a refit has at least this many times the paths
 _STRETCHED_SHARE = 0.25  # what a stretched path counts for in a refit
 

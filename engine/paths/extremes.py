@@ -142,6 +142,8 @@ class Extreme(_Watch):
 
     prices: Prices
 
+    allows_single_precision: ClassVar[bool] = False
+
     @property
     def extra_factors(self) -> int:
         return 1

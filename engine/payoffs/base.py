@@ -26,7 +26,10 @@ class Payoff(ABC):
     payment: float | None = None
     id: str | None = None
 
-    reference: ClassVar[Callable[["Payoff", Model], Reference | None]]  # set by `engine.api`
+    # Shortcuts to its pricer, which `engine.api` sets.
+    reference: ClassVar[Callable[["Payoff", Model], Reference | None]]
+    bounds: ClassVar[Callable[["Payoff", Model], tuple[float, float]]]
+    implied_volatility: ClassVar[Callable[["Payoff", Model, float], float | None]]
 
     def __post_init__(self) -> None:
         check_number("maturity", self.maturity, 0)

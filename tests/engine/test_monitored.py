@@ -155,7 +155,7 @@ def test_levels_telescope(payoff, monitoring, scheme, antithetic):
 )
 def test_the_bounded_form_of_a_heavy_tailed_call_has_the_same_price(payoff, monkeypatch):
     written = price(MARKET, payoff, epsilon=0.02, seed=0)
-    monkeypatch.setattr("engine.models.shares.Stock.tail", lambda *_: Tail.INFINITE)
+    monkeypatch.setattr("engine.models.stock_price.StockPrice.tail", lambda *_: Tail.INFINITE)
     bounded = price(MARKET, payoff, epsilon=0.02, seed=1)
     assert bounded.converged
     assert abs(written.price - bounded.price) < 4 * math.hypot(written.rmse, bounded.rmse)

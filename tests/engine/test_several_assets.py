@@ -99,7 +99,7 @@ def test_an_asian_takes_the_underlying_at_each_time_and_then_averages():
 
 def test_the_drivers_have_the_stated_correlations():
     scheme = pair(FIRST, SECOND, 0.6).scheme("qe")
-    loadings, every = scheme.correlate(np.eye(4)), np.arange(4)
+    loadings, every = np.array(scheme.mixing), np.arange(4)
     prices = [part.price_noise(loadings[2 * i :], every) for i, part in enumerate(scheme.parts)]
     drivers = np.array([*prices, loadings[0], loadings[2]])
     a, b = FIRST.rho, SECOND.rho
