@@ -20,7 +20,7 @@ from engine.hosting import checkpoint
 
 S = TypeVar("S", bound=Schema)
 
-_MAX_DEPTH = 6
+_MAX_DEPTH = 7
 _MAX_KEYS = 64
 _SHORT_KEY = 40  # characters: a longer one is not worth remembering
 _MAX_ENTRIES = 50_000  # no list may have more

@@ -9,10 +9,12 @@ from engine.jobs.study import Study
 from engine.market.calendars import schedule, year_fraction
 from engine.market.curves import Curve
 from engine.market.forward import Dividend
+from engine.market.surface import Surface
 from engine.models.black_scholes import BlackScholes
 from engine.models.clark_cameron import ClarkCameron
 from engine.models.diffusion import Diffusion
 from engine.models.heston import Heston
+from engine.models.local_volatility import LocalVolatility
 from engine.models.multi_asset import Asset, MultiAsset, MultiHeston
 from engine.models.sde import SDE
 from engine.payoffs.asian import Asian
@@ -47,6 +49,7 @@ __all__ = [
     "ForwardStart",
     "Heston",
     "InvalidInput",
+    "LocalVolatility",
     "Lookback",
     "MultiAsset",
     "MultiHeston",
@@ -56,6 +59,7 @@ __all__ = [
     "Quote",
     "Result",
     "Study",
+    "Surface",
     "Touch",
     "Variance",
     "calibrate",

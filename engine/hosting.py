@@ -10,6 +10,7 @@ from engine.jobs.study import DEFAULT_SAMPLES, Convergence, StudyLevel
 from engine.kernels.warming import compile_ahead, is_compiled, warm_up
 from engine.market.calendars import DAY_COUNTS, MAX_DATES, Expansion, expand
 from engine.market.exchanges import exchanges
+from engine.market.surface import MAX_COLUMNS, MAX_ROWS
 from engine.models.base import Model
 from engine.models.equity import StockModel
 from engine.models.multi_asset import MAX_ASSETS
@@ -23,7 +24,9 @@ __all__ = [
     "DEFAULT_SAMPLES",
     "LEAST_GREEK_TOLERANCE",
     "MAX_ASSETS",
+    "MAX_COLUMNS",
     "MAX_DATES",
+    "MAX_ROWS",
     "MAX_SEED",
     "AllPassed",
     "Calibrating",

@@ -30,6 +30,7 @@ CASES = _cases("reference-prices.json")
 DESK = _cases("desk-prices.json")
 # `steps` is the grid that a plain loop would use. `long_run` is our own price, to about 0.002.
 HARD = _cases("hard-trades.json")
+MARKET_CASES = _cases("market-prices.json")
 DAX = json.loads((Path(__file__).parent / "data" / "dax-2002-07-05.json").read_text())["request"]
 
 

@@ -17,6 +17,7 @@ from app.schemas.base import (
     within,
 )
 from app.schemas.market import InterestRate, Quoted, RateOrCurve, rate_of
+from app.schemas.surface import Surface
 from app.schemas.times import Clock
 from engine.hosting import MAX_ASSETS, StockModel
 
@@ -37,10 +38,14 @@ class Asset(Quoted):
         0.0, description="Correlation of the price with its variance, from -1 to 1."
     )
 
+    leverage: Surface | None = Field(
+        None, description="Multiplies √v in the price's equation. 1 if absent."
+    )
+
     def arguments(self, clock: Clock) -> dict[str, Any]:
-        return self.market(clock) | self.model_dump(
-            include={"v0", "kappa", "theta", "sigma", "rho"}
-        )
+        own = self.model_dump(include={"v0", "kappa", "theta", "sigma", "rho"})
+        leverage = self.leverage and within("leverage", partial(self.leverage.build, clock))
+        return self.market(clock) | own | {"leverage": leverage}
 
     def at_rate(self, r: float | engine.Curve, clock: Clock) -> engine.Heston:
         return engine.Heston(r=r, **self.arguments(clock))
@@ -74,6 +79,25 @@ class BlackScholes(_Lognormal):
     r: InterestRate
 
     def build(self, clock: Clock) -> engine.BlackScholes:
+        return self.at_rate(rate_of("r", self.r, clock), clock)
+
+
+class _Local(Quoted):
+    home = Asset.home
+    type: Literal["local_volatility"] = Field(description="Selects this model.")
+    surface: Surface = Field(description="Volatilities a year, as decimals: 0.2 is 20%.")
+
+    def at_rate(self, r: float | engine.Curve, clock: Clock) -> engine.LocalVolatility:
+        surface = within("surface", partial(self.surface.build, clock))
+        return engine.LocalVolatility(r=r, surface=surface, **self.market(clock))
+
+
+class LocalVolatility(_Local):
+    """dX = surface(t, X) X dw, where X is the price over its forward if it pays no cash."""
+
+    r: InterestRate
+
+    def build(self, clock: Clock) -> engine.LocalVolatility:
         return self.at_rate(rate_of("r", self.r, clock), clock)
 
 
@@ -135,7 +159,13 @@ class BlackScholesAsset(_Lognormal):
     r: OwnRate = None
 
 
-_Assets = HestonAsset | BlackScholesAsset
+class LocalVolatilityAsset(_Local):
+    """One of several assets, under a local volatility."""
+
+    r: OwnRate = None
+
+
+_Assets = HestonAsset | BlackScholesAsset | LocalVolatilityAsset
 
 
 class MultiAsset(Schema):
@@ -163,7 +193,7 @@ class MultiAsset(Schema):
         return engine.MultiAsset(r=r, assets=assets, correlation=self.correlation)
 
 
-_Models = Heston | BlackScholes | ClarkCameron | MultiHeston | MultiAsset
+_Models = Heston | BlackScholes | ClarkCameron | MultiHeston | MultiAsset | LocalVolatility
 Model = Annotated[
     _Models,
     Field(discriminator="type", description="The dynamics of the underlying."),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
 from itertools import pairwise
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -30,6 +30,15 @@ class Tail(IntEnum):
     INFINITE = 2  # the variance is infinite, or as good as
 
 
+class FinalLaw(Protocol):
+    """What values options on one number, by any method."""
+
+    @property
+    def method(self) -> str: ...
+
+    def expect(self, option: Option) -> Approximation: ...
+
+
 @dataclass(frozen=True)
 class Law(ABC):
     dynamics: Affine
@@ -38,6 +47,10 @@ class Law(ABC):
     final: float = 0.0  # a further weight on the value at the horizon
     # Paths are weighted by the martingale at this time, one of the dates: the share's own measure.
     numeraire: float = 0.0
+
+    @property
+    def method(self) -> str:
+        return "closed form" if self.dynamics.is_gaussian else "Fourier inversion"
 
     @abstractmethod
     def smoothing(self, option: Option) -> Callable[[Gaussian, Option], Floats] | None:

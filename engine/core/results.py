@@ -21,6 +21,11 @@ class Reference:
     method: str
 
 
+def reference_tolerance(method: str) -> float:
+    """The most that a reference may be out by, over the contract's size."""
+    return 1e-5 if method == "PDE" else 1e-7
+
+
 @dataclass(frozen=True)
 class Level:
     """`mean` and `variance` are of one sample: the payoff on the first level, then corrections.

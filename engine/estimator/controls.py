@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from engine.analytic.laws import Law, LogLaw, Tail
+from engine.analytic.laws import FinalLaw, Law, LogLaw, Tail
 from engine.analytic.options import Gaussian, Option, lognormal_payout, normal_powers, payout
 from engine.core.arrays import Floats
 from engine.core.grid import Averaging
@@ -75,12 +75,16 @@ def average_controls(
     unbumped: Underlying,
     averaging: Averaging,
     *options: Option,
+    priced: bool = True,
 ) -> list[Control]:
-    """For each asset: the options on its geometric average, and the means of both averages."""
+    """For each asset: the options on its geometric average, and the means of both averages.
+
+    Unless `priced`, no European comes from a PDE: the payoff is one, which the PDE is to check.
+    """
     controls = []
     for asset, unbumped_asset in zip(underlying.assets, unbumped.assets, strict=True):
         assert isinstance(asset, StockPrice)
-        law = asset.geometric_law(averaging)
+        law = asset.geometric_law(averaging) or (asset.final_law(averaging) if priced else None)
         light = unbumped_asset.tail(averaging.schedule.horizon) is Tail.LIGHT
         geometric = Average(asset.plain.reader, averaging, geometric=True)
         for option in options:
@@ -118,9 +122,9 @@ def final_controls(
     for row, (stock, unbumped_stock) in enumerate(zip(model.stocks, unbumped.stocks, strict=True)):
         law, unbumped_law = (each.geometric_law(end) for each in (stock, unbumped_stock))
         known: list[tuple[Option, tuple[float, float]]] = []
-        if law:
+        if final := stock.final_law(end):
             plain = [o._replace(strike=stock.on_plain(end, o.strike)) for o in options[row]]
-            known += [(option, law.expect(option)) for option in plain]
+            known += [(option, final.expect(option)) for option in plain]
         if unbumped_stock.tail(horizon) is Tail.LIGHT:
             known.append((forward, (mean := stock.plain.mean(end), 1e-15 * mean)))
         for option, (mean, error) in known:
@@ -205,7 +209,7 @@ def _gap_above(arithmetic: Floats, geometric: Floats, log_strike: float, width: 
 def option_control(
     scheme: Scheme,
     statistic: Statistic,
-    law: Law,
+    law: FinalLaw,
     option: Option,
 ) -> Control:
     mean, error = law.expect(option)

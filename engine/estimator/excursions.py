@@ -1,7 +1,7 @@
-"""What a variance that sticks at zero hides from the corrections, and from a fit of controls."""
+"""What a variance that sticks at zero, or a rough surface, hides from the corrections."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from engine.schemes.base import Scheme
 _RESOLVED = 4.0  # an excursion shows in the corrections once a step is this few times as long
 _BIAS_AN_OCTAVE = 0.14
 _BIAS_OF_A_JUMP = 0.35
+_BIAS_OF_ROUGHNESS = 0.6  # covers puts on drawn surfaces, against their PDE
 _RAREST = 100  # large excursions rarer than one in this many are too few in a pilot
 _EXCURSIONS_SEEN = 16
 _MOST_FIT_PATHS = 2**16
@@ -29,16 +30,22 @@ class Kink(NamedTuple):
     clearance: float = 0.0  # in log-price, from where a path with no variance goes
 
 
-def hidden_bias(kinks: Iterable[Kink], scheme: Scheme, schedule: Schedule) -> Floats:
-    """By level, the bias from excursions shorter than a step, which no extrapolation can see."""
-    bias = np.zeros(schedule.max_level + 1)
+def hidden_bias(kinks: Sequence[Kink], scheme: Scheme, schedule: Schedule) -> Floats:
+    """By level, the bias from what is shorter than a step, which no extrapolation can see."""
+    steps = tuple(schedule.steps(level) for level in range(schedule.max_level + 1))
+    bias = np.zeros(len(steps))
     for kink, (least, most) in product(kinks, scheme.excursions(schedule.horizon)):
         size = max(least, kink.clearance, 1e-300)
-        steps = np.array([schedule.steps(level) for level in range(len(bias))])
-        coarseness = min(most / size, 1e30) / steps  # a step, over such an excursion's length
+        coarseness = min(most / size, 1e30) / np.array(steps)  # a step, over such an excursion
         octaves = np.log2(np.maximum(coarseness / _RESOLVED, 1))
         bias += _BIAS_AN_OCTAVE * kink.slope * least * octaves
         bias += _BIAS_OF_A_JUMP * kink.jump * least / size * np.clip((coarseness - 1) / 15, 0, 1)
+    if rough := scheme.roughness(schedule.horizon, steps):
+        # What the price gains if the volatility doubles: about φ(0) of a kink's move.
+        vega = max(
+            (0.4 * kink.slope * rough.deviation + 0.25 * kink.jump for kink in kinks), default=0
+        )
+        bias += _BIAS_OF_ROUGHNESS * vega * rough.unresolved
     return bias
 
 

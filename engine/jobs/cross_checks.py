@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.core.results import Notice, Reference
+from engine.core.results import Notice, Reference, reference_tolerance
 from engine.driver.assessment import Assessment, LevelMean
 from engine.driver.hierarchy import Row
 from engine.jobs.preparation import Trade
@@ -26,10 +26,10 @@ def cross_checks(
     """At most one warning."""
     unit = float(snapshot.estimator.units[snapshot.place])
     error = unit * float(snapshot.now.guarded_rmse[snapshot.place])
-    # The closed forms are good to 1e-7 of the unit.
-    allowed = max(_ERROR_BARS * error, _LEAST_EPSILONS * epsilon, 2e-7 * unit)
+    known_to = 2 * unit * reference_tolerance(reference.method if reference else "")
+    allowed = max(_ERROR_BARS * error, _LEAST_EPSILONS * epsilon, known_to)
     if error <= epsilon:
-        allowed = min(allowed, max(_MOST_EPSILONS * epsilon, 2e-7 * unit))
+        allowed = min(allowed, max(_MOST_EPSILONS * epsilon, known_to))
     low, high = snapshot.item.bounds
     if reference and abs(price - reference.price) > allowed:
         fault = f"The estimate, {price:.6g}, is too far from the reference, {reference.price:.6g}."

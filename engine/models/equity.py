@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 from engine.analytic.brownian import Brownian
+from engine.analytic.laws import FinalLaw, LogLaw
 from engine.analytic.riccati import Affine
 from engine.core.errors import InvalidInput, check_choice, check_positive
+from engine.core.grid import Averaging
 from engine.core.plausibility import warn_of_rate, warn_of_years
 from engine.core.results import Notice
 from engine.market import curves
@@ -165,6 +167,10 @@ class StockModel(EquityModel, _KeepsForward):
         """Its characteristic function, for references and controls. Its scheme is then Gaussian."""
         return None
 
+    def final_law(self, horizon: float) -> FinalLaw | None:
+        """The values of European options on exp(x), for references and controls."""
+        return LogLaw(self.affine, Averaging.at(horizon)) if self.affine else None
+
     @property
     def brownian(self) -> Brownian | None:
         """Its log-price, if that is a Brownian motion, whose extremes have closed forms."""
@@ -194,6 +200,14 @@ class StockModel(EquityModel, _KeepsForward):
 
     def changed(self, **fields: Any) -> Self:
         return replace(self, **fields)
+
+    def at_spot(self, s0: float) -> Self:
+        """After a move of the spot. A surface stays fixed against the price."""
+        return self.changed(s0=s0)
+
+    def martingale_at(self, s0: float) -> float:
+        """Today's X, were the price at this level."""
+        return (s0 - self.forward.escrowed) / (self.s0 - self.forward.escrowed)
 
     def until(self, maturity: float) -> Self:
         if self.dividend_model != "escrowed":

@@ -3,17 +3,21 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from engine.analytic.riccati import Affine
 from engine.core.decay import decayed
 from engine.core.errors import check_number
 from engine.core.plausibility import warn_of_sigma, warn_of_variance
 from engine.core.results import Notice
+from engine.market.surface import Surface
 from engine.models.equity import ParameterRange, StockModel
+from engine.models.local_volatility import check_surface, warn_of_moneyness
 from engine.schemes.heston import HestonScheme
+from engine.schemes.local import LocalScheme
 from engine.schemes.milstein import HestonMilstein
 from engine.schemes.qe import QuadraticExponential
+from engine.schemes.stock import StockScheme
 
 _SCHEMES: dict[str, type[HestonScheme]] = {"qe": QuadraticExponential, "milstein": HestonMilstein}
 _VARIANCE = ("v0", "kappa", "theta", "sigma")
@@ -24,7 +28,8 @@ _NEAREST = 1e-3  # in log-price: a nearer barrier is taken to be this far, to bo
 class Heston(StockModel):
     """dS = (r - q) S dt + √v S dw1 and dv = κ(θ - v) dt + σ√v dw2, with corr(w1, w2) = ρ.
 
-    `v0` and `theta` are variances a year. The market fields are those of `StockModel`.
+    `v0` and `theta` are variances a year. The market fields are those of `StockModel`. With a
+    `leverage`, √v is multiplied by leverage(t, X) in the price's equation.
     """
 
     v0: float
@@ -32,18 +37,33 @@ class Heston(StockModel):
     theta: float
     sigma: float
     rho: float = 0.0
+    leverage: Surface | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in _VARIANCE:
             check_number(name, getattr(self, name), 0)
         check_number("rho", self.rho, -1, 1)
+        if self.leverage is not None:
+            check_surface("leverage", self.leverage)
 
-    def scheme(self, name: str, *, conditional: bool = False) -> HestonScheme:
+    def scheme(self, name: str, *, conditional: bool = False) -> StockScheme:
+        if not self.leverage:
+            return self._own_scheme(name, self.forward.carry, conditional)
+        return LocalScheme(
+            factor0=self.v0,
+            carry=self.forward.carry,
+            rho=self.rho,
+            surface=self.leverage,
+            driver=self._own_scheme(name, 0.0, False),
+            usual_variance=max(self._own_variance(1.0), 1e-8),
+        )
+
+    def _own_scheme(self, name: str, carry: float, conditional: bool) -> HestonScheme:
         return _SCHEMES[name](
             factor0=self.v0,
             conditional=conditional,
-            carry=self.forward.carry,
+            carry=carry,
             kappa=self.kappa,
             theta=self.theta,
             sigma=self.sigma if self.v0 or self.kappa * self.theta else 0.0,  # v stays at 0
@@ -54,8 +74,20 @@ class Heston(StockModel):
         v0, theta = (v + rise * (2 * math.sqrt(v) + rise) for v in (self.v0, self.theta))
         return self.changed(v0=max(v0, 0.0), theta=max(theta, 0.0))
 
-    def _faster_variance(self, pace: float) -> dict[str, float]:
-        return {name: pace * getattr(self, name) for name in _VARIANCE}
+    def _faster_variance(self, pace: float) -> dict[str, Any]:
+        leverage = self.leverage and self.leverage.changed(pace=pace)
+        return {name: pace * getattr(self, name) for name in _VARIANCE} | {"leverage": leverage}
+
+    def at_spot(self, s0: float) -> Self:
+        leverage = self.leverage and self.leverage.changed(over=self.martingale_at(s0))
+        return self.changed(s0=s0, leverage=leverage)
+
+    def aged(self, years: float) -> Self:
+        return (
+            super()
+            .aged(years)
+            .changed(leverage=self.leverage and self.leverage.changed(years=years))
+        )
 
     @property
     def lowest_volatility(self) -> float:
@@ -66,11 +98,18 @@ class Heston(StockModel):
         return min(decayed(self.kappa, horizon), horizon)
 
     def integrated_variance(self, horizon: float) -> float:
+        return self._own_variance(horizon) * (
+            self.leverage.mean_square(horizon) if self.leverage else 1
+        )
+
+    def _own_variance(self, horizon: float) -> float:
         memory = self._memory(horizon)
         return self.v0 * memory + self.theta * (horizon - memory)
 
     @property
-    def affine(self) -> Affine:
+    def affine(self) -> Affine | None:
+        if self.leverage:
+            return None
         return Affine(
             v0=self.v0,
             inflow=self.kappa * self.theta,
@@ -81,7 +120,7 @@ class Heston(StockModel):
         )
 
     def parameter_ranges(self, maturity: float, move: float) -> Mapping[str, ParameterRange]:
-        memory, variance = self._memory(maturity), max(move**2, self.integrated_variance(maturity))
+        memory, variance = self._memory(maturity), max(move**2, self._own_variance(maturity))
 
         def doubling(weight: float) -> float:
             """What a variance with this weight in E ∫v dt must gain to double it, within reason."""
@@ -115,9 +154,11 @@ class Heston(StockModel):
         yield from warn_of_variance(f"{field}.v0", self.v0)
         yield from warn_of_variance(f"{field}.theta", self.theta)
         yield from warn_of_sigma(f"{field}.sigma", self.sigma)
+        if self.leverage:
+            yield from warn_of_moneyness(f"{field}.leverage", self.leverage)
 
     def notices(self, scheme: str) -> list[Notice]:
-        feller = self.scheme(scheme).feller
+        feller = self._own_scheme(scheme, 0.0, False).feller
         if scheme != "milstein" or feller >= 1:
             return []
         message = (

@@ -12,6 +12,7 @@ from engine.core.results import Notice
 from engine.market import curves
 from engine.market.curves import Rate
 from engine.market.forward import Dividend, checked_dividends
+from engine.market.surface import Surface
 from engine.models.base import Underlying
 from engine.models.combinations import Basket, Ranked
 from engine.models.equity import EquityModel, StockModel
@@ -84,7 +85,7 @@ class MultiAsset(EquityModel):
 
     def scheme(self, name: str, *, conditional: bool = False) -> Joint:
         parts, correlation = (
-            tuple(p.scheme(name) for p in self.parts),
+            tuple(p.scheme(name).among_others() for p in self.parts),
             tuple(map(tuple, self.correlation)),
         )
         return Joint(parts, correlation, self._unbumped or correlation)
@@ -133,6 +134,7 @@ class Asset:
     rho: float = 0.0
     dividends: Sequence[Dividend] = ()
     dividend_model: str | None = None
+    leverage: Surface | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dividends", checked_dividends(self.dividends))

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from engine.analytic.laws import LogLaw, Tail
+from engine.analytic.laws import FinalLaw, LogLaw, Tail
 from engine.analytic.riccati import Affine
 from engine.core.arrays import Floats
 from engine.core.decay import decayed
@@ -25,6 +25,8 @@ class Dynamics(Protocol):
 
     @property
     def affine(self) -> Affine | None: ...
+
+    def final_law(self, horizon: float) -> FinalLaw | None: ...
 
     def large_move(self, horizon: float, *, conditional: bool) -> float: ...
 
@@ -98,6 +100,11 @@ class StockPrice(Underlying):
         """Of exp(x), if the model has a characteristic function."""
         affine = self.model.affine
         return LogLaw(affine, averaging) if affine else None
+
+    def final_law(self, averaging: Averaging) -> FinalLaw | None:
+        """Of exp(x), if this average is its value on one date."""
+        is_final = averaging.weights == (1.0,)
+        return self.model.final_law(averaging.schedule.horizon) if is_final else None
 
     def tail(self, horizon: float) -> Tail:
         law = self.geometric_law(Averaging.at(horizon))

@@ -58,12 +58,12 @@ def _swings(
     fine: Cube,
     out: Table,
 ) -> None:
-    apart = math.sqrt(1.0 - rho * rho)
+    apart, rest = math.sqrt(1.0 - rho * rho), min(1, len(coarse) - 1)  # one factor has no rest
     for n, first in enumerate(firsts[:-1]):
         fraction, scale = like(rho, fractions[n]), like(rho, 1.0 / math.sqrt(steps[n]))
         for p in range(out.shape[1]):
-            whole = rho * coarse[0, n, p] + apart * coarse[1, n, p]
-            half = rho * fine[0, first, p] + apart * fine[1, first, p]
+            whole = rho * coarse[0, n, p] + apart * coarse[rest, n, p]
+            half = rho * fine[0, first, p] + apart * fine[rest, first, p]
             out[n, p] = scale * (half - fraction * whole)
 
 

@@ -3,14 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
 from engine.analytic.inversion import Approximation
-from engine.analytic.laws import Tail
+from engine.analytic.laws import FinalLaw, Tail
 from engine.analytic.options import Option, payout
-from engine.core.results import Reference
+from engine.core.results import Reference, reference_tolerance
 from engine.estimator.controls import (
     average_controls,
     covariance_controls,
@@ -19,6 +19,7 @@ from engine.estimator.controls import (
 )
 from engine.estimator.expectation import Expectation, Functional, known_expectation
 from engine.models.base import Underlying
+from engine.models.stock_price import StockPrice
 from engine.paths.averages import Average, ConditionalSum
 from engine.payoffs.struck import StruckPayoff
 from engine.pricers.average_option import AverageOption
@@ -28,7 +29,6 @@ from engine.schemes.joint import Joint
 S = TypeVar("S", bound=StruckPayoff)
 
 _LOOSE = 150  # spread over epsilon, below which a pilot with no controls meets the target
-_REFERENCE_TOLERANCE = 1e-7  # relative to the expectation's unit
 
 
 class AveragePricer(Pricer[S]):
@@ -61,13 +61,16 @@ class AveragePricer(Pricer[S]):
         weight = terms.notional * self.discount
         if terms.averaging is None:
             return Reference(weight * terms.known_payout, "known payoff")
-        if (law := terms.law) is None:
+        stock, law = terms.underlying, cast(FinalLaw | None, terms.law)
+        if law is None and isinstance(stock, StockPrice) and stock.is_plain:
+            law = stock.final_law(terms.averaging)
+        if law is None:
             return None
         value, error = law.expect(terms.option)
-        if error > _REFERENCE_TOLERANCE * terms.magnitude:
+        if error > reference_tolerance(law.method) * terms.magnitude:
             return None
-        closed = terms.option.kind in ("forward", "cosine") or law.dynamics.is_gaussian
-        return Reference(weight * value, "closed form" if closed else "Fourier inversion")
+        closed = terms.option.kind in ("forward", "cosine")
+        return Reference(weight * value, "closed form" if closed else law.method)
 
     def expectation(self, method: Method) -> Expectation:
         terms = self.simplified
@@ -102,7 +105,12 @@ class AveragePricer(Pricer[S]):
             controls = []
             if method.reduce_variance:
                 controls = average_controls(
-                    scheme, underlying, unbumped.underlying, averaging, option
+                    scheme,
+                    underlying,
+                    unbumped.underlying,
+                    averaging,
+                    option,
+                    priced=len(underlying.assets) > 1,
                 )
                 if isinstance(scheme, Joint):
                     controls += covariance_controls(scheme, scheme)

@@ -70,7 +70,7 @@ class ForwardStartPricer(Pricer[ForwardStart]):
         if len(stock.forward.ex_dates) or not (law := self._law):
             return None
         value, error = self._value(law)
-        method = "closed form" if law.dynamics.is_gaussian else "Fourier inversion"
+        method = law.method
         return Reference(self.discount * value, method) if error < 1e-7 * stock.s0 else None
 
     def expectation(self, method: Method) -> Expectation:

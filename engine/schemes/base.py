@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.core.arrays import Floats
 from engine.kernels.compiler import Table
 from engine.schemes.correlation import Matrix
 from engine.schemes.tiles import Grid, Increments, Paths
@@ -27,6 +28,13 @@ class Excursions(NamedTuple):
 
     least: float
     most: float
+
+
+class Roughness(NamedTuple):
+    """What each grid's steps are too long to follow. Corrections stay flat until they can."""
+
+    deviation: float  # of the final log-price
+    unresolved: Floats  # by grid, the variance of the log-volatility in a step, beyond its trend
 
 
 class Scheme(ABC):
@@ -53,6 +61,10 @@ class Scheme(ABC):
     def excursions(self, horizon: float) -> Sequence[Excursions]:
         """For each variance that can stick at zero."""
         return ()
+
+    def roughness(self, horizon: float, steps: tuple[int, ...]) -> Roughness | None:
+        """For a volatility that may vary with the price within one step."""
+        return None
 
     def allows_single_precision(self, horizon: float) -> bool:
         """Whether a step in it neither underflows nor rounds by much of a typical move."""
@@ -105,7 +117,9 @@ def side_by_side(parts: Sequence[FactorScheme], grid: Grid) -> Walker:
             if paths.stepped[row] != part:
                 x, factor, own = paths.x[row], paths.factor[row], increments.dw[2 * row]
                 x[0], factor[0], paths.stepped[row] = 0.0, part.factor0, part
-                rest = np.zeros_like(own) if conditional else increments.dw[2 * row + 1]
+                rest = (
+                    np.zeros_like(own) if conditional else increments.dw[2 * row + part.factors - 1]
+                )
                 step(own, rest, x, factor, paths.step_variance[row], paths.loading[row])
         paths.conditional, paths.direction, paths.memo = conditional, None, {}
         return paths

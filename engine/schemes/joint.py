@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.schemes.base import Excursions, Scheme, Walker, side_by_side
+from engine.schemes.base import Excursions, Roughness, Scheme, Walker, side_by_side
 from engine.schemes.correlation import Matrix, principal_factor
 from engine.schemes.stock import StockScheme
 from engine.schemes.tiles import Grid
@@ -38,6 +38,10 @@ class Joint(Scheme):
 
     def excursions(self, horizon: float) -> Sequence[Excursions]:
         return [each for part in self.parts for each in part.excursions(horizon)]
+
+    def roughness(self, horizon: float, steps: tuple[int, ...]) -> Roughness | None:
+        rough = filter(None, (part.roughness(horizon, steps) for part in self.parts))
+        return max(rough, key=lambda each: each.deviation * each.unresolved.sum(), default=None)
 
     def allows_single_precision(self, horizon: float) -> bool:
         return all(part.allows_single_precision(horizon) for part in self.parts)

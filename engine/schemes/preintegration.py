@@ -14,16 +14,19 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtri
 
-from engine.kernels.compiler import Cube, Row, Table, kernel
+from engine.kernels.compiler import Cube, Real, Row, Table, kernel
 from engine.kernels.sums import sum_of_rows
-from engine.schemes.base import Excursions, Scheme, Walker
+from engine.schemes.base import Excursions, Roughness, Scheme, Walker
 from engine.schemes.correlation import Matrix
 from engine.schemes.joint import Joint
 from engine.schemes.stock import GaussianScheme, StockScheme
 from engine.schemes.tiles import GaussianDirection, Grid, Increments, Paths
 
 _LEAST_EXPOSURE = {8: 1e-24, 4: 1e-12}  # by precision: keeps thresholds finite where nothing varies
+_WIDTH, _WIDEST = 0.5, 0.7  # s⁴ times the steps, and the most that s may be. Measured.
+_LATER_DIGITS = 256
 _CERTAIN = 1e30  # the `root` of a λ that is 0
 
 
@@ -53,6 +56,9 @@ class Preintegrating(Scheme):
 
     def excursions(self, horizon: float) -> Sequence[Excursions]:
         return self.inner.excursions(horizon)
+
+    def roughness(self, horizon: float, steps: tuple[int, ...]) -> Roughness | None:
+        return self.inner.roughness(horizon, steps)
 
     def allows_single_precision(self, horizon: float) -> bool:
         return self.inner.allows_single_precision(horizon)
@@ -138,16 +144,90 @@ def _common_exposure(steps: Row, rises: Row, loading: Cube, exposure: Cube) -> N
                 exposure[i, n + 1, p] = exposure[i, n, p] + loading[i, n, p] * (rise * h)
 
 
+@dataclass(frozen=True)
+class _Linearised(Preintegrating):
+    """For a volatility that depends on the price, where x is not linear in the direction's z.
+
+    Write z = √(1 - s²)·z₁ + s·z₂, and integrate only z₂, along the chord between the paths with
+    z₂ = ±1. That errs by O(s⁴). Here s⁴ falls as the step does, so the error is part of the grid's
+    bias, and the corrections measure it.
+    """
+
+    rises: tuple[float, ...]  # of each row of the noise, for a unit of g
+    weights: tuple[float, ...]
+
+    @property
+    def work(self) -> float:
+        return 2 * self.inner.work + 1.5 * len(self.inner.parts)
+
+    def order(self, horizon: float) -> float:
+        return min(0.8, self.inner.order(horizon))  # the chord's error takes long to reach O(h)
+
+    def of_asset(self, row: int) -> Hashable:
+        return self.inner.parts[row], self.rises
+
+    def walker(self, grid: Grid) -> Walker:
+        inner, root = self.inner.walker(grid), math.sqrt(grid.times[-1])
+        s = min((_WIDTH / len(grid.steps)) ** 0.25, _WIDEST)
+        rises, steps = grid.real(self.rises), grid.real(grid.steps / root)
+
+        def walk(increments: Increments, earlier: Paths | None) -> Paths:
+            if self.rises not in increments.memo:
+                z = sum_of_rows(np.array(self.weights) / root, increments.total)
+                ends = []
+                for side in (-s, s):
+                    shifts, dw = (
+                        grid.real((math.sqrt(1 - s * s) - 1) * z + side),
+                        np.empty_like(increments.dw[: len(rises)]),
+                    )
+                    _shift(rises, steps, shifts, increments.dw, dw)
+                    ends.append(Increments(grid, dw, increments.total))
+                # Where one z₂ must stand for all, z's later digits are as good as independent.
+                drawn = grid.real(ndtri(np.clip(z * _LATER_DIGITS % 1, 1e-9, 1 - 1e-9)))
+                increments.memo[self.rises] = ends, [None, None], drawn
+            ends, walked, drawn = increments.memo[self.rises]
+            walked[:] = low, high = [inner(*pair) for pair in zip(ends, walked, strict=True)]
+            x, exposure = np.empty((2, *low.x.shape), grid.dtype)
+            _chord(_LEAST_EXPOSURE[x.itemsize], drawn, low.x, high.x, x, exposure)
+            variance, factor = low.step_variance + high.step_variance, low.factor
+            variance *= 0.5
+            if len(x) > 1:  # the assets' covariation must be that of the path as drawn
+                factor = np.maximum(factor + (high.factor - factor) * (0.5 + 0.5 * drawn), 0)
+            direction = GaussianDirection(exposure, drawn, np.ones_like(drawn))
+            return Paths(increments, x, factor, variance, low.loading, [], direction=direction)
+
+        return walk
+
+
+@kernel
+def _shift(rises: Row, steps: Row, shifts: Row, dw: Cube, shifted: Cube) -> None:
+    for factor, rise in enumerate(rises):
+        for n, step in enumerate(steps):
+            for p in range(len(shifts)):
+                shifted[factor, n, p] = dw[factor, n, p] + rise * step * shifts[p]
+
+
+@kernel
+def _chord(least: Real, drawn: Row, low: Cube, high: Cube, x: Cube, exposure: Cube) -> None:
+    for i in range(len(x)):
+        for n in range(x.shape[1]):
+            for p in range(len(drawn)):
+                exposure[i, n, p] = slope = max(0.5 * (high[i, n, p] - low[i, n, p]), least)
+                x[i, n, p] = 0.5 * (high[i, n, p] + low[i, n, p]) + slope * drawn[p]
+
+
 @lru_cache(maxsize=64)
 def preintegrating(scheme: StockScheme | Joint, *, smooth: bool) -> Preintegrating:
-    """It integrates nothing unless `smooth`, nor where the model offers no such direction."""
-    if smooth and isinstance(scheme, GaussianScheme):
-        return _OneAsset(scheme)
-    if not (smooth and isinstance(scheme, Joint)):
+    """It integrates nothing unless `smooth`, nor where no direction raises every price."""
+    if not smooth:
         return Preintegrating(scheme)
+    if isinstance(scheme, GaussianScheme):
+        return _OneAsset(scheme)
+    if isinstance(scheme, StockScheme):
+        last = tuple(np.eye(scheme.factors)[-1].tolist())
+        return _Linearised(scheme, last, last)
     rests = np.array([1 - part.rho**2 for part in scheme.parts]) ** 0.5
-    rising = (isinstance(p, GaussianScheme) and p.has_positive_loading for p in scheme.parts)
-    if rests.min() < 1e-3 or not all(rising):
+    if rests.min() < 1e-3 or not all(part.has_positive_loading for part in scheme.parts):
         return Preintegrating(scheme)
     mixing, wanted = np.array(scheme.mixing), np.zeros(scheme.factors)
     wanted[1::2] = 1 / rests
@@ -156,5 +236,10 @@ def preintegrating(scheme: StockScheme | Joint, *, smooth: bool) -> Preintegrati
     if np.abs(mixing @ direction - wanted).max() > 1e-7 * wanted.max():
         return Preintegrating(scheme)
     length = np.linalg.norm(direction)
-    rises, weights = wanted[1::2] / length, direction @ inverse / length
-    return _SeveralAssets(scheme, tuple(rises.tolist()), tuple(weights.tolist()))
+    rises, weights = (
+        tuple((wanted / length).tolist()),
+        tuple((direction @ inverse / length).tolist()),
+    )
+    if all(isinstance(part, GaussianScheme) for part in scheme.parts):
+        return _SeveralAssets(scheme, rises[1::2], weights)
+    return _Linearised(scheme, rises, weights)

@@ -25,6 +25,15 @@ class StockScheme(FactorScheme):
         """How much the variance moves with the log-price, if that is the same everywhere."""
         return 0.0
 
+    @property
+    def has_positive_loading(self) -> bool:
+        """Whether more of the rest of the noise always means a higher price."""
+        return True
+
+    def among_others(self) -> "StockScheme":
+        """As a part of `Joint`, where every asset has two rows of noise."""
+        return self
+
     def covariance_order(self, horizon: float) -> float:
         """The weak order beside other stocks."""
         return self.order(horizon)
@@ -33,8 +42,3 @@ class StockScheme(FactorScheme):
 @dataclass(frozen=True, kw_only=True)
 class GaussianScheme(StockScheme):
     """Its log-price is Gaussian given the variance's path, so a direction can be integrated."""
-
-    @property
-    def has_positive_loading(self) -> bool:
-        """Whether more of the rest of the noise always means a higher price."""
-        return True

@@ -150,7 +150,8 @@ def _of_an_asset(name: str, model: EquityModel, payoff: Payoff, asset: int) -> P
     move = deviation(stock, maturity)
 
     def at(x: float) -> Scenario:
-        bumped = stock.more_volatile(x) if name == "volatility" else stock.changed(**{name: x})
+        moves = {"volatility": stock.more_volatile, "s0": stock.at_spot}
+        bumped = moves[name](x) if name in moves else stock.changed(**{name: x})
         parts = [bumped if row == asset else part for row, part in enumerate(model.parts)]
         return Scenario(model.with_parts(parts), payoff)
 
