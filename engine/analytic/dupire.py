@@ -51,7 +51,7 @@ def _solutions(surface: Surface, horizon: float) -> list[tuple[Floats, Floats]]:
 
 
 def _far_strike(surface: Surface, horizon: float, move: float) -> float:
-    """Many standard deviations away, where each is as large as the volatility on the way makes it."""
+    """Many standard deviations away, each as large as the volatility on the way makes it."""
     k = 0.0
     for _ in range(round(2 * _DEVIATIONS)):
         local = math.sqrt(surface.mean_square(horizon, k) * horizon)
@@ -147,7 +147,7 @@ class DupireLaw:
         return Approximation(max(gain, 0.0) + forward * value.item(), forward * error.item())
 
     def time_values(self, log_strikes: Floats, *, slopes: bool = False) -> tuple[Floats, Floats]:
-        """Of options on X, or their slopes in the strike; and their errors. By Richardson's rule."""
+        """Of options on X, or their slopes in the strike; and their errors. Extrapolated."""
         coarse, middle, fine = (
             _interpolated(*each, log_strikes, slopes)
             for each in _solutions(self.surface, self.horizon)

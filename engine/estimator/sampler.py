@@ -64,7 +64,7 @@ class Sampler:
         if check_option:
             portfolios = [{check_option.functional: np.ones(1)}, *portfolios]
         # With no controls, an estimand's raw portfolio is its portfolio again.
-        pairs = pairwise([None, *portfolios])
+        pairs = pairwise([{}, *portfolios])
         portfolios = [{} if each is before else each for before, each in pairs]
         uses = Counter(functional for portfolio in portfolios for functional in portfolio)
         # Functionals share their noise if they agree on the grids and on how it is mixed.
@@ -177,7 +177,7 @@ class Sampler:
             uses_left[place] -= 1
             return kept[place] if uses_left[place] else kept.pop(place)
 
-        total = np.empty(0)
+        total: Floats = np.empty(0)
         for portfolio in self._portfolios:
             checkpoint()
             if portfolio:  # or else it is the one before

@@ -1,7 +1,7 @@
 """A local volatility or a leverage, on a grid of time and moneyness."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
@@ -18,10 +18,10 @@ _MOST_VALUE = 100.0
 
 @dataclass(frozen=True, kw_only=True)
 class Surface:
-    """Row i of `values` holds from the time before it up to `times[i]`, and the last goes on beyond.
+    """Row i of `values` holds from the time before it up to `times[i]`. The last goes on beyond.
 
-    Along a row it is linear in log X between the `moneyness` points, and flat outside them. X is the
-    model's martingale from 1. `moneyness` is one rising list, or one for each row.
+    Along a row it is linear in log X between the `moneyness` points, and flat outside them. X is
+    the model's martingale from 1. `moneyness` is one rising list, or one for each row.
     """
 
     times: Sequence[float]
@@ -113,11 +113,11 @@ class Surface:
 
 
 def _is_nested(values: Any) -> bool:
-    return bool(np.iterable(values) and len(values) and all(map(np.iterable, values)))
+    return bool(isinstance(values, Collection) and len(values) and all(map(np.iterable, values)))
 
 
 def _rising(field: str, values: Any, most: int, low: float, high: float) -> tuple[float, ...]:
-    if np.iterable(values) and not 0 < len(values) <= most:
+    if isinstance(values, Collection) and not 0 < len(values) <= most:
         raise InvalidInput(field, f"needs from 1 to {most:,} entries")
     numbers = checked_numbers(field, cast(Sequence[float], values), low, high)
     for index in (np.diff(numbers) <= 0).nonzero()[0][:1]:

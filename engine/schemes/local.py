@@ -128,7 +128,7 @@ def _roughness(
 
 @dataclass(frozen=True, kw_only=True)
 class LocalScheme(StockScheme):
-    """Under a leverage, `driver` makes M. Without one, M is the noise, whose one row makes `rho` 1."""
+    """Under a leverage, `driver` makes M. Without one, M is the last row of the noise."""
 
     surface: Surface
     driver: HestonScheme | None = None

@@ -1,0 +1,150 @@
+"""Prices under a local volatility or a leverage."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import ndtr
+
+import engine
+from benchmarks.local import rough_attempt
+from engine.jobs.diagnostics import consistency
+from tests.cases import MARKET_CASES, SEEDED, fault, prepared, priced
+from tests.engine.checks import assert_near
+from tests.engine.levels import level_moments, variance_rate
+
+LOCAL = [name for name, case in MARKET_CASES.items() if case["topic"] == "local"]
+X = np.geomspace(0.02, 8, 600)
+# S + 50 is lognormal with a volatility of 15%.
+DISPLACED = engine.LocalVolatility(
+    s0=100, r=0, surface=engine.Surface(times=[1], moneyness=X, values=[0.15 * (X + 0.5) / X])
+)
+SHIFTED = engine.BlackScholes(s0=150, r=0, volatility=0.15)
+CALL = {"option": "call", "maturity": 2}
+
+
+def model_of(name):
+    return prepared(MARKET_CASES[name]["request"] | {"epsilon": 1})[1]._model
+
+
+@pytest.mark.parametrize("name", LOCAL)
+def test_independent_prices(name):
+    case = MARKET_CASES[name]
+    result = priced(case["request"] | {"epsilon": 0.06 if "worst" in name else 0.02})
+    assert result.converged and not result.warnings
+    assert abs(result.price - case["price"]) < 3 * result.rmse + case["tolerance"]
+
+
+@pytest.mark.parametrize("kind", [engine.European, engine.Digital])
+@pytest.mark.parametrize("strike", [60, 100, 140])
+def test_the_pde_gives_a_displaced_diffusions_closed_form(kind, strike):
+    truth = kind(**CALL, strike=strike + 50).reference(SHIFTED).price
+    reference = kind(**CALL, strike=strike).reference(DISPLACED)
+    assert reference.method == "PDE"
+    assert reference.price == pytest.approx(truth, abs=1e-4 if kind is engine.European else 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "terms", "levels"),
+    [
+        (engine.European, CALL, {"strike": 110}),
+        (engine.Barrier, CALL | {"kind": "down_out"}, {"strike": 100, "barrier": 85}),
+        (engine.Barrier, CALL | {"kind": "up_out"}, {"strike": 90, "barrier": 135}),
+        (engine.Lookback, CALL, {"strike": 105}),
+    ],
+)
+def test_paths_give_a_displaced_diffusions_closed_forms(kind, terms, levels):
+    truth = kind(**terms, **{name: level + 50 for name, level in levels.items()}).reference(SHIFTED)
+    assert_near(engine.price(DISPLACED, kind(**terms, **levels), epsilon=0.02, seed=0), truth.price)
+
+
+def test_a_note_against_a_displaced_diffusions_closed_form():
+    note = engine.Autocallable(maturity=2, observations=1, coupon=0.1, knock_in_barrier=0.7)
+    above = engine.Digital(**CALL, strike=150).reference(SHIFTED).price
+    put, below = (
+        kind(option="put", strike=120, maturity=2).reference(SHIFTED).price
+        for kind in (engine.European, engine.Digital)
+    )
+    result = engine.price(DISPLACED, note, epsilon=0.02, seed=0)
+    assert_near(result, 100 + 10 * above - put - 30 * below)
+
+
+def test_delta_holds_the_surface_against_the_price_and_vega_raises_it():
+    flat = replace(DISPLACED, surface=engine.Surface(times=[1], moneyness=[1], values=[[0.2]]))
+    call, options = engine.European(**CALL, strike=100), {"epsilon": 0.05, "seed": 0}
+    delta = engine.price(DISPLACED, call, greeks=["delta"], **options).greeks["delta"]
+    assert abs(delta.value - ndtr(0.15 * math.sqrt(2) / 2)) < 4 * delta.rmse
+    names = ["vega", "theta", "d_maturity"]
+    found = engine.price(flat, call, greeks=names, **options).greeks
+    vega = 100 * math.exp(-0.01) / math.sqrt(math.pi)
+    for name, truth in zip(names, (vega, -vega / 20, vega / 20), strict=True):
+        assert abs(found[name].value - truth) < 4 * found[name].rmse
+
+
+def test_a_flat_leverage_is_hestons_model_with_another_variance():
+    heston = engine.Heston(s0=100, r=0.02, v0=0.04, kappa=1.5, theta=0.05, sigma=0.6, rho=-0.7)
+    leverage = engine.Surface(times=[1], moneyness=[1], values=[[2]])
+    leveraged = replace(heston, v0=0.01, theta=0.0125, sigma=0.3, leverage=leverage)
+    put = engine.European(option="put", strike=90, maturity=1)
+    assert_near(engine.price(leveraged, put, epsilon=0.01, seed=0), put.reference(heston).price)
+
+
+@pytest.mark.parametrize("name", ["local-note", "leveraged-note"])
+def test_levels_telescope_though_the_smoothing_narrows(name):
+    note = engine.Autocallable(maturity=1, observations=2, coupon=0.05, knock_in_barrier=0.8)
+    options = {"scheme": "qe", "reduce_variance": True}
+    levels = [level_moments(model_of(name), note, level, **options) for level in range(1, 5)]
+    assert all(consistency(level, below) < 1 for below, level in pairwise(levels))
+
+
+def test_the_twin_gains_under_a_leverage():
+    model, forward = model_of("leveraged-note"), engine.European(option="forward", maturity=1)
+    plain, twinned = (
+        variance_rate(model, forward, range(5, 9), scheme="qe", antithetic=twin, paths=2**13)
+        for twin in (False, True)
+    )
+    assert plain == pytest.approx(1, abs=0.2) and twinned > plain + 0.3
+
+
+def test_errors_are_honest_on_rough_surfaces():
+    errors = [rough_attempt(index, most_roughness=0.15, epsilon=0.04) for index in range(16)]
+    assert None not in errors
+    assert math.sqrt(np.mean(np.square(errors))) < 1 + 2 / math.sqrt(32)
+
+
+@pytest.mark.parametrize(
+    ("change", "field"),
+    [
+        ({"times": [1, 0.5, 3]}, "times.1"),
+        ({"times": [0, 1, 3]}, "times.0"),
+        ({"times": [1, 2]}, "values"),
+        ({"moneyness": [0.9, 1.1]}, "values.0"),
+        ({"moneyness": [[0.9, 1.1]]}, "moneyness"),
+        ({"moneyness": [1.0] * 1001}, "moneyness"),
+        ({"values": [[-0.2] * 12] * 3}, "values.0.0"),
+    ],
+)
+def test_a_bad_grid_is_named(change, field):
+    request = MARKET_CASES["local-european"]["request"]
+    model = request["model"] | {"surface": request["model"]["surface"] | change}
+    assert fault(request | {"model": model})[0] == f"model.surface.{field}"
+
+
+RISING = st.lists(st.floats(1e-3, 50), min_size=1, max_size=4, unique=True).map(sorted)
+
+
+@SEEDED
+@given(RISING, RISING, st.data())
+def test_any_grid_gives_a_finite_step(times, moneyness, data):
+    row = st.lists(st.floats(0, 5), min_size=len(moneyness), max_size=len(moneyness))
+    values = [data.draw(row) for _ in times]
+    model = replace(
+        DISPLACED, surface=engine.Surface(times=times, moneyness=moneyness, values=values)
+    )
+    put = engine.European(option="put", strike=100, maturity=1)
+    assert np.isfinite(level_moments(model, put, 3, paths=64).mean).all()
+    assert -1e-3 <= getattr(put.reference(model), "price", 0) <= 100
