@@ -16,7 +16,7 @@ from engine.schemes.diffusion import LogMilstein
 class Diffusion(StockModel):
     """dS = (r - q) S dt + σ(S) S dw. A subclass adds its fields and `volatility_at`.
 
-    It offers paths and nothing else, so each payoff takes its plain form.
+    It offers paths and nothing else, which is all that a payoff needs.
     """
 
     # What Greeks have done to it: the volatility is √pace·(σ + rise).
