@@ -116,6 +116,8 @@ def calibrate(
     quotes: Sequence[Quote],
     *,
     s0: float,
+    type: str = "heston",
+    mixing: float | None = None,
     r: Rate | None = None,
     q: Rate = 0.0,
     dividends: Sequence[Dividend] = (),
@@ -129,12 +131,15 @@ def calibrate(
     max_strike: float | None = None,
     time_limit: float | None = None,
 ) -> Calibration:
-    """Fit Heston's model to quotes, with the options of `POST /calibrate`. It needs no guess.
+    """Fit a model to quotes, with the options of `POST /calibrate`. It needs no guess.
 
+    `type` is "heston", "local_volatility" or "local_stochastic", whose `mixing` is 1 if absent.
     Without `r`, the rate is implied where the forwards are, and is otherwise 0.
     """
     job = Calibrating(
         quotes,
+        type=type,
+        mixing=mixing,
         s0=s0,
         r=r,
         q=q,

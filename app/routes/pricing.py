@@ -41,5 +41,5 @@ async def convergence(request: Request) -> Response:
 
 @router.post("/calibrate", response_model=CalibrationResponse, **documented(operations.CALIBRATE))
 async def calibrate(request: Request) -> Response:
-    """Fit Heston's model to option quotes, with no starting point. Read `warnings` before use."""
+    """Fit a model to option quotes, with no starting point. Read `warnings` before use."""
     return await exchange(request, operations.CALIBRATE)

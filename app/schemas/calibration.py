@@ -1,5 +1,6 @@
 """The request and the response of a calibration."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date
@@ -26,7 +27,7 @@ from app.schemas.base import (
 )
 from app.schemas.job import JobRequest
 from app.schemas.market import Quoted, RateOrCurve, rate_of
-from app.schemas.models import Heston
+from app.schemas.models import Heston, LocalVolatility
 from app.schemas.responses import Body, Notice
 from app.schemas.times import Clock, Maturity
 from engine.hosting import Calibrating, Job, Limits, checkpoint
@@ -34,6 +35,7 @@ from engine.hosting import Calibrating, Job, Limits, checkpoint
 _QUOTES_A_PLACE = 1000
 _MOST_PLACES = 8  # half of the smallest server's, so that a whole chain need not wait for all
 _MOST_REASONS = 32
+_GRID = ("times", "moneyness", "values")
 
 _Reason = Annotated[str, Field(min_length=1, max_length=120)]
 _Count = Annotated[int, Field(ge=0, le=10**7), Whole]
@@ -78,9 +80,19 @@ class Fixed(Schema):
 
 
 class CalibrationRequest(Quoted, JobRequest):
-    """The market and its quotes. The fit minimises the weighted squared errors in volatility."""
+    """The market and its quotes. The fit needs no starting point."""
 
     home = ""  # a price's stray `s0` belongs in its model, and not here
+    type: Annotated[Literal["heston", "local_volatility", "local_stochastic"], Named] = Field(
+        "heston", description="The model to fit. `local_stochastic` is Heston's with a leverage."
+    )
+    mixing: Number | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="For `local_stochastic`: scales the fitted `sigma`, so 0 is local volatility. "
+        "1 if absent.",
+    )
     r: RateOrCurve | None = Field(
         None,
         description="Interest rate, a continuously compounded decimal (0.03 is 3% a year), or a "
@@ -129,6 +141,8 @@ class CalibrationRequest(Quoted, JobRequest):
         clock = Clock(self.valuation_date, self.day_count)
         job = Calibrating(
             list(self._built(clock)),
+            type=self.type,
+            mixing=self.mixing,
             r=None if self.r is None else rate_of("r", self.r, clock),
             imply_forwards=self.imply_forwards,
             limits=self._limits(clock),
@@ -181,7 +195,9 @@ class ExpiryForward(Body):
 
 
 class CalibrationResponse(Body):
-    model: Heston = Field(description="Ready to post to `/price`. Its times are in years.")
+    model: Heston | LocalVolatility = Field(
+        discriminator="type", description="Ready to post to `/price`. Its times are in years."
+    )
     valuation_date: date | None = Field(description="The day from which those years count.")
     day_count: str = Field(description="How they count.")
     rmse: float = Field(
@@ -222,9 +238,18 @@ class CalibrationResponse(Body):
         return cls(**vars(fit) | dates | parts)
 
 
-def _model(model: engine.Heston) -> dict[str, Any]:
-    fields = vars(model) | {"type": "heston", "dividends": list(map(vars, model.dividends)) or None}
+def _model(model: engine.Heston | engine.LocalVolatility) -> dict[str, Any]:
+    fields = {each.name: getattr(model, each.name) for each in dataclasses.fields(model)}
+    fields["type"] = "heston" if isinstance(model, engine.Heston) else "local_volatility"
+    fields["dividends"] = list(map(vars, model.dividends)) or None
+    for name in ("surface", "leverage"):
+        if grid := fields.get(name):
+            fields[name] = {key: _lists(getattr(grid, key)) for key in _GRID}
     for name in ("r", "q"):
         if isinstance(curve := fields[name], engine.Curve):
             fields[name] = {key: getattr(curve, key) for key in ("times", "rates", "discounts")}
     return fields
+
+
+def _lists(numbers: tuple[Any, ...]) -> list[Any]:
+    return [list(each) if isinstance(each, tuple) else each for each in numbers]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,9 @@ from engine.jobs.base import Submission
 from engine.market.curves import Rate
 from engine.market.forward import Dividend
 from engine.models.heston import Heston
+from engine.models.local_volatility import LocalVolatility
 
+_TYPES = ("heston", "local_volatility", "local_stochastic")
 _SEARCHED = 300  # quotes. With more, the search uses a sample, and its best is refined on all.
 _AGREEING = 1e-4  # relative, of two minima's RMSEs
 _TRUSTED = 1e-5  # relative, of a fitted volatility
@@ -48,7 +51,7 @@ class FittedQuote:
 class Calibration:
     """The outcome of `calibrate`. Errors are in volatility, where 0.01 is one point."""
 
-    model: Heston
+    model: Heston | LocalVolatility
     rmse: float
     max_error: float
     quotes: tuple[FittedQuote, ...]
@@ -93,7 +96,10 @@ class Calibrating:
         dividend_model: str | None = None,
         imply_forwards: bool | None = None,
         limits: Limits | None = None,
+        type: str = "heston",
+        mixing: float | None = None,
     ) -> None:
+        _check_choices(type, mixing, fixed, feller)
         self._quotes = tuple(quotes)
         columns = Quotes.of(self._quotes)
         still: dict[str, Any] = dict.fromkeys(NAMES, 0.0)
@@ -218,6 +224,22 @@ class Calibrating:
             index = self._kept[self._weighed[best.smiles.errors.argmax()]]
             message = f"quotes.{index} is too far out to be valued accurately. Remove it."
             yield Notice("inaccurate", message)
+
+
+def _check_choices(
+    type: str, mixing: float | None, fixed: Mapping[str, float] | None, feller: bool
+) -> None:
+    if type not in _TYPES:
+        raise InvalidInput("type", f"must be one of {', '.join(_TYPES)}")
+    if mixing is not None and type != "local_stochastic":
+        reason = "scales sigma under a leverage, so it needs the type local_stochastic"
+        raise InvalidInput("mixing", reason)
+    if mixing is not None and not (isinstance(mixing, Real) and 0 <= mixing <= 1):
+        raise InvalidInput("mixing", "must be a number from 0 to 1")
+    for name, given in (("fixed", fixed), ("feller", feller)):
+        if given and type == "local_volatility":
+            reason = "is about Heston's parameters, and a local volatility has none"
+            raise InvalidInput(name, f"{reason}; leave it out, or use the type local_stochastic")
 
 
 def _sample(targets: Targets) -> Targets:
