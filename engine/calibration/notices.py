@@ -24,19 +24,22 @@ _FEW_QUOTES, _LISTED = 500, 10  # with more quotes, only so many faults get a wa
 
 
 def unit_in_doubt(chain: Chain, best: Minimum, domain: Domain) -> Iterator[Notice]:
-    """Prices in the coin or in cents break the bounds of arbitrage, or imply absurd levels."""
-    lost, count = chain.misfits()
     p, years = best.parameters, _median(chain.quotes.years.clip(0))
     memory = -np.expm1(-p.kappa * years) / (p.kappa * years) if p.kappa * years else 1.0
     level = float(np.sqrt(p.theta + (p.v0 - p.theta) * memory))
     strained = domain.on_bounds(p) or p.sigma > _MOST_SIGMA * level
+    sign = f"The fit has a volatility of {level:.1%}, with a sigma of {p.sigma:.3g}"
+    yield from wrong_unit(chain, sign if strained and not _ABSURD[0] < level < _ABSURD[1] else "")
+
+
+def wrong_unit(chain: Chain, sign: str) -> Iterator[Notice]:
+    """Prices in the coin or in cents break the bounds of arbitrage, or give a fit this `sign`."""
+    lost, count = chain.misfits()
     if lost > max(_MUCH * count, 1):
         sign = f"{lost} of the {count} quotes are left out"
         if chain.quotes.has_spread.any():
             sign = f"{lost:,} quotes are far outside the bounds of arbitrage"
-    elif strained and not _ABSURD[0] < level < _ABSURD[1]:
-        sign = f"The fit has a volatility of {level:.1%}, with a sigma of {p.sigma:.3g}"
-    else:
+    elif not sign:
         return
     message = (
         f"{sign}, so the quotes' unit is in doubt. Give prices and strikes in the unit of s0: a "
@@ -82,9 +85,12 @@ def about_fit(best: Minimum, targets: Targets, domain: Domain) -> Iterator[Notic
         )
         yield Notice("on_bound", message)
     yield from _feller(p, domain)
-    if best.rmse > _POOR * _median(targets.volatilities):
+
+
+def poor_fit(rmse: float, targets: Targets) -> Iterator[Notice]:
+    if rmse > _POOR * _median(targets.volatilities):
         message = (
-            f"The model misses the quotes by {100 * best.rmse:.3g} volatility points, in RMS. "
+            f"The model misses the quotes by {100 * rmse:.3g} volatility points, in RMS. "
             "Check s0, the rates and the dividends, and the quotes with the largest errors."
         )
         yield Notice("poor_fit", message)
