@@ -40,7 +40,7 @@ _SHARED = {
     "day-count": ("NAME", "act_365f (default) or act_360"),
     "time-limit": (
         "SECONDS",
-        "give the best answer in this time (default 10; none for a whole book)",
+        "give the best answer in this time (default 10; more to fit a grid; none for a whole book)",
     ),
 }
 _PRICING = {
@@ -53,6 +53,10 @@ _MARKET = {
     "s0": ("S", "today's price; needed unless the file states it"),
     "r": ("R", "interest rate, a continuously compounded decimal (default: implied, or 0)"),
     "q": ("Q", "dividend yield, a continuously compounded decimal (default: implied, or 0)"),
+}
+_FIT = {
+    "type": ("MODEL", "heston (default), local_volatility, or local_stochastic: with a leverage"),
+    "mixing": ("M", "for local_stochastic: scales the fitted sigma (default 1)"),
 }
 _LIMITS = {
     "min-maturity": ("T", "leave out what expires sooner: a date, a tenor such as 2w, or years"),
@@ -114,16 +118,16 @@ def _parser() -> argparse.ArgumentParser:
     )
     _add_fields(price, _PRICING | _SHARED)
 
-    calibrate = _command(commands, "calibrate", "fit Heston's model to option quotes")
+    calibrate = _command(commands, "calibrate", "fit a model to option quotes")
     calibrate.add_argument(
         "file",
         metavar="QUOTES",
         help="a chain, list or grid in CSV or .xlsx, or a JSON request; - for standard input",
     )
     calibrate.add_argument(
-        "--plot", metavar="OUT.png", help="draw market against model: .png, .svg or .pdf"
+        "--plot", metavar="OUT.png", help="draw the smiles, and any grid: .png, .svg or .pdf"
     )
-    fields = _add_fields(calibrate, _MARKET | _SHARED | _LIMITS)
+    fields = _add_fields(calibrate, _FIT | _MARKET | _SHARED | _LIMITS)
     fields.add_argument(
         "--fixed", action="append", metavar="LIST", help="hold these, as in kappa=2,rho=-0.7"
     )

@@ -29,6 +29,36 @@ _PAIR = {
     "correlation": [[1, 0.5], [0.5, 1]],
 }
 
+_LOCAL = {
+    "type": "local_volatility",
+    "s0": 100,
+    "r": 0.03,
+    "surface": {
+        "times": [0.25, 1, 2],
+        "moneyness": [0.6, 0.8, 1, 1.2, 1.5],
+        "values": [
+            [0.42, 0.3, 0.19, 0.15, 0.17],
+            [0.36, 0.27, 0.2, 0.16, 0.16],
+            [0.32, 0.26, 0.21, 0.18, 0.17],
+        ],
+    },
+}
+_LEVERAGE = {
+    "times": [0.5, 2],
+    "moneyness": [0.6, 0.8, 1, 1.2, 1.5],
+    "values": [[1.25, 1.1, 0.95, 1, 1.1], [1.15, 1.05, 1, 1, 1.05]],
+}
+_MIXED = {
+    "type": "multi_asset",
+    "r": 0.03,
+    "assets": [
+        _LOCAL | {"r": 0.025},
+        {"type": "heston", **_ASSET},
+        {"type": "black_scholes", "s0": 100, "volatility": 0.25},
+    ],
+    "correlation": [[1, 0.6, 0.5], [0.6, 1, 0.4], [0.5, 0.4, 1]],
+}
+
 _NOTE = {
     "type": "autocallable",
     "observations": 4,
@@ -195,6 +225,21 @@ PRICE = {
         epsilon=0.03,
         greek_tolerance=0.05,
     ),
+    "local-volatility": _example(
+        "Autocallable under a local volatility", _LOCAL, payoff=_NOTE, epsilon=0.02
+    ),
+    "leverage": _example(
+        "Autocallable under Heston with a leverage",
+        _MARKET | {"leverage": _LEVERAGE},
+        payoff=_NOTE,
+        epsilon=0.03,
+    ),
+    "mixed-assets": _example(
+        "Autocallable on the worst of three assets, each under its own model",
+        _MIXED,
+        payoff=_NOTE | {"underlying": "min", "initial": [100, 100, 100], "coupon": 0.03},
+        epsilon=0.05,
+    ),
     "cliquet": _example(
         "Monthly cliquet, with local bounds and a global floor",
         _MARKET,
@@ -277,20 +322,22 @@ _SMILES = {
     1: (0.2470, 0.2205, 0.1950, 0.1715, 0.1535),
     2: (0.2370, 0.2200, 0.2040, 0.1885, 0.1745),
 }
-CALIBRATION = {
-    "calibrate-surface": {
-        "summary": "Four smiles of five strikes",
-        "value": {
-            "s0": 100,
-            "r": 0.03,
-            "q": 0.01,
-            "quotes": [
-                {"maturity": maturity, "strike": strike, "volatility": volatility}
-                for maturity, smile in _SMILES.items()
-                for strike, volatility in zip(range(80, 121, 10), smile, strict=True)
-            ],
-        },
-    }
+_QUOTED = {
+    "s0": 100,
+    "r": 0.03,
+    "q": 0.01,
+    "quotes": [
+        {"maturity": maturity, "strike": strike, "volatility": volatility}
+        for maturity, smile in _SMILES.items()
+        for strike, volatility in zip(range(80, 121, 10), smile, strict=True)
+    ],
+}
+CALIBRATION: dict[str, dict[str, Any]] = {
+    "calibrate-surface": {"summary": "Four smiles of five strikes", "value": _QUOTED},
+    "calibrate-local-volatility": {
+        "summary": "A local volatility through the same smiles",
+        "value": {"type": "local_volatility", **_QUOTED},
+    },
 }
 
 BY_SCHEMA: dict[str, dict[str, Any]] = {

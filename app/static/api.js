@@ -5,7 +5,7 @@ const schema = await (await fetch("openapi.json")).json();
 const examplesOf = (route) => schema.paths[route].post.requestBody.content["application/json"].examples;
 
 export const examples = examplesOf("/price");
-export const sampleSurface = Object.values(examplesOf("/calibrate"))[0].value;
+export const sampleSurface = examplesOf("/calibrate")["calibrate-surface"].value;
 export const keyHeader = schema.components.securitySchemes?.gateway.name;
 
 export class Refusal extends Error {

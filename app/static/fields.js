@@ -1,5 +1,6 @@
 // Every field of a request in the desk's words. `when` says whether it applies, and `rare` folds it away.
 import { percent } from "./format.js";
+import { grid } from "./surface.js";
 import { listOf, number, oneOrList, percentage, text, time } from "./values.js";
 import { barrier, curve, dates, dividends, flag, matrix, select, ticks } from "./widgets.js";
 
@@ -11,7 +12,8 @@ const inVariance = { isVariance: true, unit: (value) => (value >= 0 ? `${percent
 const choice = (label, choices, more) => ({ label, make: select, choices, ...more });
 const rarely = (fields) => Object.fromEntries(Object.entries(fields).map(([key, field]) => [key, { ...field, folded: true }]));
 
-const several = ({ model }) => model.type === "multi_heston";
+export const hasAssets = (type) => ["multi_heston", "multi_asset"].includes(type);
+const several = ({ model }) => hasAssets(model.type);
 const onShares = ({ model }) => model.type !== "clark_cameron";
 const isContinuous = (times) => times === undefined || times === "continuous";
 
@@ -36,15 +38,26 @@ export const HESTON = {
   rho: { label: "Spot-vol corr., ρ", placeholder: "0" },
 };
 
-export const ASSET = { s0: MARKET.s0, q: MARKET.q, ...HESTON, dividends: MARKET.dividends, ...DIVIDEND_MODEL };
+const LEVERAGE = { leverage: { label: "Leverage", make: grid, key: "leverage", hint: "It multiplies √v, by time and moneyness." } };
+const SEVERAL = { r: MARKET.r, correlation: { label: "Correlation of the assets", make: matrix, span: 3 } };
+
+export const ONE_ASSET = {
+  heston: { name: "Heston", fields: { ...MARKET, ...DIVIDEND_MODEL, ...HESTON, ...LEVERAGE } },
+  black_scholes: { name: "Black-Scholes", fields: { ...MARKET, ...DIVIDEND_MODEL, volatility: { label: "Volatility", ...asVolatility } } },
+  local_volatility: {
+    name: "Local volatility",
+    fields: { ...MARKET, ...DIVIDEND_MODEL, surface: { label: "Local volatility", make: grid, key: "surface" } },
+  },
+};
+
+export const HESTON_ASSET = { s0: MARKET.s0, q: MARKET.q, ...HESTON, ...LEVERAGE, dividends: MARKET.dividends, ...DIVIDEND_MODEL };
+
+export const OWN_RATE = { r: { ...MARKET.r, placeholder: "shared", hint: "It sets this asset's forward. The rate above discounts." } };
 
 export const MODELS = {
-  heston: { name: "Heston", fields: { ...MARKET, ...DIVIDEND_MODEL, ...HESTON } },
-  black_scholes: { name: "Black-Scholes", fields: { ...MARKET, ...DIVIDEND_MODEL, volatility: { label: "Volatility", ...asVolatility } } },
-  multi_heston: {
-    name: "Heston, several assets",
-    fields: { r: MARKET.r, correlation: { label: "Correlation of the assets", make: matrix, span: 3 } },
-  },
+  ...ONE_ASSET,
+  multi_heston: { name: "Heston, several assets", fields: SEVERAL },
+  multi_asset: { name: "Several assets, any models", fields: SEVERAL },
   clark_cameron: {
     name: "Clark-Cameron (test model)",
     fields: { x1_0: { label: "x₁ today", placeholder: "0" }, x2_0: { label: "x₂ today", placeholder: "0" } },
@@ -215,9 +228,10 @@ export const GREEKS = {
 };
 
 function greeksOf(request) {
+  const hasVariance = (request.model.assets ?? [request.model]).some(({ type = "heston" }) => type === "heston");
   const applies = ([name]) => (name === "d_correlation"
     ? several(request)
-    : request.model.type !== "black_scholes" || !["d_v0", "d_theta", "d_kappa", "d_sigma", "d_rho"].includes(name));
+    : hasVariance || !["d_v0", "d_theta", "d_kappa", "d_sigma", "d_rho"].includes(name));
   return Object.fromEntries(Object.entries(GREEKS).filter(applies));
 }
 

@@ -1,8 +1,8 @@
 // The Trade, Market and Accuracy sections: a request in, and the request as edited out.
 import { button, byId, element, fill } from "./dom.js";
-import { ACCURACY, ASSET, BOOKING, CLOCK, EPSILON, MODELS, PRODUCTS } from "./fields.js";
+import { ACCURACY, BOOKING, CLOCK, EPSILON, hasAssets, HESTON_ASSET, MODELS, ONE_ASSET, OWN_RATE, PRODUCTS } from "./fields.js";
 import { group, laidOut } from "./groups.js";
-import { spotsOf, withAssetCount, withKind, withMeasure, withModel, withProduct } from "./trades.js";
+import { spotsOf, withAssetCount, withAssetModel, withKind, withMeasure, withModel, withProduct } from "./trades.js";
 import { errorSlot, select } from "./widgets.js";
 
 const MAX_ASSETS = 10;
@@ -16,6 +16,12 @@ let initialTyped; // an initial price that was emptied by hand is meant to follo
 function typeField(label, kinds) {
   const choices = Object.fromEntries(Object.entries(kinds).map(([type, { name }]) => [type, name]));
   return { label, make: select, choices, required: true, span: 2 };
+}
+
+function assetFields(model, { type }) {
+  if (model.type === "multi_heston") return HESTON_ASSET;
+  if (!Object.hasOwn(ONE_ASSET, type)) throw new RangeError("The form has no place for this asset.");
+  return { type: { ...typeField("Model", ONE_ASSET), span: 3 }, ...ONE_ASSET[type].fields, ...OWN_RATE };
 }
 
 function assetsView(assets) {
@@ -39,7 +45,7 @@ export function loadForm(request) {
   const trade = part({ type: typeField("Product", PRODUCTS), ...PRODUCTS[payoff.type].fields, ...BOOKING }, "payoff.", payoff);
   const kind = part({ type: typeField("Model", MODELS) }, "model.", model);
   const market = part(MODELS[model.type].fields, "model.", model);
-  const assets = model.type === "multi_heston" ? model.assets.map((asset, i) => part(ASSET, `model.assets.${i}.`, asset)) : undefined;
+  const assets = hasAssets(model.type) ? model.assets.map((asset, i) => part(assetFields(model, asset), `model.assets.${i}.`, asset)) : undefined;
   const [clock, accuracy, target] = [CLOCK, ACCURACY, { epsilon: EPSILON }].map((fields) => part(fields, "", request));
 
   fill("trade", laidOut([trade], "Trade under way, payment, id"), errorSlot("payoff"));
@@ -76,6 +82,8 @@ byId("form").addEventListener("input", ({ target }) => {
 });
 
 byId("form").addEventListener("change", ({ target }) => {
+  const [, index] = target.id.match(/^model\.assets\.(\d+)\.type$/) ?? [];
+  if (index) reshape(withAssetModel(readForm(), Number(index), target.value), target.id);
   if (!Object.hasOwn(RESHAPING, target.id)) return;
   // The other fields still belong to the old choice.
   const [request, [section, key]] = [readForm(), target.id.split(".")];

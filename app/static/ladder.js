@@ -3,7 +3,8 @@ import { post } from "./api.js";
 import { chart } from "./chart.js";
 import { element, note, table } from "./dom.js";
 import { level, plain, rounded, withError } from "./format.js";
-import { yearsTo } from "./paths.js";
+import { gridKeyOf, rebased, volatilityOf } from "./grids.js";
+import { flatRate, yearsTo } from "./paths.js";
 import { assetsOf, spotsOf } from "./trades.js";
 
 const RUNGS = [-1, 1, -2, 2, -3, 3, -4, 4, -5, 5]; // outwards, so that a ladder cut short is still of use
@@ -16,15 +17,31 @@ const pause = (milliseconds) => new Promise((resolve) => { setTimeout(resolve, m
 
 // Five rungs span about two standard deviations, and at most 40%.
 function rungWidth(request) {
-  const volatility = Math.max(...assetsOf(request.model).map((asset) => asset.volatility ?? Math.sqrt((asset.v0 + asset.theta) / 2)));
+  const volatility = Math.max(...assetsOf(request.model).map(volatilityOf));
   const width = 0.4 * volatility * Math.sqrt(yearsTo(request.payoff.maturity, request));
   return Math.min(8, Math.max(1, Math.round(100 * width))) / 100;
+}
+
+// Today's value of the cash dividends to come. The martingale moves only the rest of the price.
+function escrowed(asset, request) {
+  const last = asset.dividend_model === "escrowed" ? yearsTo(request.payoff.maturity, request) : Infinity;
+  return (asset.dividends ?? []).reduce((sum, { time, amount }) => {
+    const years = yearsTo(time, request);
+    const carry = flatRate(asset.r ?? request.model.r, years, request) - flatRate(asset.q, years, request);
+    return years > 0 && years <= last ? sum + amount * Math.exp(-carry * years) : sum;
+  }, 0);
+}
+
+// A grid stays fixed against the price, as it does for delta.
+function atSpot(asset, s0, request) {
+  const [key, cash] = [gridKeyOf(asset), escrowed(asset, request)];
+  return { ...asset, s0, ...(key && { [key]: rebased(asset[key], (s0 - cash) / (asset.s0 - cash)) }) };
 }
 
 function moved(request, result, factor) {
   const { model, payoff } = request;
   const [held] = HELD[payoff.type] ?? [];
-  const move = (asset) => ({ ...asset, s0: rounded(asset.s0 * factor, 12) });
+  const move = (asset) => atSpot(asset, rounded(asset.s0 * factor, 12), request);
   return {
     ...request,
     model: model.assets ? { ...model, assets: model.assets.map(move) } : move(model),
@@ -55,7 +72,7 @@ function view({ model, payoff }, rungs, width) {
   return [
     chart({ label: "The price against the spot", marks, x, y: {}, height: 170 }),
     element(
-      "details", {}, element("summary", {}, "Figures"), note(model.assets && "All spots move together. ", held),
+      "details", {}, element("summary", {}, "Figures"), note(model.assets && "All spots move together. ", held, assetsOf(model).some(gridKeyOf) && " A grid stays fixed against the price."),
       table("Price by spot", ["Spot", "Price"], points.map((point) => [format(point.x), point.text])),
     ),
   ];

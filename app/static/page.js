@@ -8,10 +8,10 @@ import { loadForm, readForm } from "./form.js";
 import { rounded, withError } from "./format.js";
 import { clearErrors, showErrors } from "./groups.js";
 import { climb } from "./ladder.js";
-import { fitQuotes, fitView, offerMarket, takeFile, takeSample } from "./quotes.js";
+import { fitName, fitQuotes, fitView, offerMarket, takeFile, takeSample } from "./quotes.js";
 import { greeksView, levelsView, lifeView, summaryView } from "./result.js";
 import { copy, curlFor, linkTo, lostFrom, stateOf } from "./share.js";
-import { assetsOf, pick, withFit } from "./trades.js";
+import { assetsOf, marketsOf, pick, withFit, withFits } from "./trades.js";
 
 const FIRST_EXAMPLE = "autocallable-greeks";
 const TRADE_AND_MARKET = ["model", "payoff", "valuation_date", "day_count"];
@@ -28,6 +28,7 @@ const REPLACED = new Error("Other work took its place.");
 let running;
 let priced; // {request, result} of the price on screen
 let fitted;
+let fits = []; // the fitted markets that were priced with, by asset
 let drawn; // what the contract's picture is of
 
 async function perform(work, action) {
@@ -104,7 +105,9 @@ const isCurrent = () => JSON.stringify(priced?.request) === JSON.stringify(readF
 // With the seed of the price on screen, for as long as the form is the one that gave it.
 const shownRequest = () => (isCurrent() ? { ...priced.request, seed: priced.result.seed } : readForm());
 
-const link = () => linkTo({ request: shownRequest(), priced: isCurrent(), ladder: byId("ladder-on").checked });
+const link = () => linkTo({
+  request: shownRequest(), priced: isCurrent(), ladder: byId("ladder-on").checked, fitted: byId("keep-fit").checked || undefined,
+});
 
 function forgetPrice() {
   if (running?.work === WORK.price || running?.work === WORK.ladder) running.abort(REPLACED);
@@ -177,10 +180,25 @@ function study() {
   });
 }
 
+function keepFits(markets) {
+  fits = markets;
+  byId("keep-field").hidden = !fits.length;
+  byId("keep-fit").checked = fits.length > 0;
+}
+
+// The paper's examples are about their own models.
+function openExample() {
+  const name = byId("preset").value;
+  const { value } = examples[name];
+  start(byId("keep-fit").checked && !name.startsWith("paper-") ? withFits(value, fits) : value);
+  remember();
+}
+
 function offerUses(assetCount) {
   if (byId("uses").children.length === assetCount) return;
   const use = (index) => () => {
     loadForm(withFit(readForm(), fitted.market, index));
+    keepFits(Object.assign(assetCount > 1 ? fits : [], { [index]: fitted.market }));
     byId("preset").value = "";
     byId("price").focus();
     price();
@@ -196,6 +214,7 @@ function fit(prepare) {
   perform(WORK.fit, async (signal) => {
     await prepare?.();
     fitted = await fitQuotes(signal);
+    fill("fitted-name", fitName(fitted));
     showCard("fitted", fitView(fitted));
     return `${fitted.converged ? "Fitted" : "Not converged on"} ${fitted.quotes.filter((quote) => quote.fitted_volatility !== null).length} quotes in ${fitted.elapsed_seconds.toFixed(2)} s`;
   });
@@ -217,6 +236,7 @@ function openLink() {
     return;
   }
   byId("preset").value = "";
+  keepFits(state.fitted && state.request.model.type !== "clark_cameron" ? marketsOf(readForm()) : []);
   byId("ladder-on").checked = state.ladder !== false;
   const lost = lostFrom(state.request, readForm());
   if (lost.length) fill("problem", element("p", {}, `The form could not take these parts of the link: ${lost.slice(0, 8).join(", ")}.`));
@@ -242,10 +262,8 @@ on("form", "change", ({ target }) => {
   refresh();
   remember();
 });
-on("preset", "change", () => {
-  start(examples[byId("preset").value].value);
-  remember();
-});
+on("preset", "change", openExample);
+on("keep-fit", "change", () => (byId("preset").value ? openExample() : remember()));
 on("cancel", "click", () => running.abort());
 on("study", "click", study);
 on("ladder-on", "change", () => {

@@ -1,4 +1,5 @@
 // Rough paths of a request's model, to illustrate a contract. No price comes from them.
+import { gridKeyOf, valueAt } from "./grids.js";
 import { assetsOf } from "./trades.js";
 
 const DAY = 864e5;
@@ -39,11 +40,19 @@ function cholesky(matrix) {
 }
 
 // A curve counts as flat, at its first point beyond the maturity.
-function flatRate(rate, maturity, request) {
+export function flatRate(rate, maturity, request) {
   if (!rate?.times) return rate ?? 0;
   const times = rate.times.map((when) => yearsTo(when, request));
   const index = times.findIndex((time) => time >= maturity);
   return rate.rates?.at(index) ?? -Math.log(rate.discounts?.at(index)) / times.at(index);
+}
+
+// What multiplies √v over the step that ends at a time, for a value of the martingale.
+function leverageOf(asset, request) {
+  const grid = asset[gridKeyOf(asset)];
+  if (!grid) return () => 1;
+  const ends = grid.times.slice(0, -1).map((when) => yearsTo(when, request)).concat(Infinity);
+  return (time, x) => valueAt(grid, ends.findIndex((end) => end >= time), x);
 }
 
 function sharePath(request, times, normal) {
@@ -51,8 +60,9 @@ function sharePath(request, times, normal) {
   const rate = (given) => flatRate(given, times.at(-1), request);
   const lower = cholesky(model.correlation ?? [[1]]);
   const shares = assetsOf(model).map((asset) => ({
-    kappa: 0, theta: 0, sigma: 0, rho: 0, ...asset, price: asset.s0, variance: asset.v0 ?? asset.volatility ** 2,
-    drift: rate(model.r) - rate(asset.q), drops: (asset.dividends ?? []).map(({ time, amount }) => [yearsTo(time, request), amount]),
+    kappa: 0, theta: 0, sigma: 0, rho: 0, ...asset, price: asset.s0, variance: asset.v0 ?? (asset.surface ? 1 : asset.volatility ** 2),
+    martingale: 1, leverageAt: leverageOf(asset, request),
+    drift: rate(asset.r ?? model.r) - rate(asset.q), drops: (asset.dividends ?? []).map(({ time, amount }) => [yearsTo(time, request), amount]),
   }));
   return times.map((time, step) => {
     const h = step && time - times[step - 1];
@@ -61,7 +71,10 @@ function sharePath(request, times, normal) {
       const { kappa, theta, sigma, rho } = share;
       const [z, v] = [lower[i].reduce((sum, weight, k) => sum + weight * draws[k], 0), Math.max(0, share.variance)];
       const paid = share.drops.reduce((sum, [when, amount]) => sum + (when > time - h && when <= time ? amount : 0), 0);
-      share.price = Math.max(0, share.price * Math.exp((share.drift - v / 2) * h + Math.sqrt(v * h) * z) - paid);
+      const deviation = share.leverageAt(time, share.martingale) * Math.sqrt(v * h);
+      const growth = Math.exp(deviation * z - deviation ** 2 / 2);
+      share.martingale *= growth;
+      share.price = Math.max(0, share.price * Math.exp(share.drift * h) * growth - paid);
       share.variance += (theta - v) * -Math.expm1(-kappa * h) + sigma * Math.sqrt(v * h) * (rho * z + Math.sqrt(1 - rho ** 2) * normal());
       return share.price;
     });

@@ -5,17 +5,34 @@ import { chart } from "./chart.js";
 import { byId, element, facts, fill, note, warningsOf } from "./dom.js";
 import { CLOCK, HESTON, MARKET } from "./fields.js";
 import { figure, percent, rounded, tenor } from "./format.js";
+import { gridKeyOf } from "./grids.js";
 import { group, laidOut } from "./groups.js";
-import { assetsOf, pick } from "./trades.js";
+import { gridChart } from "./surface.js";
+import { marketsOf, pick } from "./trades.js";
 import { text, time } from "./values.js";
-import { flag } from "./widgets.js";
+import { flag, select } from "./widgets.js";
 
 const MOST_BYTES = 2 ** 24;
 const MOST_SMILES = 24;
 const MOST_OF_A_CHAIN = 12;
 const MOST_SHOWN = 2 ** 17; // bytes: a longer text makes its box slow
-const HELD = Object.fromEntries(Object.entries(HESTON).map(([key, field]) => [key, { ...field, placeholder: "fitted", folded: true }]));
-const FELLER = { feller: { label: "Keep 2κθ ≥ σ² (Feller)", make: flag, span: 2, folded: true } };
+// `seconds` is the time limit where none is typed. A grid may need more than a server's default.
+const TYPES = {
+  heston: { name: "Heston", action: "Fit Heston" },
+  local_volatility: { name: "Local volatility", action: "Fit local volatility", seconds: 30 },
+  local_stochastic: { name: "Heston with a leverage", action: "Fit Heston with a leverage", seconds: 120 },
+};
+const METHOD = {
+  type: { label: "Model", make: select, choices: Object.fromEntries(Object.entries(TYPES).map(([type, { name }]) => [type, name])), span: 2 },
+  mixing: {
+    label: "Mixing", placeholder: "1", when: ({ type }) => type === "local_stochastic",
+    hint: "It scales the fitted vol of vol: 1 keeps it, and 0 is local volatility.",
+  },
+  time_limit: { label: "Time limit", unit: "s", placeholder: "automatic" },
+};
+const ofHeston = { folded: true, when: ({ type }) => type !== "local_volatility" };
+const HELD = Object.fromEntries(Object.entries(HESTON).map(([key, field]) => [key, { ...field, placeholder: "fitted", ...ofHeston }]));
+const FELLER = { feller: { label: "Keep 2κθ ≥ σ² (Feller)", make: flag, span: 2, ...ofHeston } };
 const folded = (label, placeholder, codec) => ({ label, placeholder, folded: true, ...(codec && { codec }) });
 const LIMITS = {
   min_maturity: folded("Shortest maturity", "any", time), max_maturity: folded("Longest maturity", "any", time),
@@ -27,11 +44,24 @@ const READING = {
 };
 
 const held = group(HELD, "fit.fixed.", {});
-const [feller, limits, reading] = [FELLER, LIMITS, READING].map((fields) => group(fields, "fit.", {}));
+const [method, feller, limits, reading] = [METHOD, FELLER, LIMITS, READING].map((fields) => group(fields, "fit.", {}));
 const typed = new Set(); // the market's fields that were edited here, which win over a file's
 let market;
 let copied; // the form's market when it was last copied here
 let file; // a dropped file's bytes, which stand until the text is edited
+
+// Also hides the fields that the chosen model has no use for.
+function readMethod() {
+  const chosen = method.read(method.read());
+  const { action, seconds } = TYPES[chosen.type ?? "heston"];
+  const fixed = held.read(chosen);
+  fill("fit", action);
+  return { ...chosen, time_limit: chosen.time_limit ?? seconds, ...feller.read(chosen), ...(ofHeston.when(chosen) && { fixed }) };
+}
+
+fill("fit-method", laidOut([method]));
+byId("fit-method").addEventListener("input", readMethod);
+readMethod();
 
 function setMarket(given) {
   market = group({ ...MARKET, ...CLOCK }, "fit.", given);
@@ -40,7 +70,7 @@ function setMarket(given) {
 
 // What was typed here stands until the form's market changes.
 export function offerMarket(request) {
-  const given = { ...pick(request, Object.keys(CLOCK)), ...pick({ ...assetsOf(request.model)[0], r: request.model.r }, Object.keys(MARKET)) };
+  const given = pick(marketsOf(request)[0], Object.keys({ ...CLOCK, ...MARKET }));
   if (JSON.stringify(given) !== copied) {
     setMarket(given);
     typed.clear();
@@ -97,12 +127,13 @@ export async function fitQuotes(signal) {
     throw new Refusal({ errors: [{ field: "valuation_date", message: "is required, as the maturities are dates: give the quotes' day" }] });
   }
   const located = (text) => text.replace(/\bquotes\.(\d+)(?:\.(\w+))?/g, (_, index, key) => sheet.places[index] + (key ? ` (${key})` : ""));
-  const fit = await post("calibrate", { ...given, ...feller.read(), ...limits.read(), fixed: held.read(), quotes: sheet.quotes, left_out: sheet.left_out }, signal).catch((error) => {
+  const fit = await post("calibrate", { ...given, ...readMethod(), ...limits.read(), quotes: sheet.quotes, left_out: sheet.left_out }, signal).catch((error) => {
     error.errors &&= error.errors.map(({ field, message }) => ({ field: located(field), message: located(message) }));
     throw error;
   });
   const warnings = [...slips, ...fit.warnings.map(({ code, message }) => ({ code, message: located(message) }))];
-  const parameters = Object.fromEntries(Object.keys(HESTON).map((key) => [key, rounded(fit.model[key], 6)]));
+  const numbers = Object.entries(pick(fit.model, Object.keys(HESTON))).map(([key, value]) => [key, rounded(value, 6)]);
+  const parameters = { ...pick(fit.model, ["type", gridKeyOf(fit.model)]), ...Object.fromEntries(numbers) };
   // The market as typed, and not as echoed, so that its dates stay dates; but with the curves that parity implied.
   const curves = Object.fromEntries(["r", "q"].filter((key) => fit.model[key]?.times && !given[key]?.times).map((key) => [key, fit.model[key]]));
   const implied = fit.inside_spread !== null && fit.model.q?.times && { q: fit.model.q };
@@ -141,8 +172,15 @@ function chosen(smiles, most) {
   return smiles.filter((quotes) => !rest.has(quotes));
 }
 
+export const fitName = ({ market: { type, leverage } }) => TYPES[leverage ? "local_stochastic" : type].name;
+
+const hestonFacts = ({ v0, theta, kappa, sigma, rho }) => [
+  ["Vol now, √v₀", percent(Math.sqrt(v0), 2)], ["Long-run vol, √θ", percent(Math.sqrt(theta), 2)], ["Reversion, κ", figure(kappa)],
+  ["Vol of vol, σ", figure(sigma)], ["Spot-vol corr., ρ", figure(rho)],
+];
+
 export function fitView(fit) {
-  const { v0, theta, kappa, sigma, rho, s0 } = fit.market;
+  const { type, s0, leverage } = fit.market;
   const isChain = fit.inside_spread !== null;
   const drawn = fit.quotes.filter((quote) => !isChain || quote.fitted_volatility !== null);
   const smiles = [...Map.groupBy(drawn.toSorted((a, b) => a.years - b.years), (quote) => quote.years).values()];
@@ -150,8 +188,7 @@ export function fitView(fit) {
   const leftOut = Object.entries(fit.left_out).map(([reason, count]) => `${count.toLocaleString("en")} ${reason}`);
   return [
     facts(
-      ["Vol now, √v₀", percent(Math.sqrt(v0), 2)], ["Long-run vol, √θ", percent(Math.sqrt(theta), 2)], ["Reversion, κ", figure(kappa)],
-      ["Vol of vol, σ", figure(sigma)], ["Spot-vol corr., ρ", figure(rho)],
+      ...(type === "heston" ? hestonFacts(fit.market) : []),
       ["RMS error", `${(100 * fit.rmse).toFixed(2)} vol pts`], ["Largest error", `${(100 * fit.max_error).toFixed(2)} vol pts`],
       ...(isChain ? [["Within bid and ask", percent(fit.inside_spread, 0)]] : []),
     ),
@@ -163,5 +200,6 @@ export function fitView(fit) {
       `Implied volatility by strike. ${isChain ? "Dots are the bids and asks" : "Circles are the quotes"}, and the line joins the model's values at those strikes.`,
       shown.length < smiles.length && ` ${shown.length} of the ${smiles.length} maturities are drawn.`,
     ),
+    gridKeyOf(fit.market) && element("div", { class: "fitted-grid" }, element("h3", {}, leverage ? "Leverage" : "Local volatility"), gridChart(fit.market, 240)),
   ];
 }

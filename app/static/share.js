@@ -1,6 +1,8 @@
 // A request as a link or as a curl command. Neither ever holds the API key.
 import { keyHeader } from "./api.js";
 
+const LONGEST_ARGUMENT = 1e5; // characters: Linux refuses one of 128 KiB
+
 // In the fragment, which browsers do not send. Base 64 survives mail and chat, where braces do not.
 export function linkTo(state) {
   const bytes = Array.from(new TextEncoder().encode(JSON.stringify(state)), (byte) => String.fromCharCode(byte));
@@ -22,11 +24,12 @@ export function lostFrom(given, kept, path = []) {
 
 export function curlFor(request) {
   const quote = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+  const body = JSON.stringify(request, null, 1).replace(/\n */g, " ");
   return [
     `curl ${quote(new URL("price", location.href).href)}`,
     "-H 'Content-Type: application/json'",
     keyHeader && `-H "${keyHeader}: $API_KEY"`,
-    `-d ${quote(JSON.stringify(request, null, 1).replace(/\n */g, " "))}`,
+    body.length < LONGEST_ARGUMENT ? `-d ${quote(body)}` : `--data-binary @- <<'JSON'\n${JSON.stringify(request)}\nJSON`,
   ].filter(Boolean).join(" \\\n  ");
 }
 

@@ -1,7 +1,8 @@
 // Changes to a request that keep it valid: another product, model, barrier or spot.
 import { examples } from "./api.js";
-import { HESTON, PRODUCTS } from "./fields.js";
+import { hasAssets, HESTON, PRODUCTS } from "./fields.js";
 import { rounded } from "./format.js";
+import { flatGrid, gridKeyOf, volatilityOf } from "./grids.js";
 
 const WORKED = {
   european: "market-european", asian: "market-asian", digital: "digital", barrier: "barrier", touch: "touch", lookback: "lookback",
@@ -29,7 +30,7 @@ function spotOf({ model, payoff }) {
 }
 
 function suits(product, model) {
-  if (model === "multi_heston") return "underlying" in PRODUCTS[product].fields;
+  if (hasAssets(model)) return "underlying" in PRODUCTS[product].fields;
   return model !== "clark_cameron" || ON_ANY_MODEL.includes(product);
 }
 
@@ -42,22 +43,39 @@ function scaled(request, factor) {
   return { ...request, payoff, epsilon: follows ? rounded(request.epsilon * factor, 1) : request.epsilon };
 }
 
-function converted(model, type) {
+// One asset under another model, at about its own volatility.
+function remodelled(asset, type) {
+  const share = { type, ...pick(asset, ["s0", "r", "q", "dividends", "dividend_model"]) };
+  const volatility = rounded((gridKeyOf(asset) ? volatilityOf(asset) : asset.volatility ?? Math.sqrt(asset.v0)) || 0.2, 4);
+  if (type === "black_scholes") return { ...share, volatility };
+  if (type === "local_volatility") return { ...share, surface: asset.surface ?? flatGrid(volatility) };
+  const variance = rounded(volatility ** 2, 6);
+  return { ...share, ...pick({ ...USUAL_MODEL, v0: variance, theta: variance, ...asset }, [...Object.keys(HESTON), "leverage"]) };
+}
+
+function converted(given, type) {
   if (type === "clark_cameron") return { type };
-  const first = assetsOf(model.type === "clark_cameron" ? USUAL_MODEL : model)[0];
-  const [r, share] = [model.r ?? USUAL_MODEL.r, pick(first, ["s0", "q", "dividends", "dividend_model"])];
-  if (type === "black_scholes") return { type, r, ...share, volatility: rounded(Math.sqrt(first.v0) || 0.2, 4) };
-  const variance = first.volatility > 0 ? rounded(first.volatility ** 2, 6) : undefined;
-  const asset = { ...share, ...pick({ ...USUAL_MODEL, ...(variance && { v0: variance, theta: variance }), ...first }, Object.keys(HESTON)) };
-  return type === "heston" ? { type, r, ...asset } : { type, r, assets: [asset, asset], correlation: [[1, 0.5], [0.5, 1]] };
+  const { r = USUAL_MODEL.r, ...model } = given.type === "clark_cameron" ? USUAL_MODEL : given;
+  if (!hasAssets(type)) return { r, ...remodelled(assetsOf(model)[0], type) };
+  const assets = (model.assets ?? [model, model]).map((asset) => (
+    type === "multi_heston" ? { ...remodelled(asset, "heston"), type: undefined, r: undefined } : { type: "heston", ...asset }
+  ));
+  return { type, r, assets, correlation: model.correlation ?? [[1, 0.5], [0.5, 1]] };
+}
+
+// Several assets, or a grid, converge more slowly, so the examples' targets would be out of reach.
+const isSlow = (model) => Boolean(model.assets || gridKeyOf(model));
+
+function withinReach(request) {
+  if (!isSlow(request.model)) return request;
+  return { ...request, epsilon: Math.max(request.epsilon, withProduct(request, request.payoff.type).epsilon) || request.epsilon };
 }
 
 export function withProduct(request, type) {
-  const model = suits(type, request.model.type) ? request.model : converted(request.model, "heston");
+  const model = suits(type, request.model.type) ? request.model : converted(request.model, request.model.assets?.[0].type ?? "heston");
   const worked = examples[WORKED[type]].value;
   const payoff = { ...worked.payoff, ...(model.assets && { underlying: request.payoff.underlying ?? "min" }) };
-  // Several assets converge more slowly, so the examples' targets would be out of reach.
-  const epsilon = model.assets ? Math.max(rounded(worked.epsilon * 3, 1), PRICED_LIKE_THE_SPOT.includes(type) ? 0.02 : 0.002) : worked.epsilon;
+  const epsilon = isSlow(model) ? Math.max(rounded(worked.epsilon * 3, 1), PRICED_LIKE_THE_SPOT.includes(type) ? 0.02 : 0.002) : worked.epsilon;
   const next = { ...request, model, payoff, epsilon, greek_tolerance: worked.greek_tolerance ?? request.greek_tolerance };
   if (model.type === "clark_cameron") return { ...next, payoff: { ...payoff, strike: model.x2_0 ?? 0 }, epsilon: 0.002 };
   const moved = scaled(next, spotOf(next) / worked.model.s0);
@@ -68,8 +86,12 @@ export function withModel(request, type) {
   const next = { ...request, model: converted(request.model, type) };
   if (!suits(request.payoff.type, type)) return withProduct(next, "european");
   if ([type, request.model.type].includes("clark_cameron")) return withProduct(next, request.payoff.type);
-  if (next.model.assets) next.epsilon = Math.max(request.epsilon, withProduct(next, request.payoff.type).epsilon) || request.epsilon;
-  return fitToAssets(next);
+  return fitToAssets(withinReach(next));
+}
+
+export function withAssetModel(request, index, type) {
+  const { assets } = request.model;
+  return { ...request, model: { ...request.model, assets: assets.with(index, remodelled(assets[index], type)) } };
 }
 
 // A note has an initial price for each asset, and a basket a weight.
@@ -108,15 +130,30 @@ export function withMeasure(request, measure) {
 }
 
 // The trade follows the spot, so that it keeps its moneyness in the new market.
-export function withFit(request, { valuation_date, day_count, r, ...asset }, index) {
+export function withFit(request, { valuation_date, day_count, ...asset }, index) {
   const { model, payoff } = request;
   const dated = { ...request, valuation_date, day_count };
   if (!model.assets) {
-    const next = { ...dated, model: { type: "heston", r, ...asset } };
-    return model.type === "clark_cameron" ? withProduct(next, payoff.type) : scaled(next, asset.s0 / model.s0);
+    const next = { ...dated, model: asset };
+    return model.type === "clark_cameron" ? withProduct(next, payoff.type) : withinReach(scaled(next, asset.s0 / model.s0));
   }
-  const next = { ...dated, model: { ...model, r, assets: model.assets.with(index, asset) } };
+  // The asset keeps its own rate, so that a later fit of another does not move its forward.
+  const several = converted(model, "multi_asset");
+  const next = { ...dated, model: { ...several, r: asset.r, assets: several.assets.with(index, asset) } };
   if (payoff.type !== "autocallable") return scaled(next, spotOf(next) / spotOf(request));
   const moved = (price, i) => (i === index ? rounded(price * asset.s0 / model.assets[i].s0, 7) : price);
   return { ...next, payoff: { ...payoff, initial: payoff.initial && [payoff.initial].flat().map(moved) } };
+}
+
+// Each asset's market, in the form that a fit has.
+export const marketsOf = (request) => assetsOf(request.model).map(
+  (asset) => ({ ...pick(request, ["valuation_date", "day_count"]), type: "heston", r: request.model.r, ...asset }),
+);
+
+// An example's trade in fitted markets, which are by asset and may have gaps. A dated trade keeps its day.
+export function withFits(example, fits) {
+  const { assets } = example.model;
+  const wide = assets && fits.length > assets.length ? withAssetCount(example, fits.length) : example;
+  const moved = (assets ? fits : [fits.find(Boolean)]).reduce((request, fit, index) => withFit(request, fit, index), wide);
+  return { ...moved, ...pick(example, ["valuation_date"]) };
 }

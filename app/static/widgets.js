@@ -7,7 +7,7 @@ const LEAST_PERCENT = 0.1; // a figure below a box's `least` is likelier a decim
 
 export const errorSlot = (id) => element("p", { class: "error", id: `error-${id}` });
 
-function framed(field, id, body, aside) {
+export function framed(field, id, body, aside) {
   const label = element("div", { class: "label" }, element("label", { for: id }, field.label), aside);
   return element("div", { class: `field span-${field.span ?? 1}`, title: field.hint }, label, body, errorSlot(id));
 }

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from app.problems import printable
 from app.schemas.calibration import CalibrationResponse, FittedQuote
+from app.schemas.times import Clock
+from engine import Surface
 
-PARAMETERS = ("v0", "kappa", "theta", "sigma", "rho")
+_PARAMETERS = ("v0", "kappa", "theta", "sigma", "rho")
 
 
 class Smile(NamedTuple):
@@ -21,6 +23,36 @@ class Smile(NamedTuple):
             for quote in self.quotes
             if quote.weight and quote.volatility is not None and quote.fitted_volatility is not None
         ]
+
+
+class Grid(NamedTuple):
+    """A fitted local volatility or leverage."""
+
+    name: str
+    surface: Surface
+    style: str  # how a value is formatted
+
+    def __str__(self) -> str:
+        times, count = self.surface.times, sum(map(len, self.surface.values))
+        middle = [float(self.surface.at(row, 0.0)) for row in range(len(times))]
+        return (
+            f"{self.name} {min(middle):{self.style}} to {max(middle):{self.style}} at the money; "
+            f"{count:,} values at {len(times):,} time{'s' * (len(times) > 1)} to {times[-1]:.4g}y"
+        )
+
+
+def grid_of(fit: CalibrationResponse) -> Grid | None:
+    clock = Clock(fit.valuation_date, fit.day_count)
+    if surface := getattr(fit.model, "surface", None):
+        return Grid("local volatility", surface.build(clock), ".1%")
+    if leverage := getattr(fit.model, "leverage", None):
+        return Grid("leverage", leverage.build(clock), ".2f")
+    return None
+
+
+def parameters(fit: CalibrationResponse) -> dict[str, float]:
+    """Heston's. A local volatility has none."""
+    return {name: getattr(fit.model, name) for name in _PARAMETERS if hasattr(fit.model, name)}
 
 
 def smiles(fit: CalibrationResponse) -> list[Smile]:

@@ -29,6 +29,7 @@ _CLOCK = ("valuation_date", "day_count")
 _OF_A_FIT = ("model", "converged", *_CLOCK)
 _OF_A_SHEET = ("expiry", "option", "moneyness", "sheet")  # flags that are no fields of a request
 _LARGEST_FIT = 2**26  # bytes
+_SECONDS_TO_FIT = {"local_volatility": 30, "local_stochastic": 120}  # unless a limit is given
 _SHEETS = (".csv", ".tsv", ".xlsx", ".xls")
 _JSON_START = re.compile(r"\s*(\{|\[\s*[{\]])")
 
@@ -122,7 +123,15 @@ def for_calibration(file: str, flags: Fields) -> Source:
         raise Problem.invalid([(f"--{misplaced[0]}", "is for a CSV file or a workbook")])
     document = intake.read(data, MAX_CHAIN_BODY)
     request = {"quotes": document} if isinstance(document, list) else document
-    return Source(_overridden(request, flags), frozenset(flags))
+    return Source(_with_time_to_fit(_overridden(request, flags)), frozenset(flags))
+
+
+def _with_time_to_fit(request: Any) -> Any:
+    """A grid takes longer than a price, and no gateway waits here."""
+    if not isinstance(request, dict) or _value(request, "time_limit") is not None:
+        return request
+    name = name_meant(str(_value(request, "type")), _SECONDS_TO_FIT)
+    return _overridden(request, {"time_limit": _SECONDS_TO_FIT[name]}) if name else request
 
 
 def _from_sheet(data: bytes, flags: Fields) -> Source:
@@ -143,7 +152,7 @@ def _from_sheet(data: bytes, flags: Fields) -> Source:
         "q" in flags.keys() & sheet.market
     )
     request = {"quotes": sheet.quotes, "left_out": dict(sheet.left_out)} | fields
-    return Source(request, frozenset(flags), notes, sheet)
+    return Source(_with_time_to_fit(request), frozenset(flags), notes, sheet)
 
 
 def contents(file: str, most_bytes: int = MAX_BYTES) -> bytes:

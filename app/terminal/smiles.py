@@ -1,4 +1,4 @@
-"""Draws a calibration: market against model, a panel for each maturity."""
+"""Draws a calibration: market against model, a panel for each maturity, and any grid below."""
 
 import math
 from pathlib import Path
@@ -9,11 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from app.schemas.calibration import CalibrationResponse
-from app.terminal.fit import PARAMETERS, Smile, chosen, fit_quality, smiles
+from app.terminal.fit import Smile, chosen, fit_quality, grid_of, parameters, smiles
+from app.terminal.surface import draw_grid
 
 _MOST_PANELS = 64
 _MOST_OF_A_CHAIN = 12  # whose spreads need room to show
 _LEAST_SPAN = 2.0  # volatility points, so that a flat smile looks flat
+_GRID_HEIGHT = 3.8  # inches
 _MARKET, _ASK, _MODEL, _UNUSED = "#1f4e79", "#1b9e77", "#d95f02", "#8c8c8c"
 
 
@@ -29,9 +31,14 @@ def draw_smiles(fit: CalibrationResponse, path: Path) -> None:
     rows = math.ceil(count / columns)
     zoom = 1 if fit.inside_spread is None else 1.3
     width, height = max(8, 2.6 * zoom * columns + 1), max(5, 2.1 * zoom * rows + 1.7)
+    grid = grid_of(fit)
+    below = _GRID_HEIGHT if grid else 0.0
+    height += below
     figure = Figure(figsize=(width, height))
     # Margins in inches: an automatic layout takes seconds over many panels.
-    figure.subplots_adjust(0.85 / width, 0.75 / height, 1 - 0.25 / width, 1 - 1.3 / height)
+    figure.subplots_adjust(
+        0.85 / width, (below + 0.75) / height, 1 - 0.25 / width, 1 - 1.3 / height
+    )
     figure.subplots_adjust(wspace=0.22, hspace=0.42)
     legend: dict[str, Artist] = {}
     for index, smile in enumerate(shown, 1):
@@ -40,8 +47,14 @@ def draw_smiles(fit: CalibrationResponse, path: Path) -> None:
         handles, labels = axes.get_legend_handles_labels()
         legend |= dict(zip(labels, handles, strict=True))
 
-    title = f"Heston fit: {fit_quality(fit)}" + ", NOT converged" * (not fit.converged)
-    details = ", ".join(f"{name} {getattr(fit.model, name):.4g}" for name in PARAMETERS)
+    if grid:
+        frame = 0.85 / width, 0.6 / height, 1 - 2.1 / width, (below - 1) / height
+        draw_grid(figure.add_axes(frame), grid, fit)
+
+    name = "Heston" if parameters(fit) else "Local volatility"
+    name += " and leverage" * bool(grid and parameters(fit))
+    title = f"{name} fit: {fit_quality(fit)}" + ", NOT converged" * (not fit.converged)
+    details = ", ".join(f"{key} {value:.4g}" for key, value in parameters(fit).items()) or str(grid)
     details += f" ({count} of {len(every)} maturities)" * (count < len(every))
     figure.suptitle(title, y=1 - 0.12 / height, fontweight="bold")
     figure.text(0.5, 1 - 0.55 / height, details, ha="center")
@@ -53,8 +66,8 @@ def draw_smiles(fit: CalibrationResponse, path: Path) -> None:
         ncols=len(legend),
         frameon=False,
     )
-    figure.supxlabel("strike", y=0.12 / height)
-    figure.supylabel("implied volatility, %", x=0.12 / width)
+    figure.supxlabel("strike", y=(below + 0.12) / height)
+    figure.supylabel("implied volatility, %", x=0.12 / width, y=(1 + below / height) / 2)
     figure.savefig(path, dpi=100)
 
 

@@ -24,7 +24,7 @@ from app.schemas.responses import (
     Totals,
 )
 from app.terminal.figures import with_error
-from app.terminal.fit import PARAMETERS, chosen, coverage, fit_quality, smiles
+from app.terminal.fit import chosen, coverage, fit_quality, grid_of, parameters, smiles
 
 _MOST_MATURITIES = 10
 _NO_RATES = "the levels support no rate"
@@ -178,10 +178,11 @@ def _study(response: StudyResponse) -> Iterator[RenderableType]:
 def _calibration(response: CalibrationResponse) -> Iterator[RenderableType]:
     yield Text.assemble((fit_quality(response), "bold"), "  ", _verdict(response.converged))
     yield Text()
-    for name in PARAMETERS:
-        value = getattr(response.model, name)
+    for name, value in parameters(response).items():
         root = f"  ({value**0.5:.1%} volatility)" if name in ("v0", "theta") else ""
         yield Text(f"{name:6}{value:10.5g}{root}")
+    if grid := grid_of(response):
+        yield Text(str(grid))
 
     every = smiles(response)
     shown = chosen(every, _MOST_MATURITIES)

@@ -17,6 +17,7 @@ from app import intake
 from app.examples import PRICE
 from app.operations import translated_errors
 from app.schemas.requests import PriceRequest
+from app.schemas.times import Clock
 from tests.app import chains
 from tests.conftest import program
 from tests.server import API_KEY, PATIENCE, wait_for
@@ -145,6 +146,12 @@ def test_every_field_of_the_schema_has_a_labelled_control(browser, server):
                 check(f"{part}.", set(schemas[reference.split("/")[-1]]["properties"]) - {"assets"})
         field(page, "model.type").select_option("multi_heston")
         check("model.assets.1.", schemas["Asset"]["properties"])
+        field(page, "model.type").select_option("multi_asset")
+        assets = schemas["MultiAsset"]["properties"]["assets"]["items"]
+        for kind, reference in assets["discriminator"]["mapping"].items():
+            field(page, "model.assets.1.type").select_option(kind)
+            check("model.assets.1.", schemas[reference.split("/")[-1]]["properties"])
+            assert_valid(shown_request(page))
 
 
 def test_any_switch_gives_a_valid_trade_at_the_spot(browser, server):
@@ -165,7 +172,7 @@ def test_any_switch_gives_a_valid_trade_at_the_spot(browser, server):
             for each in each_choice("payoff.kind"):
                 kind, barrier = each["payoff"]["kind"], each["payoff"]["barrier"]
                 assert kind.startswith("double") or (barrier > 4500) == kind.startswith("up")
-        for example in ("worst-of-autocallable", "lookback"):
+        for example in ("worst-of-autocallable", "lookback", "mixed-assets"):
             choose(page, example)
             list(each_choice("model.type"))
         choose(page, "worst-of")
@@ -413,6 +420,37 @@ def test_a_chain_and_a_workbook_bring_their_own_market(browser, server):
         assert model["s0"] == chains.SPOT and model["r"]["times"] and model["q"]["times"]
 
 
+def test_a_fitted_local_volatility_outlives_the_choice_of_an_example(browser, server):
+    with visit(browser, server.url) as page:
+        page.locator("#ladder-on").evaluate("box => { box.checked = false; }")
+        choose(page, "local-volatility")
+        field(page, "epsilon").fill("0.2")
+        page.get_by_role("tab", name="Fit to quotes").click()
+        field(page, "fit.type").select_option("local_stochastic")
+        expect(field(page, "fit.mixing")).to_be_visible()
+        field(page, "fit.type").select_option("local_volatility")
+        expect(field(page, "fit.mixing")).to_be_hidden()
+        chain = {"name": "chain.csv", "mimeType": "text/csv", "buffer": chains.cboe().encode()}
+        page.set_input_files("#file", chain)
+        expect(page.locator("#fit-status")).to_contain_text("Fitted")
+        expect(page.locator(".smiles svg")).to_have_count(len(chains.EXPIRIES))
+        expect(page.locator(".fitted-grid svg")).to_be_visible()
+        press(page, "Price with this model")
+        assert shown_price(page) > 0
+        model = shown_request(page)["model"]
+        assert (model["type"], model["s0"]) == ("local_volatility", chains.SPOT)
+
+        choose(page, "worst-of-autocallable")
+        assert_valid(request := shown_request(page))
+        assert request["model"]["assets"][0] == model
+        page.reload()
+        choose(page, "barrier")
+        request = shown_request(page)
+        assert (request["model"], request["payoff"]["strike"]) == (model, chains.SPOT)
+        page.get_by_label("in the fitted market").uncheck()
+        assert shown_request(page) == PRICE["barrier"]["value"]
+
+
 def test_the_ladder_moves_the_spot_and_holds_the_notes_initial(browser, server):
     with visit(browser, server.url) as page:
         asked = []
@@ -425,6 +463,39 @@ def test_the_ladder_moves_the_spot_and_holds_the_notes_initial(browser, server):
         assert {each["payoff"]["initial"] for each in asked} == {100}
         cells = rows(page, "Price by spot").locator("td").all_text_contents()
         assert float(cells[0].split("±")[0]) < shown_price(page) - 10
+
+
+def test_the_ladder_holds_a_grid_against_the_price(browser, server):
+    request = PRICE["local-volatility"]["value"] | {"epsilon": 0.2}
+    request["model"] = request["model"] | {"dividends": [{"time": 0.5, "amount": 8}]}
+
+    def built(request):
+        return intake.validate(request, PriceRequest).model.build(Clock(None, "act_365f"))
+
+    with visit(browser, link_to(server, request)) as page:
+        expect(field(page, "model.surface")).to_contain_text("15 values at 3 times to 2y")
+        with page.expect_request("**/price") as asked:
+            press(page, "Price")
+        rung = built(asked.value.post_data_json)
+    assert rung.s0 < 100
+    moved = built(request).at_spot(rung.s0)
+    assert rung.surface.rows[0][0] == pytest.approx(moved.surface.rows[0][0], abs=1e-8)
+
+
+def test_a_leverage_is_kept_until_it_is_dropped(browser, server):
+    model = PRICE["leverage"]["value"]["model"]
+    with visit(browser, server.url) as page:
+        expect(page.get_by_text("Leverage", exact=True)).to_be_hidden()
+        choose(page, "leverage")
+        expect(page.get_by_role("img", name="The leverage by moneyness")).to_be_visible()
+        field(page, "model.type").select_option("multi_asset")
+        field(page, "payoff.type").select_option("lookback")
+        assert shown_request(page)["model"] == model
+        press(page, "Drop the leverage")
+        assert shown_request(page)["model"] == PRICE["lookback"]["value"]["model"]
+        field(page, "model.type").select_option("local_volatility")
+        expect(field(page, "model.surface")).to_contain_text("Flat at 20.0%")
+        expect(field(page, "greeks-d_v0")).to_have_count(0)
 
 
 def test_the_link_and_the_command_reproduce_the_price(browser, server):
