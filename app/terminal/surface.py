@@ -1,6 +1,7 @@
 """Draws a fitted local volatility or leverage: a line for each of a few maturities."""
 
 from bisect import bisect_left
+from statistics import median
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,6 +12,7 @@ from app.schemas.calibration import CalibrationResponse
 from app.terminal.fit import Grid, chosen, smiles
 
 _MOST_LINES = 6
+_DEVIATIONS = 3.5  # of the log-price: a short maturity's far wings would dwarf the rest
 _MARGIN = 0.02  # in log-moneyness, so that a lone strike has a line
 
 
@@ -21,7 +23,10 @@ def draw_grid(axes: Axes, grid: Grid, fit: CalibrationResponse) -> None:
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(shown)))
     for smile, colour in zip(shown, colours, strict=True):
         years, strikes = smile.quotes[0].years, [strike for strike, _ in smile.errors]
-        low, high = np.log(np.array([strikes[0], strikes[-1]]) / forwards[years])
+        volatility = median(quote.volatility for quote in smile.quotes if quote.volatility)
+        reach = _DEVIATIONS * volatility * years**0.5
+        ends = np.log(np.array([strikes[0], strikes[-1]]) / forwards[years])
+        low, high = np.clip(ends, -reach, reach)
         x = np.linspace(low - _MARGIN, high + _MARGIN, 400)
         row = bisect_left(grid.surface.times[:-1], years * (1 - 1e-6))  # its times may be rounded
         axes.plot(np.exp(x), grid.surface.at(row, x), color=colour, label=smile.maturity)
