@@ -190,7 +190,7 @@ export function fitView(fit) {
     facts(
       ...(type === "heston" ? hestonFacts(fit.market) : []),
       ["RMS error", `${(100 * fit.rmse).toFixed(2)} vol pts`], ["Largest error", `${(100 * fit.max_error).toFixed(2)} vol pts`],
-      ...(isChain ? [["Within bid and ask", percent(fit.inside_spread, 0)]] : []),
+      ...(isChain ? [["Within bid and ask", percent(fit.inside_spread)]] : []),
     ),
     leftOut.length > 0 && note(`Left out: ${leftOut.join(", ")}.`),
     note("Pricing with it replaces the form's market. If the spot changes, the trade's strike, barriers and past prices move in proportion."),

@@ -75,7 +75,7 @@ def coverage(fit: CalibrationResponse) -> list[str]:
     counts = [len(smile.errors) for smile in smiles(fit)]
     fitted = f"{sum(counts):,} quotes fitted, at {sum(map(bool, counts)):,} maturities"
     if fit.inside_spread is not None:
-        fitted += f"; {fit.inside_spread:.0%} are priced within their bid and ask"
+        fitted += f"; {fit.inside_spread:.1%} are priced within their bid and ask"
     reasons = (f"{n:,} {printable(why)}" for why, n in fit.left_out.items())
     return [fitted] + [f"left out: {', '.join(reasons)}"] * bool(fit.left_out)
 
