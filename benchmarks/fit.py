@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Iterator
 from datetime import date
+from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 import engine
 from app import intake
 from app.schemas.calibration import CalibrationRequest
+from app.terminal import inputs
 from benchmarks.common import seconds, table
 from engine.hosting import run
 from tests.cases import DAX
@@ -81,9 +83,27 @@ def refits(count: int) -> Iterator[list[object]]:
     ]
 
 
+def chains(paths: list[str]) -> Iterator[list[object]]:
+    """Local volatility on Cboe's files, whose titles give the spot and the day."""
+    for path in paths:
+        document = inputs.for_calibration(path, {"type": "local_volatility"}).document
+        fit = run(intake.validate(document, CalibrationRequest).prepared(10)[1])
+        inside: dict[tuple[float, float], bool] = {}  # two series on one day count as one
+        for q in fit.quotes:
+            if q.fitted_volatility and q.maturity >= 14 / 365 and q.bid >= 0.5:
+                met = q.bid_volatility <= q.fitted_volatility <= q.ask_volatility
+                inside[q.maturity, q.strike] = met or inside.get((q.maturity, q.strike), False)
+        shares = fit.inside_spread, sum(inside.values()) / len(inside)
+        yield [Path(path).name, *(f"{each:.2%}" for each in shares), fit.elapsed_seconds]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=int, default=200)
-    models = parser.parse_args().models
+    parser.add_argument("chains", nargs="*", help="Cboe's files, to fit by local volatility")
+    arguments = parser.parse_args()
+    models = arguments.models
+    if arguments.chains:
+        table(["chain", "inside", "inside, liquid", "seconds"], chains(arguments.chains))
     table(["DAX", "squared error, in points", "ms", "speed"], race())
     table(["drawn models", "RMSE under 1e-5", "worst RMSE", "median ms"], refits(models))

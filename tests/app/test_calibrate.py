@@ -62,3 +62,14 @@ def test_the_example_runs_as_it_stands(server):
     fit = server.price(CALIBRATION["calibrate-surface"]["value"], "/calibrate")
     assert fit["converged"] and fit["rmse"] < 0.01
     assert {warning["code"] for warning in fit["warnings"]} <= {"feller"}
+
+
+def test_a_local_volatility_prices_its_own_quotes(server):
+    fit = server.price(DAX | {"type": "local_volatility"}, "/calibrate")
+    assert fit["converged"] and fit["rmse"] < 0.005
+    for quote in fit["quotes"][4::33]:
+        put = {"type": "european", "option": "put", "strike": quote["strike"]}
+        request = {"model": fit["model"], "payoff": put | {"maturity": quote["years"]}}
+        answer = server.price(request | {"epsilon": 0.2, "seed": 0})
+        assert not answer["warnings"]
+        assert answer["implied_volatility"] == pytest.approx(quote["fitted_volatility"], abs=3e-3)
