@@ -45,7 +45,7 @@ class Solution(NamedTuple):
         checkpoint()
         k, values, slopes = self.k, self.values.copy(), np.zeros((2, *loadings.shape))
         money, scratch = int(np.searchsorted(k, 0.0)), np.empty((6, len(k)))
-        variances = _cell_variances(row, k)
+        variances = cell_variances(row, k)
         _advance(np.exp(k), money, variances, steps, loadings, scratch, values, slopes)
         return Solution(k, values), slopes[0]
 
@@ -91,7 +91,7 @@ def _far_strike(surface: Surface, horizon: float, move: float) -> float:
     return min(max(k, -30.0), 30.0)
 
 
-def _cell_variances(row: tuple[Floats, Floats], k: Floats) -> Floats:
+def cell_variances(row: tuple[Floats, Floats], k: Floats) -> Floats:
     """The harmonic mean of σ² under each node's hat function, which is exact for a rough σ too."""
     fractions = (np.arange(8) + 0.5) / 8
     slowness = 1 / np.maximum(

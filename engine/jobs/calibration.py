@@ -19,6 +19,7 @@ from engine.core.results import Notice
 from engine.jobs.base import Submission
 from engine.jobs.fit import Fit
 from engine.jobs.heston_fit import HestonFit
+from engine.jobs.leverage_fit import LeverageFit
 from engine.jobs.local_fit import LocalFit
 from engine.market.curves import Rate
 from engine.market.forward import Dividend
@@ -112,7 +113,7 @@ class Calibrating:
         elif type == "local_volatility":
             self._fit = LocalFit(chain, market)
         else:
-            raise InvalidInput("type", "cannot be fitted yet")
+            self._fit = LeverageFit(chain, market, domain, 1.0 if mixing is None else mixing)
         self.uses_kernels = type != "heston"
         self._rounds = self._fit.script()
 

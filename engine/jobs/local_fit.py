@@ -13,6 +13,7 @@ from engine.calibration.chain import Chain
 from engine.calibration.sweep import Front, implied_deviations
 from engine.core.arrays import Floats
 from engine.core.errors import InvalidInput, OutOfTime
+from engine.core.results import Notice
 from engine.jobs.base import Submission
 from engine.jobs.fit import Fitted
 from engine.market.surface import MAX_ROWS, Surface
@@ -68,6 +69,11 @@ class LocalFit:
         self.surface = surface_of(self._rows)
         yield Submission(_Valuation(self.surface, self.bands), self._valued.append)
 
+    @property
+    def deviations(self) -> Floats:
+        """The surface's own, at the quotes that are kept, once the script has ended."""
+        return self._valued[0][0]
+
     def fraction_done(self) -> float:
         return len(self._rows) / (len(self._expiries) + 1)
 
@@ -75,7 +81,7 @@ class LocalFit:
         # A surface that stopped short of the later expiries would pass for a model, and misprice.
         if self.surface is None or not self._valued:
             raise OutOfTime
-        chain, market, (deviations, errors, marked) = self._chain, self._market, self._valued[0]
+        chain, market, (deviations, errors, _) = self._chain, self._market, self._valued[0]
         model = LocalVolatility(
             s0=market.s0,
             r=market.r,
@@ -89,9 +95,15 @@ class LocalFit:
             model=model,
             volatilities=volatilities,
             failures=(),
-            warnings=(
-                *local_notices.unit_in_doubt(chain, self.surface),
-                *local_notices.unmet(chain, self.bands, deviations, volatilities, marked),
-                *local_notices.far_out(chain, errors / deviations),
-            ),
+            warnings=tuple(self.warnings(deviations, errors, volatilities)),
         )
+
+    def warnings(
+        self, deviations: Floats, errors: Floats, volatilities: Floats
+    ) -> Iterator[Notice]:
+        """About a model with these values of the quotes: this surface, or one made from it."""
+        assert self.surface is not None
+        chain, (_, _, marked) = self._chain, self._valued[0]
+        yield from local_notices.unit_in_doubt(chain, self.surface)
+        yield from local_notices.unmet(chain, self.bands, deviations, volatilities, marked)
+        yield from local_notices.far_out(chain, errors / deviations)
