@@ -311,6 +311,17 @@ BATCH = {
     ),
 }
 
+SOLVE = {
+    "solve-coupon": _example(
+        "The coupon that makes a note par",
+        _MARKET,
+        payoff=_NOTE,
+        solve_for="coupon",
+        target=100,
+        epsilon=0.02,
+    ),
+}
+
 STUDY = {
     **_paper("study", scheme="milstein", max_level=8, epsilons=[0.005, 0.002, 0.001]),
     "study-market-asian": _example("Market Asian, 12 fixings", _MARKET, payoff=_ASIAN),
@@ -344,5 +355,6 @@ BY_SCHEMA: dict[str, dict[str, Any]] = {
     "CalibrationRequest": CALIBRATION,
     "PriceRequest": PRICE,
     "BatchRequest": BATCH,
+    "SolveRequest": SOLVE,
     "StudyRequest": STUDY,
 }

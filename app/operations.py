@@ -8,8 +8,8 @@ from app.limits import MAX_BODY, MAX_CHAIN_BODY
 from app.problems import Problem
 from app.schemas.calibration import CalibrationRequest, CalibrationResponse
 from app.schemas.job import JobRequest
-from app.schemas.requests import BatchRequest, PriceRequest, StudyRequest
-from app.schemas.responses import BatchResponse, Body, PriceResponse, StudyResponse
+from app.schemas.requests import BatchRequest, PriceRequest, SolveRequest, StudyRequest
+from app.schemas.responses import BatchResponse, Body, PriceResponse, SolveResponse, StudyResponse
 from engine import BatchResult, InvalidInput, NumericalError, Study
 
 
@@ -30,6 +30,7 @@ def _cut_short(study: Study) -> int:
 
 PRICE = Operation(PriceRequest, PriceResponse.of, _unconverged)
 BATCH = Operation(BatchRequest, BatchResponse.of, _unconverged)
+SOLVE = Operation(SolveRequest, SolveResponse.of, lambda solution: not solution.converged)
 STUDY = Operation(StudyRequest, StudyResponse.of, _cut_short)
 CALIBRATE = Operation(
     CalibrationRequest, CalibrationResponse.of, lambda fit: not fit.converged, MAX_CHAIN_BODY

@@ -1,14 +1,16 @@
 """Antithetic multilevel Monte Carlo (Giles and Szpruch, 2014). Only these names are public."""
 
-from engine.api import calibrate, price, price_batch, study
+from engine.api import calibrate, price, price_batch, solve, study
 from engine.calibration.quotes import Quote
 from engine.core.errors import InvalidInput, NumericalError, OutOfTime, PricingError
 from engine.core.results import BatchResult, Result
 from engine.jobs.calibration import Calibration
+from engine.jobs.solving import Solution
 from engine.jobs.study import Study
 from engine.market.calendars import schedule, year_fraction
 from engine.market.curves import Curve
 from engine.market.forward import Dividend
+from engine.market.quanto import Quanto
 from engine.market.surface import Surface
 from engine.models.black_scholes import BlackScholes
 from engine.models.clark_cameron import ClarkCameron
@@ -20,6 +22,7 @@ from engine.models.sde import SDE
 from engine.payoffs.asian import Asian
 from engine.payoffs.autocallable import Autocallable
 from engine.payoffs.barrier import Barrier
+from engine.payoffs.cash_flows import CashFlows
 from engine.payoffs.cliquet import Cliquet
 from engine.payoffs.custom import CustomPayoff
 from engine.payoffs.digital import Digital
@@ -38,6 +41,7 @@ __all__ = [
     "BatchResult",
     "BlackScholes",
     "Calibration",
+    "CashFlows",
     "ClarkCameron",
     "Cliquet",
     "Curve",
@@ -56,8 +60,10 @@ __all__ = [
     "NumericalError",
     "OutOfTime",
     "PricingError",
+    "Quanto",
     "Quote",
     "Result",
+    "Solution",
     "Study",
     "Surface",
     "Touch",
@@ -66,6 +72,7 @@ __all__ = [
     "price",
     "price_batch",
     "schedule",
+    "solve",
     "study",
     "year_fraction",
 ]

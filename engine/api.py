@@ -8,6 +8,7 @@ from engine.core.results import BatchResult, Result
 from engine.jobs.base import run
 from engine.jobs.calibration import Calibrating, Calibration
 from engine.jobs.pricing import Pricing, only_result
+from engine.jobs.solving import Solution, Solving
 from engine.jobs.study import DEFAULT_SAMPLES, Convergence, Study
 from engine.market.curves import Rate
 from engine.market.forward import Dividend
@@ -85,6 +86,21 @@ def price_batch(
     """As `price`, for many payoffs. Those that can share their paths do."""
     settings = Settings(seed=checked_seed(seed), **options)
     return run(Pricing(model, payoffs, settings), time_limit)
+
+
+def solve(
+    model: Model,
+    payoff: Payoff,
+    *,
+    solve_for: str,
+    target: float,
+    seed: int | None = None,
+    time_limit: float | None = None,
+    **options: Unpack[Options],
+) -> Solution:
+    """The value of one term, such as `coupon`, at which the price is `target`. As `POST /solve`."""
+    settings = Settings(seed=checked_seed(seed), **options)
+    return run(Solving(model, payoff, settings, solve_for, target), time_limit)
 
 
 def study(

@@ -6,9 +6,11 @@ from engine.core.results import Notice
 from engine.jobs.base import Job, Submission, Task, run, warm_up_for
 from engine.jobs.calibration import Calibrating
 from engine.jobs.pricing import Pricing, only_result
+from engine.jobs.solving import Solving
 from engine.jobs.study import DEFAULT_SAMPLES, Convergence, StudyLevel
+from engine.jobs.unknowns import SOLVABLE
 from engine.kernels.warming import compile_ahead, is_compiled, warm_up
-from engine.market.calendars import DAY_COUNTS, MAX_DATES, Expansion, expand
+from engine.market.calendars import DAY_COUNTS, MAX_DATES, Expansion, business_days_later, expand
 from engine.market.exchanges import exchanges
 from engine.market.surface import MAX_COLUMNS, MAX_ROWS
 from engine.models.base import Model
@@ -28,6 +30,7 @@ __all__ = [
     "MAX_DATES",
     "MAX_ROWS",
     "MAX_SEED",
+    "SOLVABLE",
     "AllPassed",
     "Calibrating",
     "Convergence",
@@ -40,10 +43,12 @@ __all__ = [
     "Pricing",
     "Remaining",
     "Settings",
+    "Solving",
     "StockModel",
     "StudyLevel",
     "Submission",
     "Task",
+    "business_days_later",
     "check_length",
     "checked_seed",
     "checkpoint",

@@ -6,7 +6,7 @@ from app import operations
 from app.routes.documentation import documented
 from app.routes.exchange import exchange
 from app.schemas.calibration import CalibrationResponse
-from app.schemas.responses import BatchResponse, PriceResponse, StudyResponse
+from app.schemas.responses import BatchResponse, PriceResponse, SolveResponse, StudyResponse
 
 router = APIRouter(tags=["Pricing"])
 
@@ -31,6 +31,12 @@ async def price_stream(request: Request) -> Response:
 async def price_batch(request: Request) -> Response:
     """Many payoffs under one model, on shared paths where they can be. Each is held to epsilon."""
     return await exchange(request, operations.BATCH)
+
+
+@router.post("/solve", response_model=SolveResponse, **documented(operations.SOLVE))
+async def solve(request: Request) -> Response:
+    """The coupon, strike or other term that gives a target price, with its error."""
+    return await exchange(request, operations.SOLVE)
 
 
 @router.post("/convergence", response_model=StudyResponse, **documented(operations.STUDY))

@@ -1,11 +1,12 @@
 """What the payoffs' schemas share: their times, and the way to the engine's payoff."""
 
+from collections.abc import Iterator
 from itertools import chain
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PrivateAttr
 
-from app.schemas.base import Many, Money, Named, Schema
+from app.schemas.base import Many, Money, Named, Rate, Schema
 from app.schemas.schedules import Schedule
 from app.schemas.times import Clock, Maturity, Time
 from engine import InvalidInput
@@ -24,6 +25,11 @@ class Contract(Schema):
     maturity: Maturity = Field(description="When it ends: in years from today, or a date.")
     payment: Time | None = Field(
         None, description="When what is due at maturity is paid. Then, if absent."
+    )
+    funding_spread: Rate = Field(
+        0.0,
+        description="What is paid at t is also discounted by exp(-funding_spread·t): 0.005 is 50 "
+        "basis points.",
     )
     id: Annotated[str, Field(max_length=200, coerce_numbers_to_str=True)] | None = Field(
         None, description="Any text. The result repeats it."
@@ -66,12 +72,15 @@ class Contract(Schema):
                         message = f"must be at most {self.maturity}: it is after the maturity"
                         raise InvalidInput(f"{name}.{index}", message)
         self._settle_past(terms, clock)
-        warnings = self._schedule_warnings
+        warnings = self._schedule_warnings | {"": list(self._past_warnings(clock))}
         try:
             return self.builds(**terms).with_notices(chain.from_iterable(warnings.values()))
         except InvalidInput as error:  # a note refuses observations that miss its maturity
             reasons = [error.message, *(each.message for each in warnings.get(error.field, ()))]
             raise InvalidInput(error.field, ". ".join(reasons)) from None
+
+    def _past_warnings(self, clock: Clock) -> Iterator[Notice]:
+        yield from ()
 
     def _settle_past(self, terms: Terms, clock: Clock) -> None:
         """Take out the dates that have passed, which are negative times."""

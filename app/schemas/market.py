@@ -1,5 +1,6 @@
 """Curves and dividends."""
 
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -7,12 +8,14 @@ from pydantic import Field
 import engine
 from app.schemas.base import (
     Amount,
+    Correlation,
     Many,
     Named,
     Numeric,
     Price,
     Rate,
     Schema,
+    Volatility,
     by_form,
     form,
     within,
@@ -100,6 +103,37 @@ class Quoted(Schema):
             "dividends": dividends,
             "dividend_model": self.dividend_model,
         }
+
+
+class Quanto(Schema):
+    """The forward grows at r - q - correlation·fx_volatility·volatility."""
+
+    fx_volatility: Volatility = Field(description="Of the exchange rate, a year: 0.1 is 10%.")
+    correlation: Correlation = Field(
+        description="Of the asset with the price of its currency in the one that is paid."
+    )
+    r: RateOrCurve | None = Field(
+        None, description="The rate of the asset's own currency. The asset's `r` if absent."
+    )
+    volatility: Volatility | None = Field(
+        None, description="The asset's. If absent, its model's near the money."
+    )
+
+    def build(self, clock: Clock) -> engine.Quanto:
+        r = None if self.r is None else rate_of("r", self.r, clock)
+        return engine.Quanto(r=r, **self.model_dump(exclude={"r"}))
+
+
+class Underlier(Quoted):
+    """A stock as a payoff is written on it."""
+
+    quanto: Quanto | None = Field(
+        None, description="If it is paid in another currency, at a fixed rate."
+    )
+
+    def market(self, clock: Clock) -> dict[str, Any]:
+        quanto = self.quanto and within("quanto", partial(self.quanto.build, clock))
+        return super().market(clock) | {"quanto": quanto}
 
 
 def rate_of(field: str, rate: float | Curve, clock: Clock) -> float | engine.Curve:

@@ -16,13 +16,13 @@ from app.schemas.base import (
     by_type,
     within,
 )
-from app.schemas.market import InterestRate, Quoted, RateOrCurve, rate_of
+from app.schemas.market import InterestRate, RateOrCurve, Underlier, rate_of
 from app.schemas.surface import Surface
 from app.schemas.times import Clock
 from engine.hosting import MAX_ASSETS, StockModel
 
 
-class Asset(Quoted):
+class Asset(Underlier):
     """One asset with Heston's dynamics."""
 
     home = "in 'model'"
@@ -64,7 +64,7 @@ class Heston(Asset):
         return self.at_rate(rate_of("r", self.r, clock), clock)
 
 
-class _Lognormal(Quoted):
+class _Lognormal(Underlier):
     home = Asset.home
     type: Literal["black_scholes"] = Field(description="Selects this model.")
     volatility: Volatility = Field(description="A year, as a decimal: 0.2 is 20%.")
@@ -82,7 +82,7 @@ class BlackScholes(_Lognormal):
         return self.at_rate(rate_of("r", self.r, clock), clock)
 
 
-class _Local(Quoted):
+class _Local(Underlier):
     home = Asset.home
     type: Literal["local_volatility"] = Field(description="Selects this model.")
     surface: Surface = Field(description="Volatilities a year, as decimals: 0.2 is 20%.")

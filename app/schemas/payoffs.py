@@ -19,10 +19,11 @@ from app.schemas.base import (
     form,
 )
 from app.schemas.contract import CallOrPut, Contract, OnUnderlying, Terms
-from app.schemas.structured import Autocallable, Cliquet, ForwardStart, Variance
-from app.schemas.times import DATES, MAX_YEARS, Clock, Dates
+from app.schemas.notes import Autocallable
+from app.schemas.structured import Cliquet, ForwardStart, Variance
+from app.schemas.times import DATES, MAX_YEARS, Clock, Dates, Time
 from engine import InvalidInput
-from engine.hosting import MAX_DATES, Model
+from engine.hosting import MAX_DATES, AllPassed, Model
 
 _WATCHED = f"Absent or `continuous`: always. {DATES} Dates that have passed are dropped."
 
@@ -136,6 +137,22 @@ class _Knock(OnUnderlying):
     )
     monitoring: Dates | None = Field(None, description=f"When the barrier is tested. {_WATCHED}")
     touched: Flag = Field(False, description="Whether the barrier was touched before today.")
+    window: Many[Time] | None = Field(
+        None,
+        min_length=2,
+        max_length=2,
+        description="[start, end], outside which continuous monitoring does not look. Either may "
+        "be a date that has passed.",
+    )
+
+    def _settle_past(self, terms: Terms, clock: Clock) -> None:
+        super()._settle_past(terms, clock)
+        if self.window is None:
+            return
+        start, end = clock.each("window", self.window, past=True)
+        terms["window"] = [max(start, 0.0), end]
+        if start < end <= 0 and self.monitoring in (None, "continuous"):
+            terms |= {"window": None, "monitoring": [0.0] if end == 0 else AllPassed()}
 
 
 class Barrier(_Knock):

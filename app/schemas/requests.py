@@ -1,17 +1,17 @@
 """Request bodies, and the engine jobs that they stand for."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import fields
 from functools import partial
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from app.schemas.base import (
     Flag,
     Int64,
     Many,
+    Money,
     Named,
     Number,
     Numeric,
@@ -33,6 +33,7 @@ from engine.hosting import (
     Job,
     Pricing,
     Settings,
+    Solving,
     checked_seed,
 )
 from engine.hosting import Model as EngineModel
@@ -43,6 +44,7 @@ T = TypeVar("T")
 MAX_PAYOFFS = 1000
 MAX_BATCH_DATES = 2_000_000
 _OUTPUTS_A_PLACE = 100
+_UNGUESSED = {"strike": 0.0, "barrier": 1e-12, "knock_in_barrier": 0.0}  # valid, and no guess
 
 GreekName = Literal[
     "delta",
@@ -145,13 +147,10 @@ class PricingRequest(SimulationRequest):
         "zero counts as a hundredth of the size that it typically has.",
     )
 
-    def _pricing(
-        self, model: EngineModel, seed: int, payoffs: Sequence[EnginePayoff], field: str
-    ) -> Pricing:
+    def _settings(self, seed: int) -> Settings:
         values = {each.name: getattr(self, each.name) for each in fields(Settings)}
         values["seed"] = seed
-        settings = Settings(**values)
-        return Pricing(model, payoffs, settings, field)
+        return Settings(**values)
 
 
 class PriceRequest(PricingRequest):
@@ -161,7 +160,35 @@ class PriceRequest(PricingRequest):
 
     def _job(self, model: EngineModel, clock: Clock, seed: int, seconds: float) -> _Prepared:
         contract, payoff = _built("payoff", self.payoff, clock)
-        job = self._pricing(model, seed, [payoff], "payoff")
+        job = Pricing(model, [payoff], self._settings(seed), "payoff")
+        return job, {"sampling": job.settings.sampling, "payoff": contract.filled(model)}
+
+
+class SolveRequest(PricingRequest):
+    """The value of one term at which the price is the target."""
+
+    payoff: Payoff
+    solve_for: str = Field(
+        max_length=40,
+        description="A number of the payoff, such as `coupon`, `strike` or `knock_in_barrier`. The "
+        "payoff's own value of it, if given, is the first guess.",
+    )
+    target: Money = Field(description="The price to reach: a note's notional, for par.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_a_guess(cls, data: Any) -> Any:
+        """A term that is required may be left out, if it is the one to find."""
+        if not (isinstance(data, dict) and isinstance(payoff := data.get("payoff"), dict)):
+            return data
+        field = data.get("solve_for")
+        if isinstance(field, str) and field in _UNGUESSED and payoff.get(field) is None:
+            return data | {"payoff": payoff | {field: _UNGUESSED[field]}}
+        return data
+
+    def _job(self, model: EngineModel, clock: Clock, seed: int, seconds: float) -> _Prepared:
+        contract, payoff = _built("payoff", self.payoff, clock)
+        job = Solving(model, payoff, self._settings(seed), self.solve_for, self.target)
         return job, {"sampling": job.settings.sampling, "payoff": contract.filled(model)}
 
 
@@ -202,7 +229,7 @@ class BatchRequest(PricingRequest):
         payoffs = [
             _built(f"payoffs.{i}", contract, clock)[1] for i, contract in enumerate(contracts)
         ]
-        job = self._pricing(model, seed, payoffs, "payoffs.{}")
+        job = Pricing(model, payoffs, self._settings(seed), "payoffs.{}")
         filled = [contract.filled(model) for contract in contracts]
         return job, {"sampling": job.settings.sampling, "payoffs": filled}
 

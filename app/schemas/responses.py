@@ -7,8 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.panels import Panel, panels
 from app.schemas.base import Int64
-from app.schemas.requests import BatchRequest, PriceRequest, StudyRequest
-from engine import BatchResult, Study
+from app.schemas.requests import BatchRequest, PriceRequest, SolveRequest, StudyRequest
+from engine import BatchResult, Solution, Study
 from engine.hosting import only_result
 
 
@@ -154,6 +154,19 @@ class PriceResponse(Totals, Estimate):
     @classmethod
     def of(cls, request: PriceRequest, batch: BatchResult) -> Self:
         return cls(**vars(only_result(batch)), request=request)
+
+
+class SolveResponse(Totals, Estimate):
+    value: float = Field(description="Of the term that was solved for.")
+    value_rmse: float = Field(description="Its estimated root-mean-square error.")
+    request: SolveRequest = Field(
+        description="With every default filled in, and `value` in its payoff."
+    )
+
+    @classmethod
+    def of(cls, request: SolveRequest, solution: Solution) -> Self:
+        payoff = request.payoff.model_copy(update={request.solve_for: solution.value})
+        return cls(**vars(solution), request=request.model_copy(update={"payoff": payoff}))
 
 
 class BatchResponse(Totals):

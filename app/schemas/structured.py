@@ -7,7 +7,6 @@ from pydantic import Field
 import engine
 from app.schemas.base import (
     Amount,
-    Flag,
     Many,
     Money,
     Named,
@@ -15,22 +14,14 @@ from app.schemas.base import (
     Numeric,
     Price,
     Whole,
-    by_form,
-    form,
 )
-from app.schemas.contract import CallOrPut, Contract, OnUnderlying, Terms
+from app.schemas.contract import CallOrPut, Contract, Terms
 from app.schemas.times import DATES, MAX_YEARS, Clock, Dates, Time
 from engine import InvalidInput
-from engine.hosting import MAX_ASSETS, MAX_DATES, check_length
+from engine.hosting import MAX_DATES
 
 Fraction = Annotated[float, Field(ge=-1e6, le=1e6), Numeric]
 Notional = Annotated[Money, Field(description="In the price's unit.")]
-_ONE_OR_EACH = by_form(lambda value: "each" if isinstance(value, list) else "one")
-Levels = Annotated[
-    Annotated[Number, form("one")]
-    | Annotated[Many[Number | None], Field(max_length=MAX_DATES), form("each")],
-    _ONE_OR_EACH,
-]
 
 
 class ForwardStart(Contract):
@@ -120,76 +111,31 @@ class Variance(Contract):
     past_years: Annotated[float, Field(ge=0, le=MAX_YEARS), Numeric] | None = Field(
         None, description="How long it has run, in years."
     )
-
-    def _settle_past(self, terms: Terms, clock: Clock) -> None:
-        times = terms["observations"]
-        if (
-            isinstance(times, list)
-            and sum(time < 0 for time in times) > 1
-            and self.past_years is None
-        ):
-            raise InvalidInput(
-                "past_variance", "and `past_years` are required: observations have passed"
-            )
-        super()._settle_past(terms, clock)
-
-
-class Autocallable(OnUnderlying):
-    """A note on a performance: a price over `initial`, or the min, max or basket of several."""
-
-    builds = engine.Autocallable
-    dated = ("observations", "knock_in_monitoring")
-    type: Literal["autocallable"] = Field(description="Selects this payoff.")
-    observations: Dates = Field(
-        description=f"{DATES} The last is the maturity. Those that have passed are dropped, with "
-        "their levels."
-    )
-    notional: Price = Field(100.0, description="In the price's unit.")
-    initial: (
-        Annotated[
-            Annotated[Price, form("one")]
-            | Annotated[Many[Price], Field(max_length=MAX_ASSETS), form("each")],
-            _ONE_OR_EACH,
-        ]
-        | None
-    ) = Field(None, description="The price when it began, or one for each asset. `s0` if absent.")
-    coupon: Annotated[float, Field(ge=0, le=1e6), Numeric] = Field(
-        0.0, description="A share of the notional for each observation: 0.02 is 2%."
-    )
-    autocall_barrier: Levels = Field(
-        1.0,
-        description="At or above this performance it repays the notional and ends: 1 is 100%. One "
-        "level, "
-        "or one for each observation, where null means no call.",
-    )
-    coupon_barrier: Levels | None = Field(
-        None, description="At or above this it pays the coupon. The autocall barrier if absent."
-    )
-    memory: Flag = Field(
-        False, description="Whether a paid coupon also pays those missed before it."
-    )
-    missed_coupons: Annotated[int, Field(ge=0, le=MAX_DATES), Whole] = Field(
-        0, description="With memory, how many have been missed so far."
-    )
-    knock_in_barrier: Number | None = Field(
+    annualisation: Annotated[float, Field(gt=0, le=1e6), Numeric] | None = Field(
         None,
-        description="At or below this performance the protection is lost. If absent, it never is.",
+        description="Such as 252: realised variance is then that times the mean squared return "
+        "over the observations.",
     )
-    knock_in_monitoring: Dates | None = Field(
-        None, description=f"Absent: at maturity only. `continuous`: always. {DATES}"
+    past_observations: Annotated[int, Field(ge=0, le=10**6), Whole] | None = Field(
+        None, description="With `annualisation`, how many returns `past_variance` is of."
     )
-    knocked_in: Flag = Field(False, description="Whether the protection was lost before today.")
-    put_strike: Number = Field(
-        1.0,
-        description="Once knocked in, it repays min(performance/put_strike, 1) of the notional.",
+    cap: Amount | None = Field(
+        None, description="The most that the measure counts for, in its unit."
     )
+    start: Time = Field(0.0, description="Returns count from then.")
 
     def _settle_past(self, terms: Terms, clock: Clock) -> None:
-        times = terms["observations"]
-        for name in ("autocall_barrier", "coupon_barrier"):
-            if isinstance(levels := terms[name], list) and isinstance(times, list):
-                check_length(name, levels, len(times))
-                terms[name] = [
-                    level for level, time in zip(levels, times, strict=True) if time >= 0
-                ]
+        times, start = terms["observations"], clock.years("start", self.start, past=True)
+        passed = (
+            sum(start <= time < 0 if start else time < 0 for time in times)
+            if isinstance(times, list)
+            else 0
+        )
+        if self.past_variance is None and self.past_years is None and (passed > 1 or start < 0):
+            other = "past_observations" if self.annualisation else "past_years"
+            what = "observations have" if passed > 1 else "the start has"
+            raise InvalidInput("past_variance", f"and `{other}` are required: {what} passed")
+        if start > 0 and isinstance(times, list):
+            terms["observations"] = [time for time in times if time >= 0]
+        terms["start"] = max(start, 0.0)
         super()._settle_past(terms, clock)

@@ -1,7 +1,7 @@
 """The nested time grids of a contract, and the weights of an average on them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -213,6 +213,7 @@ class Monitoring:
     maturity: float
     times: tuple[float, ...] | None
     also: tuple[float, ...] = ()  # other dates, which its grids must hold as long as they can
+    window: tuple[float, float] | None = None  # outside it, a continuous watch does not look
 
     def __hash__(self) -> int:
         return hash((self.maturity, len(self.times or ()), len(self.also)))
@@ -230,11 +231,23 @@ class Monitoring:
         return self.schedule.anchor_level + 1
 
     def sees(self, time: float) -> bool:
-        return self.times is None or time in self.times
+        if self.times is not None:
+            return time in self.times
+        return self.window is None or self.window[0] <= time <= self.window[1]
+
+    def within(self, start: float, end: float) -> "Monitoring":
+        if start == 0 and end == self.maturity:
+            return self
+        # A date that differs from one of these by rounding alone would make a step of nothing.
+        others = (t for t in self.also if min(abs(t - start), abs(t - end)) > 1e-12 * self.maturity)
+        return replace(self, also=tuple(sorted((*others, start, end))), window=(start, end))
 
     def dates_in(self, grid: Floats) -> tuple[Floats, np.ndarray]:
         """For each step, how many dates are strictly inside it, and whether its end is a date."""
         if self.times is None:
-            return np.full(len(grid) - 1, math.inf), np.zeros(len(grid) - 1, bool)
+            (start, end), middles = self.window or (0, math.inf), (grid[1:] + grid[:-1]) / 2
+            return np.where((start < middles) & (middles < end), math.inf, 0.0), np.zeros(
+                len(grid) - 1, bool
+            )
         before, through = (np.searchsorted(self.times, grid, side) for side in ("left", "right"))
         return (before[1:] - through[:-1]).astype(float), (through > before)[1:]

@@ -7,6 +7,7 @@ from engine.core.results import Notice
 
 _MOST_VARIANCE = 2.5  # a volatility of 158%
 _MOST_RATE = 0.5
+_MOST_SPREAD = 0.2
 _MOST_SIGMA = 10.0
 _MOST_COUPON = 0.5
 _MOST_RETURN = 1.0
@@ -33,6 +34,11 @@ def warn_of_variance(field: str, value: float) -> Iterator[Notice]:
 
 def warn_of_rate(field: str, value: float) -> Iterator[Notice]:
     if abs(value) >= _MOST_RATE:
+        yield _percent(field, value)
+
+
+def warn_of_spread(field: str, value: float) -> Iterator[Notice]:
+    if abs(value) >= _MOST_SPREAD:
         yield _percent(field, value)
 
 

@@ -38,6 +38,7 @@ class Preparation:
     model: Model
     payoffs: dict[int, Payoff]
     settings: Settings
+    prices_only: bool = False
 
     @property
     def work(self) -> float:
@@ -60,6 +61,8 @@ class Preparation:
         )
         trade = Trade(index, expectation.infinite_variance, expectation.kinks, pricer.bounds())
         yield Valuation(trade, expectation, [estimand])
+        if self.prices_only:
+            return
         accuracy = float(
             np.clip(_CHANCE_ERRORS * settings.epsilon / expectation.unit, *_CHANCE_ACCURACY)
         )

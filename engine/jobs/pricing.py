@@ -39,14 +39,21 @@ _PROJECTED = 16  # simulations that stand for all in a projection
 
 
 class Pricing:
-    """A `Job`. `field` names a payoff in errors, given its index.
+    """A `Job`. `field` names a payoff in errors, given its index. With `prices_only`, there are no
+    references and no chances.
 
     Greeks have simulations of their own, on the price's random numbers. So asking for them does not
     change a price, and each is sampled only as far as it needs.
     """
 
     def __init__(
-        self, model: Model, payoffs: Sequence[Payoff], settings: Settings, field: str = "payoffs.{}"
+        self,
+        model: Model,
+        payoffs: Sequence[Payoff],
+        settings: Settings,
+        field: str = "payoffs.{}",
+        *,
+        prices_only: bool = False,
     ) -> None:
         self.settings = settings.resolved(model)
         if not payoffs:
@@ -60,6 +67,7 @@ class Pricing:
         if settings.greeks:
             with_greeks(model, settings.greeks)
         self._model, self._payoffs = model, payoffs
+        self._prices_only = prices_only
         self._until = cache(model.until)
         self._prices: list[Simulation[Trade]] = []
         self._greeks: list[GreekSimulation] = []
@@ -116,9 +124,12 @@ class Pricing:
         for batch in batches:
             payoffs = {index: self._payoffs[index] for index in batch}
             model = self._until(self._maturity(batch[0]))
-            preparation = Preparation(model, payoffs, self.settings)
+            preparation = Preparation(model, payoffs, self.settings, self._prices_only)
             yield Submission(HeadStart(preparation, _HEAD_START / len(batches)), adopt)
-            yield Submission(References(model, payoffs), self._references.update)
+            if self._prices_only:
+                self._references |= dict.fromkeys(batch)
+            else:
+                yield Submission(References(model, payoffs), self._references.update)
 
     def _maturity(self, index: int) -> float:
         return self._payoffs[index].maturity

@@ -1,6 +1,7 @@
 """From a term sheet's dates to the year fractions that everything else in the engine takes."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -98,6 +99,17 @@ def expand(
         short = max(0, int((end - due[count - 1]) / _DAY))
     late = int((due[count] - end) / _DAY) if count < len(due) else 0
     return Expansion(tuple(np.unique(moved[:count]).tolist()), size * _DAYS_IN[unit], short, late)
+
+
+def business_days_later(days: Sequence[date], count: int, calendar: Calendar) -> list[date]:
+    given = np.array(days, "datetime64[D]")
+    years = _years_around(np.concatenate((given, given + 2 * count * _DAY)))
+    open_days = business_days(exchanges(calendar), range(years[0], years[-1] + 1))
+    # From a closed day, the next open one is the first.
+    later = np.busday_offset(
+        given, count, "preceding" if count else "following", busdaycal=open_days
+    )
+    return list(later.tolist())
 
 
 def _checked_roll(roll: str | None, day: str | None, unit: str) -> str:

@@ -11,11 +11,12 @@ from engine.analytic.laws import FinalLaw, LogLaw
 from engine.analytic.riccati import Affine
 from engine.core.errors import InvalidInput, check_choice, check_positive
 from engine.core.grid import Averaging
-from engine.core.plausibility import warn_of_rate, warn_of_years
+from engine.core.plausibility import warn_of_rate, warn_of_volatility, warn_of_years
 from engine.core.results import Notice
 from engine.market import curves
 from engine.market.curves import Rate
 from engine.market.forward import DIVIDEND_MODELS, SAME_DATE, Dividend, Forward, checked_dividends
+from engine.market.quanto import Quanto
 from engine.models.base import Model, check_no_selection
 from engine.models.prices import Prices
 from engine.models.readers import Growth, PriceReader
@@ -88,6 +89,14 @@ class EquityModel(Model):
         for field, part in self._named_parts:
             yield from part.volatility_warnings(field)
             yield from _warn_of_curve(f"{field}.q", part.q)
+            if part.quanto:
+                yield from _warn_of_curve(f"{field}.quanto.r", part.quanto.r or 0.0)
+                yield from warn_of_volatility(
+                    f"{field}.quanto.fx_volatility", part.quanto.fx_volatility
+                )
+                yield from warn_of_volatility(
+                    f"{field}.quanto.volatility", part.quanto.volatility or 0
+                )
             if part.r != self.r:
                 yield from _warn_of_curve(f"{field}.r", part.r)
         yield from _warn_of_curve("model.r", self.r)
@@ -127,6 +136,7 @@ class StockModel(EquityModel, _KeepsForward):
     q: Rate = 0.0
     dividends: Sequence[Dividend] = ()
     dividend_model: str | None = None
+    quanto: Quanto | None = None
 
     def __post_init__(self) -> None:
         check_positive("s0", self.s0)
@@ -135,7 +145,10 @@ class StockModel(EquityModel, _KeepsForward):
         object.__setattr__(self, "dividends", checked_dividends(self.dividends))
         if self.dividend_model is not None:
             check_choice("dividend_model", self.dividend_model, DIVIDEND_MODELS)
-        self.forward.check()
+        if not isinstance(self.quanto, Quanto | None):
+            raise InvalidInput("quanto", "must be a `Quanto` object")
+        if not self.quanto:  # whose forward waits for the subclass's own checks
+            _ = self.forward
 
     # What every model must have.
 
@@ -210,24 +223,29 @@ class StockModel(EquityModel, _KeepsForward):
         return (s0 - self.forward.escrowed) / (self.s0 - self.forward.escrowed)
 
     def until(self, maturity: float) -> Self:
+        seen = self.changed(quanto=self.quanto.until(maturity)) if self.quanto else self
         if self.dividend_model != "escrowed":
-            return self
+            return seen
         last = maturity * (1 + SAME_DATE)
-        return self.changed(dividends=[each for each in self.dividends if each.time <= last])
+        return seen.changed(dividends=[each for each in self.dividends if each.time <= last])
 
     def with_higher_rates(self, shift: float) -> Self:
         return self.changed(r=curves.shifted(self.r, shift))
 
     def faster(self, pace: float) -> Self:
         r, q = (curves.faster(rate, pace) for rate in (self.r, self.q))
-        return self.changed(r=r, q=q, **self._faster_variance(pace))
+        return self.changed(
+            r=r, q=q, quanto=self.quanto and self.quanto.faster(pace), **self._faster_variance(pace)
+        )
 
     def aged(self, years: float) -> Self:
         r, q = (curves.aged(rate, years) for rate in (self.r, self.q))
         to_come = [
             replace(d, time=d.time - years) for d in self.dividends if d.time > 0 and d.amount
         ]
-        return self.changed(r=r, q=q, dividends=to_come)
+        return self.changed(
+            r=r, q=q, dividends=to_come, quanto=self.quanto and self.quanto.aged(years)
+        )
 
     @property
     def parts(self) -> Sequence["StockModel"]:
@@ -242,7 +260,12 @@ class StockModel(EquityModel, _KeepsForward):
     @property
     def forward(self) -> Forward:
         if not hasattr(self, "_forward"):
-            forward = Forward(self.s0, self.r, self.q, tuple(self.dividends))
+            r, q = self.r, self.q
+            if quanto := self.quanto:
+                r = r if quanto.r is None else quanto.r
+                q = curves.shifted(q, quanto.drag(self.integrated_variance))
+            forward = Forward(self.s0, r, q, tuple(self.dividends))
+            forward.check()
             object.__setattr__(self, "_forward", forward)
         return self._forward
 

@@ -12,6 +12,7 @@ from engine.core.results import Notice
 from engine.market import curves
 from engine.market.curves import Rate
 from engine.market.forward import Dividend, checked_dividends
+from engine.market.quanto import Quanto
 from engine.market.surface import Surface
 from engine.models.base import Underlying
 from engine.models.combinations import Basket, Ranked
@@ -134,6 +135,7 @@ class Asset:
     rho: float = 0.0
     dividends: Sequence[Dividend] = ()
     dividend_model: str | None = None
+    quanto: Quanto | None = None
     leverage: Surface | None = None
 
     def __post_init__(self) -> None:

@@ -12,7 +12,7 @@ from engine.kernels.compiler import Cube, DoubleRow, Row, Table, kernel
 from engine.kernels.elementary import exp, log
 from engine.kernels.instructions import pick
 from engine.kernels.sums import sum_of_rows
-from engine.models.prices import combined
+from engine.models.prices import Prices, combined
 from engine.models.readers import Coordinate, Growth, PriceReader, Reader
 from engine.paths.statistic import Measure, Statistic
 from engine.schemes.tiles import Grid, Paths
@@ -129,3 +129,23 @@ def _undrawn_variance(weights: Floats, paths: Paths) -> Floats:
     if "squared loading" not in paths.memo:
         paths.memo["squared loading"] = np.square(paths.loading[0])
     return sum_of_rows(weights, paths.memo["squared loading"])
+
+
+@dataclass(frozen=True)
+class PricesOnDates(Statistic):
+    """By date, asset and path. The grid must hold every date."""
+
+    prices: Prices
+    dates: tuple[float, ...]
+
+    allows_single_precision = False
+
+    @property
+    def rows(self) -> int:
+        return 6 * len(self.dates) * len(self.prices.amounts)
+
+    def on(self, grid: Grid) -> Measure:
+        dates = np.array(self.dates)
+        points = np.searchsorted(grid.times, dates * (1 - 1e-12))
+        scales, cushions = (each[:, :, None] for each in self.prices.along(dates))
+        return lambda paths: scales * capped_exp(paths.x[:, points].swapaxes(0, 1)) + cushions

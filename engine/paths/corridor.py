@@ -151,6 +151,8 @@ class Corridor(Statistic):
     def _continuously(self, grid: Grid, side: int, barrier: float) -> _Watcher:
         # The price runs up to an ex-date with its dividend, and goes on from there without it.
         level, drops = self._level(grid, side, barrier), ex_dividend_steps(self.prices, grid)
+        watched = monitored_steps(self.monitoring, grid.times).watched
+        drops = np.intersect1d(drops, watched)
         cum_level = self._level(grid, side, barrier, cum=True) if len(drops) else level
         towards, steps = side * level.variance_slopes, grid.real(grid.steps)
         slopes = (towards - _FALL_SPARED * np.minimum(towards, 0)) / 2
@@ -161,7 +163,7 @@ class Corridor(Statistic):
             for row, draws in enumerate(self._draws(paths, side, start, end)):
                 out = scratch, ends[row], touches[row]
                 _narrow_by_bridge(
-                    steps, side, level.needs_all, slopes, draws, *start[:3], *end, *out
+                    watched, steps, side, level.needs_all, slopes, draws, *start[:3], *end, *out
                 )
                 if len(drops):
                     none = np.zeros_like(steps)
@@ -250,6 +252,7 @@ def _narrow_on_dates(
 
 @kernel
 def _narrow_by_bridge(
+    watched: Indices,
     steps: Row,
     side: Real,
     needs_all: bool,
@@ -271,9 +274,9 @@ def _narrow_by_bridge(
     The variance moves with the price, by ρσ dx: leaving that out would be most of the bias. It may
     at most double.
     """
-    for n, h in enumerate(steps):
+    for n in watched:
         for i, variance_slope in enumerate(variance_slopes):
-            start, end, growth = start_targets[n, i], targets[n + 1, i], variance_slope * h
+            start, end, growth = start_targets[n, i], targets[n + 1, i], variance_slope * steps[n]
             for p in range(len(at)):
                 a, b = side * (start - start_x[i, n, p]), side * (end - x[i, n + 1, p])
                 excess = draws[n, p] * variance[i, n, p]

@@ -48,6 +48,7 @@ class SquaredReturns(Statistic):
 
     prices: Prices
     observations: Monitoring
+    start: float = 0.0  # returns count from then. On dates, it is the first of them, or 0.
 
     def on(self, grid: Grid) -> Measure:
         watch, after = monitored_steps(self.observations, grid.times), LogPrice(self.prices, grid)
@@ -55,11 +56,13 @@ class SquaredReturns(Statistic):
             LogPrice(self.prices, grid, cum=True),
             1 + ex_dividend_steps(self.prices, grid),
         )
-        points = np.append(0, 1 + watch.watched)
+        points = np.append(0, 1 + watch.watched)[int(self.start > 0) :]
+        counted = ((grid.times[1:] - self.start) / grid.steps).clip(0, 1)
+        drops = drops[counted[drops - 1] > 0.5]
 
         def continuously(paths: Paths) -> Floats:
             logs, variance = before(paths)
-            total = sum_of_rows(np.ones(len(variance)), variance)
+            total = sum_of_rows(counted, variance)
             if len(drops):
                 total += np.square(after(paths)[0][drops] - logs[drops]).sum(axis=0)
             return total
@@ -68,4 +71,4 @@ class SquaredReturns(Statistic):
             returns = np.diff(after(paths)[0][points], axis=0)
             return sum_of_rows(np.ones(len(returns)), returns * returns)
 
-        return continuously if watch.inside.any() else on_dates
+        return continuously if self.observations.times is None or watch.inside.any() else on_dates

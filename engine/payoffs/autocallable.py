@@ -32,6 +32,7 @@ from engine.payoffs.dates import (
     AllPassed,
     Dates,
     checked_dates,
+    checked_payments,
     count_of,
     first_of,
     listed,
@@ -50,6 +51,8 @@ class ObservationCalendar(NamedTuple):
     dates: tuple[float, ...]
     autocall_barriers: tuple[float | None, ...]
     coupon_barriers: tuple[float | None, ...]
+    coupons: tuple[float, ...]
+    payments: tuple[float, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,16 +61,16 @@ class Autocallable(Payoff):
     or the `basket` of those. Barriers and `put_strike` are levels of it, where 1 is 100%.
 
     On each observation it pays `coupon` at or above the coupon barrier, and the notional at or
-    above the autocall barrier, which ends it. A barrier may be a list, where None means never on
-    that date. If it is never called it pays the notional, times min(performance/put_strike, 1) if
-    knocked in. `knock_in_monitoring` is None for the maturity alone, `continuous`, a count or a
-    list of times.
+    above the autocall barrier, which ends it. Each of these may be a list, where a barrier of None
+    is never met. They are paid then, or at `payments`. If it is never called, it pays `redemption`.
+    `knock_in_monitoring` is None for the maturity alone, `continuous`, a count or a list of times.
+    `missed_amount` is the sum of the `missed_coupons`, where the coupon is a list.
     """
 
     observations: int | Sequence[float]
     notional: float = 100.0
-    coupon: float = 0.0
-    autocall_barrier: Levels = 1.0
+    coupon: float | Sequence[float] = 0.0
+    autocall_barrier: Levels | str = 1.0
     coupon_barrier: Levels | None = None
     memory: bool = False
     missed_coupons: int = 0
@@ -75,6 +78,14 @@ class Autocallable(Payoff):
     knocked_in: bool = False
     knock_in_monitoring: Dates | str = None
     put_strike: float = 1.0
+    put_gearing: float | None = None
+    protection: float = 0.0
+    bonus: float = 0.0
+    participation: float = 0.0
+    upside_strike: float = 1.0
+    upside_cap: float | None = None
+    payments: Sequence[float] | None = None
+    missed_amount: float | None = None
     initial: float | Sequence[float] | None = None
     underlying: str | None = None
     basket_weights: Sequence[float] | None = None
@@ -83,16 +94,11 @@ class Autocallable(Payoff):
         super().__post_init__()
         self._check_observations()
         check_positive("notional", self.notional)
-        check_number("coupon", self.coupon, 0)
         check_flag("memory", self.memory)
         check_flag("knocked_in", self.knocked_in)
         check_count("missed_coupons", self.missed_coupons, 0)
-        if self.missed_coupons and not self.memory:
-            raise InvalidInput(
-                "missed_coupons", "are paid only with `memory`; set it, or leave them out"
-            )
-        _check_level("put_strike", self.put_strike)
-        check_positive("put_strike", self.put_strike)
+        self._check_coupons()
+        self._check_redemption()
         self._check_knock_in()
         self._freeze("basket_weights", low=0)
         if self.initial is not None:
@@ -112,7 +118,11 @@ class Autocallable(Payoff):
             )
         if len(set(times)) < len(times) and self.maturity:
             raise InvalidInput("observations", "has a date twice; list each once")
+        if self.payments is not None:
+            self._check_payments(times)
         for name in ("autocall_barrier", "coupon_barrier"):
+            if name == "autocall_barrier" and self._is_never_called:
+                continue
             if np.ndim(levels := getattr(self, name)):
                 check_length(name, levels, len(times))
                 object.__setattr__(self, name, tuple(levels))
@@ -120,6 +130,43 @@ class Autocallable(Payoff):
                     _check_level(f"{name}.{index}", level)
             else:
                 _check_level(name, levels)
+
+    @property
+    def _is_never_called(self) -> bool:
+        return isinstance(self.autocall_barrier, str) and self.autocall_barrier == "none"
+
+    def _check_payments(self, times: Sequence[float]) -> None:
+        payments = checked_payments(self.payments or (), times)
+        last = payments[times.index(self.maturity)]
+        if self.payment is not None and abs(self.payment - last) > 1e-9:
+            raise InvalidInput("payment", "differs from the last of `payments`; leave it out")
+        object.__setattr__(self, "payments", payments)
+        object.__setattr__(self, "payment", last)
+
+    def _check_coupons(self) -> None:
+        if is_list := np.ndim(self.coupon):
+            self._freeze("coupon", low=0)
+            check_length("coupon", cast(Sequence[float], self.coupon), count_of(self.observations))
+        else:
+            check_number("coupon", self.coupon, 0)
+        check_number("missed_amount", self.missed_amount or 0, 0)
+        for name in ("missed_coupons", "missed_amount"):
+            if getattr(self, name) and not self.memory:
+                raise InvalidInput(name, "are paid only with `memory`; set it, or leave them out")
+        if is_list and self.missed_coupons and self.missed_amount is None:
+            message = (
+                "have no amounts, as the coupon is a list. Give their sum as `missed_amount`, or "
+                "list the observations that have passed, as dates, with their coupons"
+            )
+            raise InvalidInput("missed_coupons", message)
+
+    def _check_redemption(self) -> None:
+        for name in ("put_strike", "upside_strike", "protection"):
+            _check_level(name, getattr(self, name))
+        check_positive("put_strike", self.put_strike)
+        check_number("protection", self.protection, 0, 1)
+        for name in ("put_gearing", "bonus", "participation", "upside_cap"):
+            check_number(name, getattr(self, name) or 0, 0)
 
     def _check_knock_in(self) -> None:
         _check_level("knock_in_barrier", self.knock_in_barrier)
@@ -134,14 +181,35 @@ class Autocallable(Payoff):
     @cached_property
     def calendar(self) -> ObservationCalendar:
         times = listed(self.observations, self.maturity)
-        coupons = self.autocall_barrier if self.coupon_barrier is None else self.coupon_barrier
+        calls = None if self._is_never_called else self.autocall_barrier
+        unstated = 0.0 if self._is_never_called else calls
+        barriers = unstated if self.coupon_barrier is None else self.coupon_barrier
+        last = self.maturity if self.payment is None else self.payment
+        payments = self.payments or [last if time == self.maturity else time for time in times]
         columns = [
-            c if isinstance(c, Sequence) else [c] * len(times)
-            for c in (self.autocall_barrier, coupons)
+            column if isinstance(column, Sequence) else [column] * len(times)
+            for column in (calls, barriers, self.coupon, payments)
         ]
         rows = sorted(zip(times, *columns, strict=True), key=lambda row: row[0])
-        dates, calls, paid = zip(*(rows if self.maturity else rows[-1:]), strict=True)
-        return ObservationCalendar(dates, calls, paid)
+        return ObservationCalendar(*zip(*(rows if self.maturity else rows[-1:]), strict=True))
+
+    @property
+    def owed(self) -> float:
+        """For the coupons that have been missed."""
+        if self.missed_amount is None:
+            return self.missed_coupons * self.calendar.coupons[0]
+        return self.missed_amount
+
+    @property
+    def gearing(self) -> float:
+        return 1 / self.put_strike if self.put_gearing is None else self.put_gearing
+
+    def redemption(self, performance: float, knocked_in: bool) -> float:
+        """What it pays at maturity if it was never called, as a fraction of the notional."""
+        loss = self.gearing * max(self.put_strike - performance, 0)
+        capital = max(1 - loss, self.protection) if knocked_in else 1 + self.bonus
+        upside = self.participation * max(performance - self.upside_strike, 0)
+        return capital + (upside if self.upside_cap is None else min(upside, self.upside_cap))
 
     def check(self, model: Model) -> None:
         count = len(equity(model).parts)
@@ -162,11 +230,19 @@ class Autocallable(Payoff):
 
     def input_warnings(self, model: Model) -> Iterator[Notice]:
         yield from super().input_warnings(model)
-        yield from warn_of_coupon("coupon", self.coupon)
+        coupon = max(self.calendar.coupons)
+        yield from warn_of_coupon("coupon", min(filter(None, self.calendar.coupons), default=0))
         period = self.maturity / count_of(self.observations)
-        yield from warn_of_small_coupon("coupon", self.coupon, period)
-        for name in ("autocall_barrier", "coupon_barrier", "knock_in_barrier", "put_strike"):
-            levels = np.atleast_1d(getattr(self, name)).tolist()
+        yield from warn_of_small_coupon("coupon", coupon, period)
+        yield from self._redemption_warnings()
+        for name, levels in {
+            "autocall_barrier": self.calendar.autocall_barriers,
+            "coupon_barrier": () if self.coupon_barrier is None else self.calendar.coupon_barriers,
+            "knock_in_barrier": (self.knock_in_barrier,),
+            "put_strike": (self.put_strike,),
+            "upside_strike": (self.upside_strike,),
+            "protection": (self.protection,),
+        }.items():
             yield from warn_of_level(name, min(filter(None, levels), default=None))
         if self.initial is None and (sign := self._sign_of_age):
             advice = "Give each asset's price on the day that the note was struck"
@@ -182,12 +258,42 @@ class Autocallable(Payoff):
             advice = "The two may have been exchanged"
             yield implausible("knock_in_barrier", barrier, "above every autocall barrier", advice)
 
+    def _redemption_warnings(self) -> Iterator[Notice]:
+        for name, most in {
+            "bonus": 1,
+            "upside_cap": 5,
+            "participation": 10,
+            "put_gearing": 20,
+        }.items():
+            if (value := getattr(self, name) or 0) > most:
+                yield implausible(
+                    name, value, f"{value:.0%}", f"For {value:g}%, give {value / 100:g}"
+                )
+        last_call = self.calendar.autocall_barriers[-1]
+        if self.participation and last_call is not None and last_call <= self.upside_strike:
+            advice = (
+                f"A call at {last_call:g} on the last observation comes before any upside. List "
+                "null as that date's autocall_barrier, or give 'none' for no call at all"
+            )
+            yield implausible("participation", self.participation, "never paid", advice)
+        if self.upside_cap is not None and not self.participation:
+            yield implausible(
+                "upside_cap", self.upside_cap, "a cap on nothing", "Give a participation"
+            )
+        if not (self.knocked_in or self.knock_in_barrier):
+            advice = (
+                "Only a note that is knocked in can lose. Give a knock_in_barrier, or knocked_in"
+            )
+            for name in ("put_gearing", "protection"):
+                if (value := getattr(self, name)) and (name, value) != ("protection", 1):
+                    yield implausible(name, value, "without effect", advice)
+
     @property
     def _sign_of_age(self) -> str | None:
         signs = {
             "dates have passed": self.dates_have_passed,
             "it is knocked in": self.knocked_in,
-            "it has missed coupons": self.missed_coupons > 0,
+            "it has missed coupons": bool(self.missed_coupons or self.missed_amount),
             "it is observed today": self.calendar.dates[0] == 0,
         }
         return next((sign for sign, shows in signs.items() if shows), None)
@@ -207,11 +313,14 @@ class Autocallable(Payoff):
         return earliest, min(latest, *(first_of(each, self.maturity) for each in dates))
 
     def _aged_terms(self, years: float, model: Model) -> dict[str, Any]:
-        dates, calls, coupons = self.calendar
+        dates, calls, barriers, coupons, payments = self.calendar
         terms: dict[str, Any] = {
             "observations": [t and t - years for t in dates],
             "autocall_barrier": calls,
-            "coupon_barrier": coupons,
+            "coupon_barrier": barriers,
+            "coupon": coupons,
+            "missed_amount": self.owed,
+            "payments": self.payments and [t and t - years for t in payments],
         }
         watched = self.knock_in_dates
         if self.knock_in_monitoring is not None and watched is not None and self.maturity:

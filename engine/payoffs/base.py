@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 from engine.core.errors import InvalidInput, check_choice, check_number, checked_numbers
-from engine.core.plausibility import warn_of_price
+from engine.core.plausibility import warn_of_price, warn_of_spread
 from engine.core.results import Notice, Reference
 from engine.models.base import Model, Underlying
 from engine.models.equity import EquityModel
@@ -19,12 +19,14 @@ from engine.payoffs.dates import Remaining
 class Payoff(ABC):
     """Times are in years from today. Subclasses are valid once built.
 
-    What is due at `maturity` is paid at `payment`, if given. `id` is repeated in the result.
+    What is due at `maturity` is paid at `payment`, if given. `id` is repeated in the result. What
+    is paid at t is also discounted by exp(-funding_spread·t).
     """
 
     maturity: float
     payment: float | None = None
     id: str | None = None
+    funding_spread: float = 0.0
 
     # Shortcuts to its pricer, which `engine.api` sets.
     reference: ClassVar[Callable[["Payoff", Model], Reference | None]]
@@ -34,6 +36,7 @@ class Payoff(ABC):
     def __post_init__(self) -> None:
         check_number("maturity", self.maturity, 0)
         object.__setattr__(self, "maturity", float(self.maturity))
+        check_number("funding_spread", self.funding_spread, -1, 1)
         if self.payment is not None:
             check_number("payment", self.payment)
             if self.payment < self.maturity:
@@ -52,8 +55,15 @@ class Payoff(ABC):
             object.__setattr__(noted, "_notices", notices)
         return noted
 
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        return tuple(vars(self).get("_notices", ()))
+
     def discount(self, model: Model) -> float:
-        return model.discount(self.maturity if self.payment is None else self.payment)
+        return self.discount_at(model, self.maturity if self.payment is None else self.payment)
+
+    def discount_at(self, model: Model, time: float) -> float:
+        return model.discount(time) * math.exp(-self.funding_spread * time)
 
     @abstractmethod
     def check(self, model: Model) -> None:
@@ -66,7 +76,8 @@ class Payoff(ABC):
 
     def input_warnings(self, model: Model) -> Iterator[Notice]:
         """About figures, its own or the model's, that probably mean something else."""
-        yield from vars(self).get("_notices", ())
+        yield from self.notices
+        yield from warn_of_spread("funding_spread", self.funding_spread)
         yield from model.input_warnings(self.maturity)
         if not isinstance(model, EquityModel):
             return

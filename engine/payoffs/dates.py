@@ -86,3 +86,18 @@ def snapped(times: Sequence[float], dates: Sequence[float], maturity: float) -> 
     return tuple(
         np.where(np.abs(nearest - given) <= _SAME_TIME * maturity, nearest, given).tolist()
     )
+
+
+def checked_payments(payments: Sequence[float], dates: Sequence[float]) -> tuple[float, ...]:
+    """One time for each date, in the dates' order."""
+    times = checked_numbers("payments", payments, 0)
+    if len(times) != len(dates):
+        raise InvalidInput(
+            "payments", f"needs {len(dates)} entries, one for each date, and has {len(times)}"
+        )
+    for index, (time, date) in enumerate(zip(times, dates, strict=True)):
+        if time < date * (1 - _SAME_TIME):
+            raise InvalidInput(
+                f"payments.{index}", f"is before its own date, {date:g}; give that or later"
+            )
+    return tuple(map(max, times, dates))

@@ -19,6 +19,7 @@ from engine.core.errors import (
 from engine.models.base import Model, Underlying
 from engine.models.equity import equity
 from engine.models.prices import Prices
+from engine.payoffs.dates import first_of, listed
 from engine.payoffs.european import European
 from engine.payoffs.monitored import MonitoredPayoff
 
@@ -43,11 +44,13 @@ class KnockPayoff(MonitoredPayoff):
 
     Today's spot is tested if the monitoring is continuous or lists 0. `touched` says that it
     happened before today. With several assets, `underlying` is `min`, `max` or `basket`.
+    Outside a `window`, [start, end], continuous monitoring does not look.
     """
 
     barrier: float | Sequence[float]
     kind: str
     touched: bool = False
+    window: Sequence[float] | None = None
     underlying: str | None = None
     basket_weights: Sequence[float] | None = None
 
@@ -58,6 +61,7 @@ class KnockPayoff(MonitoredPayoff):
         check_choice("kind", self.kind, self.kinds)
         check_flag("touched", self.touched)
         self._freeze("basket_weights")
+        self._check_window()
         if not self.kind.startswith("double"):
             if np.ndim(self.barrier):
                 raise InvalidInput(
@@ -71,6 +75,31 @@ class KnockPayoff(MonitoredPayoff):
         if lower >= upper:
             raise InvalidInput("barrier", "must be [lower, upper], with the lower below the upper")
         return object.__setattr__(self, "barrier", (lower, upper))
+
+    def _check_window(self) -> None:
+        if self.window is None:
+            return
+        if self.monitoring is not None:
+            raise InvalidInput(
+                "window", "is for continuous monitoring; with dates, list only those that count"
+            )
+        window = checked_numbers("window", self.window, 0)
+        if len(window) != 2 or window[0] >= min(window[1], self.maturity):
+            raise InvalidInput(
+                "window", "must be [start, end], and start before both its end and the maturity"
+            )
+        if window[1] > self.maturity * (1 + 1e-12):
+            raise InvalidInput("window.1", "is after the maturity; end it then, or sooner")
+        object.__setattr__(self, "window", (window[0], listed(window, self.maturity)[1]))
+
+    @property
+    def is_watched_today(self) -> bool:
+        return super().is_watched_today and not (self.window and self.window[0])
+
+    @property
+    def ages(self) -> tuple[float, float]:
+        earliest, latest = super().ages
+        return earliest, min(latest, first_of(self.window, self.maturity))
 
     @property
     @abstractmethod
@@ -116,6 +145,7 @@ class KnockPayoff(MonitoredPayoff):
             strike=option.strike,
             maturity=self.maturity,
             payment=self.payment,
+            funding_spread=self.funding_spread,
             underlying=self.underlying,
             basket_weights=self.basket_weights,
         )
@@ -130,4 +160,6 @@ class KnockPayoff(MonitoredPayoff):
         terms = super()._aged_terms(years, model)
         if self.monitoring is not None and self.maturity and self.is_breached(model):
             terms["monitoring"] = (0.0, *terms["monitoring"])
+        if self.window:
+            terms["window"] = [time and time - years for time in self.window]
         return terms

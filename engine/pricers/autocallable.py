@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from engine.analytic.laws import Tail
 from engine.analytic.options import Option
 from engine.core.grid import Monitoring
 from engine.core.results import Life
@@ -24,7 +25,7 @@ from engine.payoffs.autocallable import Autocallable
 from engine.payoffs.dates import count_of, first_of, snapped
 from engine.pricers.base import Method, Pricer
 from engine.pricers.monitoring import BRIDGE_ORDER, monitoring_of, resolving_level, with_exact_dates
-from engine.pricers.note_payments import Cash, certain, outcomes, payments
+from engine.pricers.note_payments import Cash, Redemption, certain, outcomes, payments
 from engine.schemes.joint import Joint
 from engine.schemes.preintegration import preintegrating
 
@@ -59,8 +60,22 @@ class AutocallablePricer(Pricer[Autocallable]):
     @cached_property
     def _cash(self) -> Cash:
         note = self.payoff
-        discounts = (*map(self.model.discount, note.calendar.dates[:-1]), self.discount)
-        return Cash(discounts, note.coupon, note.memory, note.missed_coupons)
+        discounts = tuple(note.discount_at(self.model, time) for time in note.calendar.payments)
+        first, *later = note.calendar.coupons
+        return Cash(discounts, (first + note.owed, *later), note.memory)
+
+    @property
+    def _redemption(self) -> Redemption:
+        """The term sheet's formula, as spreads of options on the performance."""
+        note, gearing = self.payoff, self.payoff.gearing
+        losses = [(-gearing, Option("put", 1.0, note.put_strike))] if gearing else []
+        if gearing and (floor := note.put_strike - (1 - note.protection) / gearing) > 1e-12:
+            losses.append((gearing, Option("put", 1.0, floor)))
+        gains = [(note.participation, Option("call", 1.0, note.upside_strike))]
+        if note.participation and note.upside_cap is not None:
+            top = note.upside_strike + note.upside_cap / note.participation
+            gains.append((-note.participation, Option("call", 1.0, top)))
+        return Redemption(tuple(losses), note.bonus, tuple(gains) if note.participation else ())
 
     @property
     def footprint(self) -> int:
@@ -73,10 +88,13 @@ class AutocallablePricer(Pricer[Autocallable]):
         return move(min(first_of(note.observations, note.maturity), note.maturity))
 
     def payoff_scale(self, spot_scale: float, spot: float) -> float:
-        return self.payoff.notional * max(spot_scale / spot, self.payoff.coupon)
+        note = self.payoff
+        return note.notional * max(
+            max(1, note.participation) * spot_scale / spot, *note.calendar.coupons
+        )
 
     def smooth_spots(self, asset: int) -> tuple[float, float]:
-        dates, calls, coupons = self.payoff.calendar
+        dates, calls, coupons = self.payoff.calendar[:3]
         levels = [(1, calls[0]), (1, coupons[0])] if dates[0] == 0 else []
         if (watch := self._knock_in_watch) and watch.sees(0.0):
             levels.append((-1, self.payoff.knock_in_barrier))
@@ -84,8 +102,11 @@ class AutocallablePricer(Pricer[Autocallable]):
 
     def bounds(self) -> tuple[float, float]:
         note, discounts = self.payoff, self._cash.discounts
-        least = 0.0 if note.knocked_in or note.knock_in_barrier else min(discounts)
-        return note.notional * least, note.notional * max(discounts) * (1 + self._all_coupons)
+        least = note.protection if note.knocked_in or note.knock_in_barrier else 1.0
+        most = (note.redemption(1e300, False) if note.participation else 1 + note.bonus) + sum(
+            self._cash.coupons
+        )
+        return note.notional * min(discounts) * least, note.notional * max(discounts) * most
 
     def life(self, chances: Sequence[float], errors: Sequence[float]) -> Life:
         maturity, dates = self.payoff.maturity, self.payoff.calendar.dates
@@ -95,7 +116,7 @@ class AutocallablePricer(Pricer[Autocallable]):
 
     def expectation(self, method: Method) -> Expectation:
         note, model, prices, cash = self.payoff, equity(self.model), self._performance, self._cash
-        (dates, calls, coupons), maturity = note.calendar, note.maturity
+        (dates, calls, coupons), maturity = note.calendar[:3], note.maturity
         knocked_in = self.under(method.unbumped)._is_knocked_in
         if maturity == 0 or (dates[0] == 0 and is_at_or_above(prices.today, calls[0])):
             return self._due_today(knocked_in)
@@ -108,26 +129,33 @@ class AutocallablePricer(Pricer[Autocallable]):
             Corridor(scheme, prices, watch, barrier, None),
             FinalLogPrice(),
         )
-        loss = ObservationThresholds(scheme, prices, (maturity,), (note.put_strike,))
+        can_lose = note.gearing > 0 and note.protection < 1
+        loss = ObservationThresholds(scheme, prices, (maturity,), (note.put_strike * can_lose,))
         endings = Functional(scheme, (statistics[0], statistics[2], loss), outcomes, (knocked_in,))
-        put = Option("put", 1 / note.put_strike, 1.0)
         move = max(stock.spread(maturity) for stock in model.stocks)
         distance = abs(math.log(prices.today / barrier)) if barrier else math.inf
-        at_risk = bool(knocked_in or barrier)
+        exposed = max(
+            note.gearing * note.put_strike * bool(knocked_in or barrier), note.participation
+        )
+        uncapped = bool(note.participation) and note.upside_cap is None
         expectation = Expectation(
             schedule=watch.schedule,
             functional=Functional(
-                scheme, statistics, payments, (knocked_in, cash, prices, maturity, put)
+                scheme, statistics, payments, (knocked_in, cash, prices, maturity, self._redemption)
             ),
             weight=note.notional,
             unit=note.notional * max(cash.discounts),
-            spread=note.notional * (move > 0) * min(1.0, move * at_risk + self._at_stake),
+            spread=note.notional
+            * (move > 0)
+            * min(max(1.0, exposed), move * exposed + self._at_stake),
             kinks=self._kinks(barrier),
             order=BRIDGE_ORDER,
             jumps=not scheme.smooths,
             resolving_level=max(
                 resolving_level(model, watch, max(distance, 1e-300)), watch.resolving_level
             ),
+            infinite_variance=uncapped
+            and note.underlying_in(model).tail(maturity) is Tail.INFINITE,
             chances=(endings, len(dates) + 1),
         )
         if not method.reduce_variance:
@@ -143,17 +171,13 @@ class AutocallablePricer(Pricer[Autocallable]):
         return with_exact_dates(expectation, distance / max(move, 1e-300))
 
     @property
-    def _all_coupons(self) -> float:
-        return self.payoff.coupon * (len(self._cash.discounts) + self.payoff.missed_coupons)
-
-    @property
     def _at_stake(self) -> float:
         """About the most that a call or a coupon changes, apart from a loss."""
-        return self._all_coupons + float(np.ptp(self._cash.discounts))
+        return sum(self._cash.coupons) + self.payoff.bonus + float(np.ptp(self._cash.discounts))
 
     def _kinks(self, barrier: float | None) -> tuple[Kink, ...]:
         note, prices = self.payoff, self._performance
-        dates, calls, coupons = note.calendar
+        dates, calls, coupons = note.calendar[:3]
         quiet = np.log(prices.without_noise(np.array(dates))).tolist()
         gaps = [
             abs(math.log(level) - at)
@@ -164,17 +188,26 @@ class AutocallablePricer(Pricer[Autocallable]):
         kinks = [Kink(note.notional, note.notional * self._at_stake, min(gaps, default=0.0))]
         if barrier:
             clearance = max(0.0, min(*quiet, math.log(prices.today)) - math.log(barrier))
-            loss = note.notional * max(0.0, 1 - barrier / note.put_strike)
+            loss = note.notional * (
+                note.redemption(barrier, False) - note.redemption(barrier, True)
+            )
             kinks.append(Kink(0.0, loss, clearance))
         return tuple(kinks)
 
     def _due_today(self, knocked_in: bool) -> Expectation:
         note, today = self.payoff, self._performance.today
-        dates, calls, coupons = note.calendar
+        dates, calls, coupons = note.calendar[:3]
         called, paid = is_at_or_above(today, calls[0]), is_at_or_above(today, coupons[0])
-        kept = min(today / note.put_strike, 1.0) if knocked_in and not called else 1.0
-        due = kept + paid * note.coupon * (1 + note.missed_coupons)
+        repaid = 1.0 if called else note.redemption(today, knocked_in)
+        due = repaid + paid * self._cash.coupons[0]
+        loses = (
+            knocked_in
+            and not called
+            and today < note.put_strike
+            and note.gearing > 0
+            and note.protection < 1
+        )
         known = known_expectation(note.notional * self._cash.discounts[0] * due, 0.0, note.notional)
-        ends = (float(called), *[0.0] * (len(dates) - 1), float(kept < 1))
+        ends = (float(called), *[0.0] * (len(dates) - 1), float(loses))
         chances = known.functional._replace(function=certain, arguments=(ends,))
         return replace(known, chances=(chances, len(ends)))

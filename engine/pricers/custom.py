@@ -31,7 +31,7 @@ class CustomPricer(Pricer[CustomPayoff]):
         return Expectation(
             schedule=schedule,
             functional=functional,
-            weight=1.0,
+            weight=self.discount,
             unit=unit,
             spread=spread,
             lowest_level=lowest,

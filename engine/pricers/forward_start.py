@@ -28,7 +28,11 @@ class ForwardStartPricer(Pricer[ForwardStart]):
         terms = self.payoff
         strike = terms.moneyness * one_stock(self.model).s0
         european = European(
-            option=terms.option, strike=strike, maturity=terms.maturity, payment=terms.payment
+            option=terms.option,
+            strike=strike,
+            maturity=terms.maturity,
+            payment=terms.payment,
+            funding_spread=terms.funding_spread,
         )
         return EuropeanPricer(european, self.model)
 

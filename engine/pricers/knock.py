@@ -17,7 +17,7 @@ from engine.estimator.controls import final_controls
 from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Expectation, Functional, known_expectation
 from engine.estimator.smoothing import chance, option_between, over_rows
-from engine.market.curves import accrued
+from engine.market.curves import accrued, as_curve, shifted
 from engine.models.equity import equity, one_stock
 from engine.models.prices import Prices
 from engine.paths.corridor import Corridor, SurvivalRange
@@ -44,7 +44,8 @@ class KnockPricer(MonitoredPricer[K]):
 
     @cached_property
     def watch(self) -> Monitoring:
-        return self.monitoring(self.prices)
+        watch, window = self.monitoring(self.prices), self.payoff.window
+        return watch.within(window[0], window[1]) if window else watch
 
     @cached_property
     def european(self) -> EuropeanPricer | None:
@@ -90,7 +91,7 @@ class KnockPricer(MonitoredPricer[K]):
             most = min(most, weight * self.most_untouched)
         # Rates can be negative, so a payment at the touch can be worth more than its face.
         times = np.linspace(0, self.payoff.maturity, 65) if pays.at_touch else ()
-        dearest = max((self.model.discount(time) for time in times), default=0.0)
+        dearest = max((self.payoff.discount_at(self.model, time) for time in times), default=0.0)
         cash = 0.0, weight * pays.if_untouched, weight * pays.if_touched, dearest * pays.at_touch
         return min(cash), most + max(cash)
 
@@ -99,7 +100,7 @@ class KnockPricer(MonitoredPricer[K]):
             european, cash = settled
             option = european.reference() if european else Reference(0.0, "known payoff")
             return option and replace(option, price=option.price + cash)
-        if not (brownian := self.brownian):
+        if self.watch.window or not (brownian := self.brownian):
             return None
         try:
             with np.errstate(all="ignore"):
@@ -126,7 +127,10 @@ class KnockPricer(MonitoredPricer[K]):
                 return None
             due += whole.price / weight - out if pays.knocks_in else out
         if pays.at_touch:
-            now, error = brownian.paid_at_touch(accrued(model.r, 1.0), terms.maturity)
+            if not as_curve(model.r).is_flat:
+                return None
+            rate = accrued(model.r, 1.0) + terms.funding_spread
+            now, error = brownian.paid_at_touch(rate, terms.maturity)
         price = weight * due + pays.at_touch * now
         return Reference(price, "closed form") if error < 1e-9 and math.isfinite(price) else None
 
@@ -148,9 +152,13 @@ class KnockPricer(MonitoredPricer[K]):
         smooth = method.reduce_variance and underlying.positive
         scheme = preintegrating(model.scheme(method.scheme), smooth=smooth)
         corridor = Corridor(
-            scheme, prices, watch, *terms.levels, model.r if pays.at_touch else None
+            scheme,
+            prices,
+            watch,
+            *terms.levels,
+            shifted(model.r, terms.funding_spread) if pays.at_touch else None,
         )
-        arguments = prices, terms.maturity, pays, model.discount(terms.maturity), weight
+        arguments = prices, terms.maturity, pays, terms.discount_at(model, terms.maturity), weight
         move = underlying.spread(terms.maturity)
         most = math.inf if pays.knocks_in else self.most_untouched
         rises = pays.option and (pays.option.sign > 0 or not underlying.positive)

@@ -21,9 +21,16 @@ class Cash(NamedTuple):
     """What the payments need. Sums are fractions of the notional."""
 
     discounts: tuple[float, ...]
-    coupon: float
+    coupons: tuple[float, ...]  # the first has any that were missed before today
     memory: bool
-    missed: int
+
+
+class Redemption(NamedTuple):
+    """What a note that is never called pays beside its notional. Each option has its quantity."""
+
+    if_knocked_in: tuple[tuple[float, Option], ...]
+    otherwise: float
+    in_any_case: tuple[tuple[float, Option], ...]
 
 
 def payments(
@@ -35,13 +42,12 @@ def payments(
     cash: Cash,
     prices: Prices,
     maturity: float,
-    put: Option,
+    redemption: Redemption,
 ) -> Floats:
     """The dates partition z: the note is called on the first whose threshold is below it."""
     dates, paths = calls.shape
     discounts, paid, lowest = np.array(cash.discounts), np.zeros(paths), np.empty_like(calls[0])
-    counts = np.ones(dates, calls.dtype)
-    counts[0] += cash.missed
+    amounts = np.array(cash.coupons, calls.dtype)
     size = max(64, _CACHED // dates // 64 * 64)
     scratch = np.empty((dates + 3, size), calls.dtype)
     for start in range(0, paths, size):
@@ -49,8 +55,8 @@ def payments(
         part = slice(start, start + size)
         _add_cash(
             discounts,
-            cash.coupon,
-            counts,
+            any(cash.coupons),
+            amounts,
             cash.memory,
             start,
             calls,
@@ -59,17 +65,26 @@ def payments(
             lowest[part],
             paid[part],
         )
+    never_called = lowest[None]
+    exposed = never_called if knocked_in else np.minimum(never_called, protected.low)
+    options = [(never_called, *each) for each in redemption.in_any_case]
     if knocked_in or protected.low.max() > -FAR:
-        exposed = lowest[None] if knocked_in else np.minimum(lowest, protected.low)
-        paid -= discounts[-1] * option_between(final, -FAR, exposed, prices, maturity, put)
+        options += [(exposed, *each) for each in redemption.if_knocked_in]
+    for below, quantity, option in options:
+        paid += (
+            discounts[-1] * quantity * option_between(final, -FAR, below, prices, maturity, option)
+        )
+    if redemption.otherwise and not knocked_in:
+        kept = chance(exposed, np.repeat(never_called, len(exposed), axis=0))
+        paid += discounts[-1] * redemption.otherwise * over_rows(kept)
     return paid
 
 
 @kernel
 def _add_cash(
     discounts: DoubleRow,
-    coupon: float,
-    counts: Row,
+    has_coupons: bool,
+    amounts: Row,
     memory: bool,
     start: int,
     calls: Table,
@@ -88,17 +103,17 @@ def _add_cash(
         alive[p], lowest[p] = 1.0, FAR
     for n, discount in enumerate(discounts):
         call_at, coupon_at = calls[n, start:], coupons[n, start:]
-        if coupon != 0.0:
+        if has_coupons:
             for p in range(paths):
                 unpaid[p], owed[n, p], due_now[p] = normal_cdf(coupon_at[p]), 1.0, 0.0
             for j in range(0 if memory else n, n + 1):  # each coupon that may still be owed
-                count = counts[j]
+                amount = amounts[j]
                 for p in range(paths):
                     due = min(owed[j, p], alive[p])
                     owed[j, p] = min(due, unpaid[p])
-                    due_now[p] += count * (due - owed[j, p])
+                    due_now[p] += amount * (due - owed[j, p])
             for p in range(paths):
-                paid[p] += discount * coupon * due_now[p]
+                paid[p] += discount * due_now[p]
         for p in range(paths):
             lowest[p] = min(lowest[p], call_at[p])
             never_called = normal_cdf(lowest[p])

@@ -9,6 +9,7 @@ from engine.payoffs.asian import Asian
 from engine.payoffs.autocallable import Autocallable
 from engine.payoffs.barrier import Barrier
 from engine.payoffs.base import Payoff
+from engine.payoffs.cash_flows import CashFlows
 from engine.payoffs.cliquet import Cliquet
 from engine.payoffs.custom import CustomPayoff
 from engine.payoffs.digital import Digital
@@ -20,6 +21,7 @@ from engine.payoffs.variance import Variance
 from engine.pricers.autocallable import AutocallablePricer
 from engine.pricers.barrier import BarrierPricer
 from engine.pricers.base import Pricer
+from engine.pricers.cash_flows import CashFlowsPricer
 from engine.pricers.cliquet import CliquetPricer
 from engine.pricers.custom import CustomPricer
 from engine.pricers.european import DigitalPricer, EuropeanPricer
@@ -46,3 +48,4 @@ pricer_of.register(ForwardStart, ForwardStartPricer)
 pricer_of.register(Lookback, LookbackPricer)
 pricer_of.register(Touch, TouchPricer)
 pricer_of.register(Variance, VariancePricer)
+pricer_of.register(CashFlows, CashFlowsPricer)

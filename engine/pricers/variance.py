@@ -16,7 +16,6 @@ from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Control, Expectation, Functional, known_expectation
 from engine.models.equity import one_stock
 from engine.paths.returns import SquaredReturns
-from engine.payoffs.dates import to_come
 from engine.payoffs.variance import Variance
 from engine.pricers.base import Method, Pricer
 from engine.pricers.monitoring import monitoring_of, with_exact_dates
@@ -37,23 +36,41 @@ class VariancePricer(Pricer[Variance]):
     @property
     def _monitoring(self) -> Monitoring | None:
         """None if no return is left to observe. It ends on the last observation."""
-        observations, maturity = self.payoff.observations, self.payoff.maturity
-        if observations is None:
-            prices = one_stock(self.model).prices
-            return monitoring_of(None, maturity, prices) if maturity else None
-        dates = to_come(observations, maturity)
-        return Monitoring(dates[-1], dates) if dates else None
+        terms, start = self.payoff, (self.payoff.start,) if self.payoff.start else ()
+        if terms.observations is not None:
+            return (
+                Monitoring(terms.dates[-1], (*start, *terms.dates), start) if terms.dates else None
+            )
+        if not terms.maturity:
+            return None
+        watch = monitoring_of(None, terms.maturity, one_stock(self.model).prices)
+        return watch.within(terms.start, terms.maturity)
+
+    def _mean_integral(self, horizon: float) -> float:
+        model = one_stock(self.model)
+        return model.integrated_variance(horizon) - model.integrated_variance(self.payoff.start)
 
     def payoff_scale(self, spot_scale: float, spot: float) -> float:
         terms, squares = self.payoff, (spot_scale / spot) ** 2
-        return abs(terms.notional) * (terms.measured(squares) - terms.measured(0.0)) or 1.0
+        return (
+            abs(terms.notional)
+            * (terms.measured(squares, capped=False) - terms.measured(0.0, capped=False))
+            or 1.0
+        )
 
     def stretched(self, pace: float) -> Variance:
         """More years divide the same squares, which scales the measure."""
         terms = self.payoff
-        ratio = terms.years / (terms.years + (pace - 1) * terms.maturity)
+        if terms.annualisation:
+            return terms
+        ratio = terms.years / (terms.years + (pace - 1) * (terms.maturity - terms.start))
         scale = math.sqrt(ratio) if terms.is_root else ratio
-        return replace(terms, notional=terms.notional * scale, strike=terms.strike / scale)
+        return replace(
+            terms,
+            notional=terms.notional * scale,
+            strike=terms.strike / scale,
+            cap=terms.cap and terms.cap / scale,
+        )
 
     def bounds(self) -> tuple[float, float]:
         gain, weight = self.payoff.measured(0.0) - self.payoff.strike, self._weight
@@ -81,16 +98,21 @@ class VariancePricer(Pricer[Variance]):
 
     def _mean_payout(self, affine: Affine, watch: Monitoring) -> Approximation | None:
         terms, model = self.payoff, one_stock(self.model)
-        mean, is_swap = model.integrated_variance(watch.maturity), terms.option == "forward"
+        mean, is_swap = self._mean_integral(watch.maturity), terms.option == "forward"
+        is_linear = is_swap and not terms.is_root and terms.cap is None
         if watch.times is not None:
-            if terms.is_root or not is_swap:
+            if not is_linear:
                 return None
             times = np.array((0.0, *watch.times))
             drifts = np.diff(np.log(model.forward.prices(times)))
             squares = mean_squared_returns(affine, times, drifts)
+            if squares is not None and terms.start:
+                squares -= mean_squared_returns(affine, times[:2], drifts[:1]) or 0.0
             return None if squares is None else Approximation(self._payout(squares), 0.0)
-        if affine.is_gaussian or not mean or (is_swap and not terms.is_root):
+        if affine.is_gaussian or not mean or is_linear:
             return Approximation(self._payout(mean), 0.0)
+        if terms.start or terms.cap is not None:
+            return None
         if terms.is_root:
             root = mean_root(affine, terms.maturity, terms.past_squares, mean)
             value, error = (each / math.sqrt(terms.years) for each in root)
@@ -101,7 +123,7 @@ class VariancePricer(Pricer[Variance]):
 
     def expectation(self, method: Method) -> Expectation:
         terms, model, weight = self.payoff, one_stock(self.model), self._weight
-        mean = model.integrated_variance(terms.maturity)
+        mean = self._mean_integral(terms.maturity)
         unit = abs(weight) * max(terms.measured(mean), terms.strike) or 1.0
         if (watch := self._monitoring) is None:
             return known_expectation(weight * self._payout(0.0), terms.maturity, unit)
@@ -109,10 +131,12 @@ class VariancePricer(Pricer[Variance]):
         affine = model.affine if watch.times is None and not len(model.forward.ex_dates) else None
         scheme = model.scheme(method.scheme, conditional=method.reduce_variance and bool(affine))
         move = model.underlying().spread(watch.maturity)
-        far = terms.measured(mean + move**2) - terms.measured(mean)
+        far = terms.measured(mean + move**2, capped=False) - terms.measured(mean, capped=False)
         expectation = Expectation(
             schedule=watch.schedule,
-            functional=Functional(scheme, (SquaredReturns(model.prices, watch),), _paid, (terms,)),
+            functional=Functional(
+                scheme, (SquaredReturns(model.prices, watch, terms.start),), _paid, (terms,)
+            ),
             weight=weight,
             unit=unit,
             spread=0.0 if affine and affine.is_gaussian else abs(weight) * far,
@@ -141,7 +165,12 @@ class VariancePricer(Pricer[Variance]):
         means = np.append(model.integrated_variance(horizon) / usual, np.exp(decays))
         statistic = SquaredReturns(model.martingale, Monitoring(horizon, None))
         functional = Functional(scheme, (statistic,), _exponentials, (usual,))
-        return (Control(functional, means, 1e-13 * means),)
+        controls = [Control(functional, means, 1e-13 * means)]
+        if start := self.payoff.start:
+            later = Functional(scheme, (replace(statistic, start=start),), np.asarray)
+            mean = np.array([self._mean_integral(horizon)])
+            controls.append(Control(later, mean, 1e-13 * mean))
+        return tuple(controls)
 
 
 def _paid(squares: Floats, terms: Variance) -> Floats:
