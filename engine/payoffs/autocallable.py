@@ -290,9 +290,11 @@ class Autocallable(Payoff):
 
     @property
     def _sign_of_age(self) -> str | None:
+        # With no barrier, `knocked_in` is also how a buffered or a protected note is stated.
+        shaped = self.protection or self.put_gearing or self.participation or self._is_never_called
         signs = {
             "dates have passed": self.dates_have_passed,
-            "it is knocked in": self.knocked_in,
+            "it is knocked in": self.knocked_in and (self.knock_in_barrier or not shaped),
             "it has missed coupons": bool(self.missed_coupons or self.missed_amount),
             "it is observed today": self.calendar.dates[0] == 0,
         }
