@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from app.exit_codes import BAD_INPUT, INTERRUPTED
 
 _EXITS = "Exit codes: 0 converged, 2 bad input or a bad row, 3 not converged, 130 Ctrl-C."
+_MODEL = "a model, or what calibrate printed"
 
 _SETTINGS = {
     "host": ("HOST", "address to listen on (default 127.0.0.1)"),
@@ -107,7 +108,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="a JSON request or, with --model, a payoff or a CSV book; - for standard input",
     )
-    price.add_argument("--model", metavar="MODEL.json", help="a model, or what calibrate printed")
+    price.add_argument("--model", metavar="MODEL.json", help=_MODEL)
     price.add_argument(
         "--out", metavar="RESULTS.csv", help="write a book's results here; - for standard output"
     )
@@ -117,6 +118,19 @@ def _parser() -> argparse.ArgumentParser:
         help="of that file (default plain); excel-de has semicolons and decimal commas",
     )
     _add_fields(price, _PRICING | _SHARED)
+
+    solve = _command(commands, "solve", "find the coupon or other term that gives a target price")
+    solve.add_argument(
+        "file",
+        metavar="FILE",
+        help="a JSON request or, with --model, a payoff; - for standard input",
+    )
+    solve.add_argument("--model", metavar="MODEL.json", help=_MODEL)
+    fields = _add_fields(solve, _PRICING | _SHARED)
+    fields.add_argument(
+        "--for", dest="solve_for", metavar="TERM", help="such as coupon, strike or knock_in_barrier"
+    )
+    fields.add_argument("--target", metavar="PRICE", help="the price to reach: 100 for par on 100")
 
     calibrate = _command(commands, "calibrate", "fit a model to option quotes")
     calibrate.add_argument(

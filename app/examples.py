@@ -70,6 +70,75 @@ _NOTE = {
     "maturity": 1,
 }
 
+_STRUCK = {"type": "autocallable", "initial": 100}
+_UNCALLED = _STRUCK | {"autocall_barrier": "none"}
+_MARKET_NOTES = {
+    "phoenix": (
+        "Phoenix: coupons above a barrier, with memory",
+        _NOTE | {"observations": 8, "coupon": 0.015, "coupon_barrier": 0.7, "maturity": 2},
+    ),
+    "athena": (
+        "Athena: all coupons are paid at the call",
+        _STRUCK
+        | {
+            "observations": 3,
+            "coupon": 0.08,
+            "memory": True,
+            "knock_in_barrier": 0.6,
+            "maturity": 3,
+        },
+    ),
+    "snowball": (
+        "Snowball: coupons at the call, or at maturity if never knocked in",
+        _STRUCK
+        | {
+            "observations": 12,
+            "autocall_barrier": 1.03,
+            "coupon": 0.01,
+            "memory": True,
+            "bonus": 0.12,
+            "knock_in_barrier": 0.75,
+            "knock_in_monitoring": "continuous",
+            "maturity": 1,
+        },
+    ),
+    "reverse-convertible": (
+        "Reverse convertible: fixed coupons, and a knock-in",
+        _UNCALLED
+        | {
+            "observations": 4,
+            "coupon": 0.018,
+            "knock_in_barrier": 0.7,
+            "funding_spread": 0.005,
+            "maturity": 1,
+        },
+    ),
+    "buffered": (
+        "Buffered note: the first 10% of losses absorbed, and a capped upside",
+        _UNCALLED
+        | {
+            "observations": 1,
+            "knock_in_barrier": 0.9,
+            "put_strike": 0.9,
+            "put_gearing": 1,
+            "participation": 1.5,
+            "upside_cap": 0.18,
+            "maturity": 2,
+        },
+    ),
+    "capital-protected": (
+        "Capital-protected note: 95% back at least, and part of the upside",
+        _UNCALLED
+        | {
+            "observations": 1,
+            "knock_in_barrier": 1,
+            "protection": 0.95,
+            "participation": 0.6,
+            "maturity": 3,
+        },
+    ),
+}
+
 _PAPER_HESTON = {
     "type": "heston",
     "s0": 1,
@@ -224,6 +293,22 @@ PRICE = {
         payoff=_NOTE | {"underlying": "min", "initial": [104, 97], "coupon": 0.03},
         epsilon=0.03,
         greek_tolerance=0.05,
+    ),
+    **{
+        name: _example(summary, _MARKET, payoff=note, epsilon=0.03)
+        for name, (summary, note) in _MARKET_NOTES.items()
+    },
+    "quanto": _example(
+        "Quanto note: on a foreign stock, paid three days after each date",
+        _MARKET | {"quanto": {"fx_volatility": 0.1, "correlation": -0.3, "r": 0.01}},
+        valuation_date="2027-01-15",
+        payoff=_NOTE
+        | {
+            "observations": {"first": "2027-04-15", "every": "3m", "calendar": "XJPX"},
+            "payments": "3d",
+            "maturity": "2028-01-17",
+        },
+        epsilon=0.02,
     ),
     "local-volatility": _example(
         "Autocallable under a local volatility", _LOCAL, payoff=_NOTE, epsilon=0.02

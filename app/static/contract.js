@@ -48,15 +48,18 @@ function lookbackMarks({ payoff }, paths, dates) {
   ];
 }
 
-function knockMarks({ payoff }, paths, dates) {
+function knockMarks(request, paths, dates) {
+  const { payoff } = request;
   const { kind, barrier } = payoff;
+  const [opens = 0, closes = Infinity] = (payoff.window ?? []).map((when) => yearsTo(when, request));
   const [lower, upper] = kind.startsWith("double") ? barrier : kind.startsWith("up") ? [undefined, barrier] : [barrier];
   const [name, tone] = kind.endsWith("out") ? ["Knocked out", "bad"] : [kind.endsWith("in") ? "Knocked in" : "Touched", "good"];
   const drawn = spread(paths).map((path) => {
-    const hit = watchedOn(path, dates).find(({ y }) => y <= lower || y >= upper);
+    const hit = watchedOn(path, dates).find(({ x, y }) => x >= opens && x <= closes && (y <= lower || y >= upper));
     return hit ? [trace(kind.endsWith("in") ? path : until(path, hit), `path ${tone}`), ending(hit, name, tone)] : trace(path);
   });
-  return [strikeRule(payoff), [lower, upper].map((side) => rule(side, `Barrier ${side}`, "bad")), drawn];
+  const edges = payoff.window && { kind: "dates", xs: [opens, closes].filter((x) => x > 0 && x <= paths[0].at(-1).x), tone: "faint", name: "Window" };
+  return [strikeRule(payoff), [lower, upper].map((side) => rule(side, `Barrier ${side}`, "bad")), drawn, edges];
 }
 
 function noteMarks(request, paths, dates) {
@@ -72,7 +75,7 @@ function noteMarks(request, paths, dates) {
     const end = call && at(path, call.x);
     if (call) return [call.x, [trace(until(path, end), "path good"), ending(end, "Called", "good")]];
     const knocked = payoff.knocked_in || watchedOn(path, knockDates).some(({ y }) => y <= knockIn);
-    const lost = knocked && path.at(-1).y < (payoff.put_strike ?? 1);
+    const lost = knocked && path.at(-1).y < (payoff.put_strike ?? 1) && !(payoff.protection >= 1);
     return lost ? [-2, [trace(path, "path bad"), ending(path.at(-1), "Loss", "bad")]] : [-1, [trace(path), ending(path.at(-1), "Par", "main")]];
   }));
   const drawn = [...endings].sort(([a], [b]) => a - b).slice(0, DRAWN - 1).map(([, marks]) => marks);
@@ -107,13 +110,16 @@ function cliquetMarks({ payoff, model }, paths, dates) {
   return [sums.map((points) => trace(points)), bounds.map(([name, y]) => Number.isFinite(y) && rule(y, `Global ${name} ${level(y)}`, "ink"))];
 }
 
-function varianceMarks({ payoff }, paths) {
-  const years = payoff.past_years ?? 0;
-  const realised = spread(paths).map((path) => {
+function varianceMarks(request, paths) {
+  const { payoff } = request;
+  const years = payoff.past_years ?? (payoff.past_observations / payoff.annualisation || 0);
+  const start = yearsTo(payoff.start ?? 0, request);
+  const realised = spread(paths).map((whole) => {
+    const path = whole.filter(({ x }) => x >= start);
     let sum = (payoff.past_variance ?? 0) * years;
     const running = path.slice(1).map(({ x, y }, index) => {
       sum += Math.log(y / path[index].y) ** 2;
-      return { x, y: Math.sqrt(sum / (years + x)) };
+      return { x, y: Math.sqrt(sum / (years + x - path[0].x)) };
     });
     return trace(running.slice(years ? 0 : 5)); // the first few returns say little
   });
@@ -137,7 +143,7 @@ export function contractView(request, listed) {
   const { payoff, model } = request;
   const maturity = yearsTo(payoff.maturity, request);
   const key = Object.keys(DATED).find((name) => name in payoff);
-  const dates = "start" in payoff ? [yearsTo(payoff.start, request)] : timesOf((listed ?? payoff)[key], request);
+  const dates = payoff.type === "forward_start" ? [yearsTo(payoff.start, request)] : timesOf((listed ?? payoff)[key], request);
   const ahead = dates.filter((time) => time > 0 && time <= maturity);
   const even = Array.from({ length: STEPS + 1 }, (_, step) => maturity * step / STEPS);
   const times = [...new Set([...even, ...(ahead.length <= STEPS ? ahead : [])])].sort((a, b) => a - b);

@@ -1,8 +1,8 @@
 // Every field of a request in the desk's words. `when` says whether it applies, and `rare` folds it away.
 import { percent } from "./format.js";
 import { grid } from "./surface.js";
-import { listOf, number, oneOrList, percentage, text, time } from "./values.js";
-import { barrier, curve, dates, dividends, flag, matrix, select, ticks } from "./widgets.js";
+import { listOf, number, oneOrList, percentage, spread, text, time, wordOr } from "./values.js";
+import { barrier, curve, dates, dividends, flag, matrix, nested, select, ticks } from "./widgets.js";
 
 const inPercent = { codec: percentage, unit: "%" };
 const inTime = { codec: time, unit: (value) => (typeof value === "number" ? "years" : ""), hint: "Years, a tenor such as 6m, or a date as YYYY-MM-DD." };
@@ -24,10 +24,18 @@ export const MARKET = {
   dividends: { label: "Cash dividends: an ex-date and an amount on each line", make: dividends, span: 3, folded: true, placeholder: "2027-05-14  1.50\n9m  1.50" },
 };
 
-const DIVIDEND_MODEL = {
+const QUANTO = {
+  fx_volatility: { label: "FX volatility", ...asVolatility },
+  correlation: { label: "FX correlation", hint: "Of the asset with the price of its currency in the one that is paid." },
+  r: { ...MARKET.r, label: "Its rate", placeholder: "same", hint: "The rate of the asset's own currency." },
+  volatility: { label: "Its volatility", ...asVolatility, placeholder: "model's" },
+};
+
+const CONVENTIONS = {
   dividend_model: choice("Dividend model", { buehler: "Buehler", escrowed: "Escrowed" }, {
     folded: true, hint: "Escrowed leaves out the dividends after the maturity.",
   }),
+  quanto: { label: "Quanto: paid in another currency, at a fixed rate", make: nested, parts: QUANTO, folded: true },
 };
 
 export const HESTON = {
@@ -42,15 +50,15 @@ const LEVERAGE = { leverage: { label: "Leverage", make: grid, key: "leverage", h
 const SEVERAL = { r: MARKET.r, correlation: { label: "Correlation of the assets", make: matrix, span: 3 } };
 
 export const ONE_ASSET = {
-  heston: { name: "Heston", fields: { ...MARKET, ...DIVIDEND_MODEL, ...HESTON, ...LEVERAGE } },
-  black_scholes: { name: "Black-Scholes", fields: { ...MARKET, ...DIVIDEND_MODEL, volatility: { label: "Volatility", ...asVolatility } } },
+  heston: { name: "Heston", fields: { ...MARKET, ...CONVENTIONS, ...HESTON, ...LEVERAGE } },
+  black_scholes: { name: "Black-Scholes", fields: { ...MARKET, ...CONVENTIONS, volatility: { label: "Volatility", ...asVolatility } } },
   local_volatility: {
     name: "Local volatility",
-    fields: { ...MARKET, ...DIVIDEND_MODEL, surface: { label: "Local volatility", make: grid, key: "surface" } },
+    fields: { ...MARKET, ...CONVENTIONS, surface: { label: "Local volatility", make: grid, key: "surface" } },
   },
 };
 
-export const HESTON_ASSET = { s0: MARKET.s0, q: MARKET.q, ...HESTON, ...LEVERAGE, dividends: MARKET.dividends, ...DIVIDEND_MODEL };
+export const HESTON_ASSET = { s0: MARKET.s0, q: MARKET.q, ...HESTON, ...LEVERAGE, dividends: MARKET.dividends, ...CONVENTIONS };
 
 export const OWN_RATE = { r: { ...MARKET.r, placeholder: "shared", hint: "It sets this asset's forward. The rate above discounts." } };
 
@@ -78,6 +86,10 @@ const notional = { label: "Notional", placeholder: "100" };
 const cash = { label: "Cash paid", placeholder: "1" };
 const watched = (label) => ({ label, make: dates, absent: "Continuous" });
 const touched = { label: "Touched before today", make: flag, span: 2, folded: true };
+const watchWindow = {
+  label: "Watched only from, to", codec: listOf(time), placeholder: "always", span: 2, hint: "Two times, such as 3m, 9m.",
+  when: ({ payoff }) => isContinuous(payoff.monitoring),
+};
 const bound = (label) => ({ label, ...inPercent, placeholder: "none" });
 const levels = (label, placeholder) => ({
   label, placeholder, ...asLevel, codec: oneOrList(percentage),
@@ -94,6 +106,11 @@ const UNDERLYING = {
 
 const fixed = ({ payoff }) => !isContinuous(payoff.fixings);
 const knocksIn = ({ payoff }) => payoff.knock_in_barrier !== undefined;
+const mayLose = (request) => knocksIn(request) || request.payoff.knocked_in;
+const hasUpside = ({ payoff }) => payoff.participation !== undefined;
+const hasMemory = ({ payoff }) => payoff.memory;
+const isAnnualised = ({ payoff }) => payoff.annualisation !== undefined && !isContinuous(payoff.observations);
+const inMeasure = ({ measure }) => (measure === "volatility" ? asVolatility : inVariance);
 
 export const PRODUCTS = {
   european: { name: "European", fields: { option: vanilla, strike, maturity, ...UNDERLYING } },
@@ -129,6 +146,7 @@ export const PRODUCTS = {
       rebate: { label: "Rebate", placeholder: "0" },
       rebate_at: choice("Rebate paid at", { touch: "The touch", maturity: "Maturity" }, { when: ({ payoff }) => payoff.rebate && payoff.kind.endsWith("out") }),
       monitoring: watched("Monitoring"),
+      window: watchWindow,
       ...UNDERLYING,
       touched,
     },
@@ -143,6 +161,7 @@ export const PRODUCTS = {
       barrier: { label: "Barrier", make: barrier },
       pay_at: choice("Paid at", { maturity: "Maturity", touch: "The touch" }, { when: ({ payoff }) => payoff.option === "one_touch" }),
       monitoring: watched("Monitoring"),
+      window: watchWindow,
       ...UNDERLYING,
       touched,
     },
@@ -159,11 +178,18 @@ export const PRODUCTS = {
   },
   autocallable: {
     name: "Autocallable",
+    fold: "Buffer, upside, payments, trade under way",
     fields: {
       maturity,
       observations: { label: "Observations", make: dates },
-      autocall_barrier: levels("Autocall level", "100"),
-      coupon: { label: "Coupon per date", ...inPercent, placeholder: "0", hint: "Of the notional, for each observation and not for a year." },
+      autocall_barrier: {
+        ...levels("Autocall level", "100"), codec: wordOr(/^none$/i, oneOrList(percentage)),
+        hint: "Of the initial price. One level, or one for each observation, as in -, 100, 95, 90. Type none for no call at all.",
+      },
+      coupon: {
+        label: "Coupon per date", ...inPercent, codec: oneOrList(percentage), placeholder: "0",
+        hint: "Of the notional, for each observation and not for a year. One for all, or one for each.",
+      },
       coupon_barrier: levels("Coupon barrier", "autocall"),
       knock_in_barrier: { ...bound("Knock-in barrier"), ...asLevel, hint: "In percent of the initial price: 65, not 0.65." },
       knock_in_monitoring: { label: "Knock-in is watched", make: dates, absent: "At maturity", when: knocksIn },
@@ -172,8 +198,23 @@ export const PRODUCTS = {
       initial: { label: "Initial price", codec: oneOrList(number), placeholder: "spot", hint: "It stays when the spot is changed. With several assets, one for each." },
       ...UNDERLYING,
       ...rarely({
-        put_strike: { label: "Put strike", ...asLevel, placeholder: "100", when: (request) => knocksIn(request) || request.payoff.knocked_in },
-        missed_coupons: { label: "Coupons missed", placeholder: "0", when: ({ payoff }) => payoff.memory },
+        put_strike: { label: "Put strike", ...asLevel, placeholder: "100", when: mayLose },
+        put_gearing: {
+          label: "Put gearing", ...inPercent, least: 5, placeholder: "1 / strike", when: mayLose, hint: "The loss for each unit below the put strike: 100 for a buffer.",
+        },
+        protection: { label: "Protection", ...asLevel, placeholder: "0", when: mayLose, hint: "The least that a knocked-in note repays." },
+        participation: { label: "Participation", ...inPercent, least: 5, placeholder: "0", hint: "In the upside, if it is never called." },
+        upside_strike: { label: "Upside strike", ...asLevel, placeholder: "100", when: hasUpside },
+        upside_cap: { ...bound("Upside cap"), least: 1, when: hasUpside, hint: "The most that the upside pays, of the notional: 25, not 125." },
+        bonus: { label: "Bonus", ...inPercent, least: 0.5, placeholder: "0", hint: "Paid at maturity if it was never called and never knocked in." },
+        payments: {
+          label: "Each date is paid", codec: wordOr(/^\d+ ?d$/i, listOf(time)), placeholder: "that day", span: 2,
+          hint: "3d for three business days later, or a time for each observation.",
+        },
+        missed_coupons: { label: "Coupons missed", placeholder: "0", when: hasMemory },
+        missed_amount: {
+          label: "Their sum", ...inPercent, placeholder: "as listed", when: hasMemory, hint: "Needed only if a list of coupons leaves out the missed ones.",
+        },
         knocked_in: { label: "Knocked in", make: flag, hint: "The protection was lost before today." },
       }),
     },
@@ -209,16 +250,29 @@ export const PRODUCTS = {
       option: option({ forward: "Swap", ...CALL_PUT }),
       measure: choice("On realised", { variance: "Variance", volatility: "Volatility" }),
       maturity,
-      strike: ({ payoff }) => ({ ...strike, ...(payoff.measure === "volatility" ? asVolatility : inVariance) }),
+      strike: ({ payoff }) => ({ ...strike, ...inMeasure(payoff) }),
       observations: watched("Observations"),
       notional: { ...notional, hint: "Paid for 1 of variance, or for 100% of volatility." },
-      ...rarely({ past_variance: { label: "Variance so far", ...inVariance }, past_years: { label: "Accrued for", unit: "years" } }),
+      annualisation: {
+        label: "Annualisation", placeholder: "by time", when: ({ payoff }) => !isContinuous(payoff.observations),
+        hint: "Such as 252: realised variance is that times the mean squared return.",
+      },
+      cap: ({ payoff }) => ({ label: "Cap", ...inMeasure(payoff), placeholder: "none" }),
+      ...rarely({
+        start: { label: "Returns count from", ...inTime, placeholder: "today" },
+        past_variance: { label: "Variance so far", ...inVariance },
+        past_years: { label: "Accrued for", unit: "years", when: (request) => !isAnnualised(request) },
+        past_observations: { label: "Returns so far", when: isAnnualised },
+      }),
     },
   },
 };
 
 export const BOOKING = rarely({
   payment: { label: "Payment", ...inTime, placeholder: "maturity" },
+  funding_spread: {
+    label: "Funding spread", ...inPercent, codec: spread, least: 0.02, placeholder: "0", hint: "Added to the rate that discounts: 0.5, or 50bp.",
+  },
   id: { label: "Trade id", codec: text },
 });
 

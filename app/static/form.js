@@ -30,7 +30,7 @@ function assetsView(assets) {
   });
   return [
     assets.map((asset, index) => element(
-      "fieldset", { class: "asset" }, element("legend", {}, `Asset ${index + 1}`), laidOut([asset], "Cash dividends"), errorSlot(`model.assets.${index}`),
+      "fieldset", { class: "asset" }, element("legend", {}, `Asset ${index + 1}`), laidOut([asset], "Cash dividends, quanto"), errorSlot(`model.assets.${index}`),
     )),
     element("p", { class: "row" }, resize("Add an asset", "add-asset", assets.length + 1), resize("Remove the last", "remove-asset", assets.length - 1)),
   ];
@@ -48,11 +48,11 @@ export function loadForm(request) {
   const assets = hasAssets(model.type) ? model.assets.map((asset, i) => part(assetFields(model, asset), `model.assets.${i}.`, asset)) : undefined;
   const [clock, accuracy, target] = [CLOCK, ACCURACY, { epsilon: EPSILON }].map((fields) => part(fields, "", request));
 
-  fill("trade", laidOut([trade], "Trade under way, payment, id"), errorSlot("payoff"));
-  const rest = assets || model.type === "clark_cameron" ? "Day count" : "Cash dividends, day count";
+  fill("trade", laidOut([trade], PRODUCTS[payoff.type].fold ?? "Trade under way, payment, funding, id"), errorSlot("payoff"));
+  const rest = assets || model.type === "clark_cameron" ? "Day count" : "Cash dividends, quanto, day count";
   fill("market", laidOut([kind, clock, market], rest), assets && assetsView(assets), errorSlot("model"));
   fill("accuracy", laidOut([accuracy], "Method"));
-  fill("target", target.usual);
+  fill("tolerance", target.usual);
   read = (whole) => ({
     ...clock.read(whole),
     model: { ...kind.read(whole), ...market.read(whole), assets: assets?.map((asset) => asset.read(whole)) },

@@ -4,7 +4,7 @@ import { chart } from "./chart.js";
 import { element, note, table } from "./dom.js";
 import { level, plain, rounded, withError } from "./format.js";
 import { gridKeyOf, rebased, volatilityOf } from "./grids.js";
-import { flatRate, yearsTo } from "./paths.js";
+import { carryOf, yearsTo } from "./paths.js";
 import { assetsOf, spotsOf } from "./trades.js";
 
 const RUNGS = [-1, 1, -2, 2, -3, 3, -4, 4, -5, 5]; // outwards, so that a ladder cut short is still of use
@@ -27,7 +27,7 @@ function escrowed(asset, request) {
   const last = asset.dividend_model === "escrowed" ? yearsTo(request.payoff.maturity, request) : Infinity;
   return (asset.dividends ?? []).reduce((sum, { time, amount }) => {
     const years = yearsTo(time, request);
-    const carry = flatRate(asset.r ?? request.model.r, years, request) - flatRate(asset.q, years, request);
+    const carry = carryOf(asset, years, request);
     return years > 0 && years <= last ? sum + amount * Math.exp(-carry * years) : sum;
   }, 0);
 }

@@ -5,13 +5,14 @@ import { contractView } from "./contract.js";
 import { button, byId, element, fill, note, warningsOf } from "./dom.js";
 import { PRODUCTS } from "./fields.js";
 import { loadForm, readForm } from "./form.js";
-import { rounded, withError } from "./format.js";
+import { rounded, toError, withError } from "./format.js";
 import { clearErrors, showErrors } from "./groups.js";
 import { climb } from "./ladder.js";
 import { fitName, fitQuotes, fitView, offerMarket, takeFile, takeSample } from "./quotes.js";
 import { greeksView, levelsView, lifeView, summaryView } from "./result.js";
 import { copy, curlFor, linkTo, lostFrom, stateOf } from "./share.js";
 import { assetsOf, marketsOf, pick, withFit, withFits } from "./trades.js";
+import { input } from "./widgets.js";
 
 const FIRST_EXAMPLE = "autocallable-greeks";
 const TRADE_AND_MARKET = ["model", "payoff", "valuation_date", "day_count"];
@@ -19,11 +20,13 @@ const TABS = [...document.querySelectorAll("[role=tab]")];
 // Where each kind of work reports, and the form whose fields its errors name.
 const WORK = {
   price: { status: "status", problem: "problem", form: "form", cancelled: "Cancelled. Any estimate shown has not converged.", failed: "No price." },
+  solve: { status: "status", problem: "problem", form: "form", failed: "No coupon." },
   ladder: { status: "ladder-status", problem: "ladder-problem" },
   study: { status: "study-status", problem: "study-problem", form: "form" },
   fit: { status: "fit-status", problem: "fit-problem", form: "fit-form", prefix: "fit." },
 };
 const REPLACED = new Error("Other work took its place.");
+const goal = input({ label: "Target price", placeholder: "par" }, "target");
 
 let running;
 let priced; // {request, result} of the price on screen
@@ -89,6 +92,7 @@ function showCard(name, view) {
 
 function showResult(result, slips = []) {
   const warnings = [...slips, ...(result?.warnings ?? []).map((warning) => inPageUnits(byId("form"), warning))];
+  if (!result) fill("solved");
   fill("estimate", result && withError(result.price, result.rmse));
   fill("details", result && [summaryView(result), warningsOf(warnings)]);
   byId("status").className = result ? (result.converged ? "good" : "bad") : "";
@@ -110,7 +114,7 @@ const link = () => linkTo({
 });
 
 function forgetPrice() {
-  if (running?.work === WORK.price || running?.work === WORK.ladder) running.abort(REPLACED);
+  if ([WORK.price, WORK.solve, WORK.ladder].includes(running?.work)) running.abort(REPLACED);
   priced = undefined;
   showResult();
   fill("problem");
@@ -121,6 +125,7 @@ function refresh() {
   const [request, current] = [shownRequest(), isCurrent()];
   byId("view-price").classList.toggle("stale", Boolean(priced) && !current);
   fill("curl", curlFor(request));
+  byId("solver").hidden = request.payoff.type !== "autocallable" || Array.isArray(request.payoff.coupon);
   if (!byId("view-quotes").hidden) offerMarket(request);
   offerUses(assetsOf(request.model).length);
   drawContract(pick(request, TRADE_AND_MARKET), current ? priced.result.request.payoff : undefined);
@@ -140,11 +145,13 @@ function drawContract(request, listed) {
 
 const remember = () => history.replaceState(null, "", link());
 
-async function price() {
+// `solved` says where the form's coupon came from, if the page has just found it.
+async function price(solved) {
   const [request, slips] = [readForm(), slipsIn(byId("form"))];
   priced = undefined;
   showTab("price");
   showResult();
+  fill("solved", solved);
   refresh();
   reveal();
   const done = await perform(WORK.price, async (signal) => {
@@ -162,6 +169,25 @@ async function price() {
     return `${result.converged ? "Converged" : "Not converged"} in ${result.elapsed_seconds.toFixed(2)} s`;
   });
   if (done) drawLadder();
+}
+
+// The note is then priced afresh, which checks the coupon and gives a price that a link can repeat.
+async function solve() {
+  const request = readForm();
+  const target = goal.read() ?? request.payoff.notional ?? 100;
+  let answer;
+  forgetPrice();
+  showTab("price");
+  const done = await perform(WORK.solve, async (signal) => {
+    answer = await post("solve", { ...request, greeks: undefined, solve_for: "coupon", target }, signal);
+    if (JSON.stringify(request) !== JSON.stringify(readForm())) throw new Error("The inputs changed meanwhile. Solve again.");
+  });
+  if (!done) return;
+  const [coupon, error] = [100 * answer.value, 100 * answer.value_rmse];
+  byId("payoff.coupon").value = toError(coupon, error);
+  byId("preset").value = "";
+  const doubt = answer.converged ? "" : " The search did not converge.";
+  price(`A coupon of ${withError(coupon, error)}% per date gives ${target}.${doubt}`);
 }
 
 function drawLadder() {
@@ -250,9 +276,11 @@ const instead = (action) => (event) => {
   action(event);
 };
 
-on("form", "submit", instead(price));
+on("form", "submit", instead(() => price()));
+on("solve", "click", solve);
+on("goal", "keydown", (event) => event.key === "Enter" && instead(solve)(event));
 on("form", "input", ({ target }) => {
-  if (target.id !== "epsilon") byId("preset").value = "";
+  if (!["epsilon", "target"].includes(target.id)) byId("preset").value = "";
   // A dropdown may rebuild the form as it changes, and is read after that.
   if (!target.matches("select")) refresh();
 });
@@ -306,6 +334,7 @@ addEventListener("drop", (event) => {
 });
 addEventListener("hashchange", () => location.hash && openLink());
 
+fill("goal", goal.node);
 byId("key-field").hidden = !keyHeader;
 byId("preset").append(...Object.entries(Object.groupBy(Object.entries(examples), ([, { value }]) => value.payoff.type)).map(
   ([type, named]) => element("optgroup", { label: PRODUCTS[type].name }, named.map(([value, { summary }]) => element("option", { value }, summary))),

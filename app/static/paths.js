@@ -1,5 +1,5 @@
 // Rough paths of a request's model, to illustrate a contract. No price comes from them.
-import { gridKeyOf, valueAt } from "./grids.js";
+import { gridKeyOf, valueAt, volatilityOf } from "./grids.js";
 import { assetsOf } from "./trades.js";
 
 const DAY = 864e5;
@@ -40,11 +40,17 @@ function cholesky(matrix) {
 }
 
 // A curve counts as flat, at its first point beyond the maturity.
-export function flatRate(rate, maturity, request) {
+function flatRate(rate, maturity, request) {
   if (!rate?.times) return rate ?? 0;
   const times = rate.times.map((when) => yearsTo(when, request));
   const index = times.findIndex((time) => time >= maturity);
   return rate.rates?.at(index) ?? -Math.log(rate.discounts?.at(index)) / times.at(index);
+}
+
+// The rate at which an asset's forward grows.
+export function carryOf(asset, years, request) {
+  const { r = asset.r ?? request.model.r, correlation = 0, fx_volatility: fx = 0, volatility = volatilityOf(asset) } = asset.quanto ?? {};
+  return flatRate(r, years, request) - flatRate(asset.q, years, request) - correlation * fx * volatility;
 }
 
 // What multiplies √v over the step that ends at a time, for a value of the martingale.
@@ -57,12 +63,11 @@ function leverageOf(asset, request) {
 
 function sharePath(request, times, normal) {
   const { model } = request;
-  const rate = (given) => flatRate(given, times.at(-1), request);
   const lower = cholesky(model.correlation ?? [[1]]);
   const shares = assetsOf(model).map((asset) => ({
     kappa: 0, theta: 0, sigma: 0, rho: 0, ...asset, price: asset.s0, variance: asset.v0 ?? (asset.surface ? 1 : asset.volatility ** 2),
     martingale: 1, leverageAt: leverageOf(asset, request),
-    drift: rate(asset.r ?? model.r) - rate(asset.q), drops: (asset.dividends ?? []).map(({ time, amount }) => [yearsTo(time, request), amount]),
+    drift: carryOf(asset, times.at(-1), request), drops: (asset.dividends ?? []).map(({ time, amount }) => [yearsTo(time, request), amount]),
   }));
   return times.map((time, step) => {
     const h = step && time - times[step - 1];

@@ -45,7 +45,7 @@ function scaled(request, factor) {
 
 // One asset under another model, at about its own volatility.
 function remodelled(asset, type) {
-  const share = { type, ...pick(asset, ["s0", "r", "q", "dividends", "dividend_model"]) };
+  const share = { type, ...pick(asset, ["s0", "r", "q", "dividends", "dividend_model", "quanto"]) };
   const volatility = rounded((gridKeyOf(asset) ? volatilityOf(asset) : asset.volatility ?? Math.sqrt(asset.v0)) || 0.2, 4);
   if (type === "black_scholes") return { ...share, volatility };
   if (type === "local_volatility") return { ...share, surface: asset.surface ?? flatGrid(volatility) };
@@ -124,14 +124,21 @@ export function withKind(request, kind) {
 }
 
 export function withMeasure(request, measure) {
-  const { strike } = request.payoff;
-  const same = strike >= 0 ? rounded(strike ** (measure === "volatility" ? 0.5 : 2), 6) : strike;
-  return { ...request, payoff: { ...request.payoff, measure, strike: same } };
+  const { strike, cap } = request.payoff;
+  const same = (value) => (value >= 0 ? rounded(value ** (measure === "volatility" ? 0.5 : 2), 6) : value);
+  return { ...request, payoff: { ...request.payoff, measure, strike: same(strike), cap: same(cap) } };
+}
+
+// A quanto asset's quotes are in its own currency, so their rate must not discount the trade.
+function keepingQuanto(fit, model, index) {
+  const { quanto } = assetsOf(model)[index] ?? {};
+  return quanto && !fit.quanto ? { ...fit, r: model.r, quanto: { ...quanto, r: fit.r, volatility: undefined } } : fit;
 }
 
 // The trade follows the spot, so that it keeps its moneyness in the new market.
-export function withFit(request, { valuation_date, day_count, ...asset }, index) {
+export function withFit(request, { valuation_date, day_count, ...fit }, index) {
   const { model, payoff } = request;
+  const asset = keepingQuanto(fit, model, model.assets ? index : 0);
   const dated = { ...request, valuation_date, day_count };
   if (!model.assets) {
     const next = { ...dated, model: asset };

@@ -27,6 +27,16 @@ export const number = { show: String, parse: (typed) => parseShifted(typed, 0) }
 
 export const percentage = { show: showPercent, parse: (typed) => parseShifted(typed.replace(/%$/, "").trimEnd(), 2) };
 
+// In percent, or in basis points if it says so.
+export const spread = {
+  show: showPercent,
+  parse(typed) {
+    const [, count] = typed.match(/^(.*?) ?bps?$/i) ?? [];
+    const value = count && parseShifted(count, 4);
+    return typeof value === "number" ? value : percentage.parse(typed);
+  },
+};
+
 // Years, a date, or a tenor in months or years.
 export const time = {
   show: String,
@@ -56,6 +66,13 @@ export const oneOrList = (item) => ({
     const values = listOf(item).parse(typed);
     return values.length === 1 && values[0] !== null && !typed.startsWith("[") ? values[0] : values;
   },
+});
+
+// A text that matches `word` goes as it is, and any other to the codec.
+export const wordOr = (word, codec) => ({
+  ...codec,
+  show: (value) => (typeof value === "string" ? value : codec.show(value)),
+  parse: (typed) => (word.test(typed) ? typed.toLowerCase() : codec.parse(typed)),
 });
 
 // One exchange's code, or those of a joint calendar.

@@ -145,6 +145,20 @@ export function dividends(field, id, given) {
   return { node: framed(field, id, node), read: () => read()?.map(([when, amount]) => ({ time: when, amount })) };
 }
 
+// An object of `field.parts`, which is left out while they are all empty.
+export function nested(field, id, given, request) {
+  const parts = Object.entries(field.parts).map(([key, part]) => [key, (part.make ?? input)(part, `${id}.${key}`, given?.[key] ?? undefined, request)]);
+  const node = element(
+    "fieldset", { class: "field span-3 nested", title: field.hint },
+    element("legend", {}, field.label), element("div", { class: "fields" }, parts.map(([, part]) => part.node)), errorSlot(id),
+  );
+  function read() {
+    const filled = parts.map(([key, part]) => [key, part.read()]).filter(([, value]) => value !== undefined);
+    return filled.length ? Object.fromEntries(filled) : undefined;
+  }
+  return { node, read };
+}
+
 export function barrier(field, id, given, request) {
   if (!request.payoff.kind?.startsWith("double")) return input(field, id, given);
   const sides = [box({ name: "Lower barrier" }, id, given?.[0]), box({ name: "Upper barrier" }, `${id}-upper`, given?.[1])];

@@ -1,4 +1,4 @@
-"""`price`, `calibrate` and `study`: a request, run in this process under the server's rules."""
+"""The commands that run a request in this process, under the server's rules."""
 
 import sys
 import time
@@ -41,6 +41,8 @@ def execute(
             )
         if command == "calibrate":
             source = inputs.for_calibration(file, flags)
+        elif command == "solve":
+            source = inputs.for_solving(file, model, flags)
         else:
             data = inputs.contents(file)
             if command == "price" and inputs.is_book(file, data, hinted=bool(model or out)):
@@ -77,6 +79,8 @@ def execute(
 def _operation(command: str, document: object) -> operations.Operation:
     if command == "calibrate":
         return operations.CALIBRATE
+    if command == "solve":
+        return operations.SOLVE
     if command == "study":
         return operations.STUDY
     is_batch = isinstance(document, dict) and "payoffs" in document

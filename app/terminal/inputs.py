@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -54,7 +54,8 @@ class Source:
 
     def _flag(self, path: str) -> str:
         name, _, rest = path.partition(".")
-        return f"--{name.replace('_', '-')} {rest}".strip() if name in self.flagged else path
+        flag = "for" if name == "solve_for" else name.replace("_", "-")
+        return f"--{flag} {rest}".strip() if name in self.flagged else path
 
     def located(self, response: Body) -> Body:
         if not (self.sheet and isinstance(response, CalibrationResponse)):
@@ -107,6 +108,18 @@ def for_pricing(file: str, data: bytes, model_file: str | None, flags: Fields) -
             notes.append(f"the model was fitted with {change}")
     wanted = {"epsilon"} - set(request)
     return Source(request, frozenset(flags) | wanted, notes)
+
+
+def for_solving(file: str, model_file: str | None, flags: Fields) -> Source:
+    data = contents(file)
+    source = (
+        None if is_book(file, data, hinted=False) else for_pricing(file, data, model_file, flags)
+    )
+    request = source.document if source else None
+    if not (source and isinstance(request, dict)) or "payoffs" in request:
+        raise Problem.invalid([("FILE", "must be JSON for one payoff, and not a batch or a book")])
+    wanted = {name for name in ("solve_for", "target", "epsilon") if _value(request, name) is None}
+    return replace(source, flagged=source.flagged | wanted)
 
 
 def for_calibration(file: str, flags: Fields) -> Source:

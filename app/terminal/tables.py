@@ -20,6 +20,7 @@ from app.schemas.responses import (
     Notice,
     PriceResponse,
     Rates,
+    SolveResponse,
     StudyResponse,
     Totals,
 )
@@ -40,7 +41,10 @@ def render(response: Body) -> Iterator[RenderableType]:
 
 
 @render.register
-def _price(response: PriceResponse) -> Iterator[RenderableType]:
+def _price(response: PriceResponse | SolveResponse) -> Iterator[RenderableType]:
+    if isinstance(response, SolveResponse):
+        value = with_error(response.value, response.value_rmse)
+        yield Text.assemble(f"{response.request.solve_for:10} ", (value, "bold"))
     verdict = _verdict(response.converged)
     yield Text.assemble(
         "price      ", (with_error(response.price, response.rmse), "bold"), "  ", verdict

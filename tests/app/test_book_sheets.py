@@ -64,6 +64,17 @@ def test_every_field_of_every_product_has_a_kind_of_cell():
         ("autocallable", "memory", "WAHR", True),
         ("autocallable", "memory", "1", True),
         ("autocallable", "memory", "No", False),
+        ("autocallable", "autocall_barrier", "None", "none"),
+        ("autocallable", "coupon", "2 % 2,5 % 0", [0.02, 0.025, 0]),
+        ("autocallable", "coupon", "250 bp", 0.025),
+        ("autocallable", "payments", "3d", "3d"),
+        ("autocallable", "payments", "T+5", "5d"),
+        ("autocallable", "payments", "0,51|1,01", [0.51, 1.01]),
+        ("autocallable", "payments", "19.03.2027", ["2027-03-19"]),
+        ("autocallable", "participation", "150%", 1.5),
+        ("european", "funding_spread", "12,5 bps", 0.00125),
+        ("barrier", "window", "0|6m", [0, 0.5]),
+        ("variance", "cap", "50%", 0.5),
         ("variance", "strike", "20%", 0.2),
     ],
 )
@@ -77,6 +88,8 @@ def test_the_row_and_the_heading_say_how_to_read_a_cell():
     assert trade("barrier", "barrier", "80 120", kind="up_out")[0]["barrier"] == 80120
     assert trade("autocallable", "initial", "90 100", underlying="min")[0]["initial"] == [90, 100]
     assert trade("autocallable", "Coupon (%)", "2,5")[0]["coupon"] == 0.025
+    assert trade("autocallable", "Coupon (%)", "2|3")[0]["coupon"] == [0.02, 0.03]
+    assert trade("european", "Market cap", "9") == ({"type": "european", "maturity": 1.5}, "")
     assert trade("european", "memory", "FALSCH") == ({"type": "european", "maturity": 1.5}, "")
 
 
@@ -94,7 +107,12 @@ def test_the_row_and_the_heading_say_how_to_read_a_cell():
         ("asian", "fixings", '{"every": 3m}', "The JSON breaks"),
         ("asian", "past_fixings", "100,101,102", "one number or several"),
         ("asian", "past_fixings", "4 500 4 600", "one number or several"),
-        ("autocallable", "autocall_barrier", "none", "for no call"),
+        ("autocallable", "payments", "3", "business days, such as 3d"),
+        ("autocallable", "payments", "1 week", "business days, such as 3d"),
+        ("autocallable", "coupon", "2%|-", "has '-', which is not a number"),
+        ("autocallable", "funding_spread", "50%bp", "two units"),
+        ("variance", "annualisation", "252%", "is a percentage"),
+        ("barrier", "window", "25%|50%", "is a percentage"),
         ("autocallable", "memory", "perhaps", "true or false"),
     ],
 )
@@ -111,6 +129,7 @@ def test_a_bad_cell_is_named_with_its_mend(product, field, text, said):
         ("Upper barrier", "did you mean 'barrier'"),
         ("settlement", "did you mean 'payment'"),
         ("volatility", "--model"),
+        ("strike (bp)", "is in basis points"),
         ("Maturity", "both mean maturity"),
     ],
 )
@@ -145,6 +164,20 @@ def test_lists_read_as_they_were_written(cents, days, gap, german):
         delimiter=";" if german else ",",
     )
     assert (payoff["past_fixings"], payoff["fixings"], faults) == (prices, [*map(str, days)], "")
+
+
+@SEEDED
+@given(st.integers(-999, 999))
+def test_a_spread_is_the_same_in_any_unit(points):
+    for heading, text in [
+        ("funding_spread", f"{points}bp"),
+        ("funding_spread", f"{points / 100}%"),
+        ("Funding spread (bp)", f"{points}"),
+        ("funding_spread_bps", f"{points / 100}%"),
+        ("Funding spread (%)", f"{points} bps"),
+    ]:
+        payoff, faults = trade("european", heading, text, maturity="1.5")
+        assert (payoff["funding_spread"], faults) == (points / 10_000, "")
 
 
 @SEEDED

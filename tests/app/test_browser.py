@@ -8,6 +8,8 @@ import re
 import shlex
 import subprocess
 from contextlib import contextmanager
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import pytest
@@ -593,3 +595,74 @@ def test_swagger_ui_behind_the_gateway(browser, gateway):
         page.locator(".auth-container button.authorize").click()
         page.locator(".auth-container button.btn-done").click()
         try_it_out(page)
+
+
+def test_the_solved_coupon_goes_in_the_form_and_prices_to_its_target(browser, server):
+    with visit(browser, server.url, allowed=[422]) as page:
+        page.locator("#ladder-on").evaluate("box => { box.checked = false; }")
+        choose(page, "quanto")
+        field(page, "seed").fill("0")
+        field(page, "target").fill("50")
+        page.keyboard.press("Enter")
+        expect(field(page, "error-target")).to_contain_text("Cannot be reached")
+        field(page, "payoff.coupon").fill("2, 2, 3, 3")
+        expect(page.locator("#solve")).to_be_hidden()
+        field(page, "payoff.coupon").fill("5")
+        for typed, target in (("98", 98), ("", 100)):
+            field(page, "target").fill(typed)
+            press(page, "Solve for the coupon")
+            expect(page.locator("#solved")).to_contain_text(f"gives {target}.")
+            assert abs(shown_price(page) - target) < 0.1
+            coupon = field(page, "payoff.coupon").input_value()
+            expect(page.locator("#solved")).to_contain_text(f"{coupon} ± 0.0")
+            assert shown_request(page)["payoff"]["coupon"] == pytest.approx(float(coupon) / 100)
+
+
+@pytest.mark.parametrize(
+    ("example", "boxes"),
+    [
+        (
+            "quanto",
+            {
+                "payoff.autocall_barrier": ("None", "none"),
+                "payoff.coupon": ("1, 2, 2.5, 3", [0.01, 0.02, 0.025, 0.03]),
+                "payoff.payments": ("5d", "5d"),
+                "payoff.put_gearing": ("125", 1.25),
+                "payoff.protection": ("50", 0.5),
+                "payoff.participation": ("150", 1.5),
+                "payoff.upside_strike": ("105", 1.05),
+                "payoff.upside_cap": ("20", 0.2),
+                "payoff.bonus": ("4", 0.04),
+                "payoff.missed_coupons": ("1", 1),
+                "payoff.missed_amount": ("1.5", 0.015),
+                "payoff.funding_spread": ("35bp", 0.0035),
+                "model.quanto.volatility": ("22", 0.22),
+            },
+        ),
+        (
+            "phoenix",
+            {"payoff.observations": ("2", 2), "payoff.payments": ("13m 2.1", [13 / 12, 2.1])},
+        ),
+        (
+            "variance-swap",
+            {
+                "payoff.annualisation": ("52", 52),
+                "payoff.cap": ("0.25", 0.25),
+                "payoff.start": ("3m", 0.25),
+            },
+        ),
+        ("barrier", {"payoff.window": ("3m, 9m", [0.25, 0.75])}),
+    ],
+)
+def test_an_issuers_terms_reach_the_request(browser, server, example, boxes):
+    with visit(browser, server.url) as page:
+        choose(page, example)
+        page.evaluate("document.querySelectorAll('#form details').forEach(d => { d.open = true; })")
+        for path, (typed, _) in boxes.items():
+            field(page, path).fill(typed)
+        field(page, "model.type").select_option("black_scholes")  # which builds the form again
+        request = shown_request(page)
+        for path, (_, value) in boxes.items():
+            assert reduce(getitem, path.split("."), request) == value, path
+        assert_valid(request)
+        expect(page.locator("#contract svg")).to_be_visible()

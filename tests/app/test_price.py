@@ -78,6 +78,7 @@ def examples():
     routes = {
         "PriceRequest": "/price",
         "BatchRequest": "/price/batch",
+        "SolveRequest": "/solve",
         "StudyRequest": "/convergence",
     }
     for schema, route in routes.items():

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import date, timedelta
+from decimal import Decimal
 
 from app import intake
 from app.problems import Problem
@@ -20,7 +21,9 @@ _FLAGS = dict.fromkeys(["true", "wahr", "vrai", "yes", "y", "ja", "x", "1"], Tru
 )
 # Such a number is only named, since some workbooks count their days from 1904.
 _SERIAL_ZERO, _SERIALS = date(1899, 12, 30), range(36_526, 73_051)  # this century
-_LISTS = (Kind.NUMBERS, Kind.SHARES, Kind.LEVELS, Kind.DATES)
+_LISTS = (Kind.NUMBERS, Kind.SHARES, Kind.LEVELS, Kind.TIMES, Kind.PAYMENTS, Kind.DATES)
+_BASIS_POINTS = re.compile(r" ?(?:bps?|basis points?)$", re.I)
+_LAG = re.compile(r"(\d{1,3}) ?(?:d|bd|business days?)|t ?\+ ?(\d{1,3})", re.I | re.A)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 _ONE_OR_MORE = "may be one number or several; put | between entries, and nothing between thousands"
 _STRAY_COMMA = (
@@ -84,6 +87,12 @@ class Cells:
                 return _each(self._amounts(text), lambda entry: self._number(entry, unit))
             case Kind.SHARES:
                 return _each(self._amounts(text), lambda entry: self._share(entry, unit))
+            case Kind.TIMES:
+                return _each(self._entries(text), self._time)
+            case Kind.PAYMENTS:
+                return self._payments(text)
+            case Kind.LEVELS if text.lower() == "none":
+                return "none"
             case Kind.LEVELS:
                 levels = _each(
                     self._amounts(text), lambda e: None if is_blank(e) else self._share(e, unit)
@@ -100,6 +109,12 @@ class Cells:
         return value
 
     def _share(self, text: str, unit: str | None) -> float:
+        count, is_marked = _BASIS_POINTS.subn("", text)
+        if is_marked and "%" in count:
+            raise ValueError("has two units; keep one")
+        if is_marked or (unit == "bp" and "%" not in text):
+            # Moving the exponent makes 35bp the very same float as 0.0035.
+            return float(Decimal(repr(self._numbers.read(count))).scaleb(-4))
         return self._numbers.read(text, percent=unit == "%")
 
     def _entries(self, text: str) -> list[str]:
@@ -134,6 +149,17 @@ class Cells:
             day = _SERIAL_ZERO + timedelta(count)
             raise ValueError(f"may be a spreadsheet's number for {day}; format the cell as a date")
         return in_years(count, unit or "y", self._days_a_year)
+
+    def _payments(self, text: str) -> object:
+        if lag := _LAG.fullmatch(text):
+            return f"{lag[1] or lag[2]}d"
+        # A lone number or tenor is likelier a lag than the time of one payment.
+        if tenor(text) or not (lists.has_several(text) or is_date(text)):
+            raise ValueError(
+                "must be business days, such as 3d, or a time for each observation, with | between "
+                "them; one time alone is a date, or years as in [1.01]"
+            )
+        return _each(self._entries(text), self._time)
 
     def _times(self, text: str) -> object:
         if text.lower() == "continuous":

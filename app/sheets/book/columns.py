@@ -1,6 +1,7 @@
 """Which column holds which field."""
 
 import difflib
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,9 @@ from engine.hosting import checkpoint
 
 _MOST_HEADINGS = 200  # to look at in a row that may be the header
 _ALIKE = 0.75  # two letters swapped in a word of four
+_BASIS_POINTS = re.compile(r"(?<![a-z])(?:in )?(?:bps?|basis points)(?![a-z])", re.I)
+_SHARES = (Kind.SHARE, Kind.SHARES, Kind.LEVELS)
+_NO_FIELDS = ("market_cap", "mkt_cap")  # though they look like one
 # Only words that can mean nothing else. The others that `key_meant` knows are suggested.
 _SYNONYMS = {field.replace("_", ""): field for field in KINDS} | {
     word: field
@@ -50,8 +54,10 @@ class Column(NamedTuple):
 
 
 def _heading(text: str) -> Heading:
+    text, in_basis_points = _BASIS_POINTS.subn("", text)
     exact = read_heading(text, KINDS, {})
-    return exact if exact.exact else read_heading(text, (), _SYNONYMS)
+    heading = exact if exact.exact else read_heading(text, (), _SYNONYMS)
+    return Heading(heading.field, "bp") if in_basis_points else heading
 
 
 def _fields(row: Row) -> set[str]:
@@ -89,7 +95,9 @@ def read_columns(table: Table, notes: list[str]) -> tuple[dict[str, Column], lis
             unused.append(top)
         elif field not in columns:
             columns[field] = Column(top, unit)
-            if unit not in (None, "%") and KINDS[field] is not Kind.TIME:
+            if unit == "bp" and KINDS[field] not in _SHARES:
+                faults.add(top.place, f"{shown(top.text)} is in basis points; write just {field}")
+            elif unit not in (None, "%", "bp") and KINDS[field] is not Kind.TIME:
                 faults.add(top.place, f"{shown(top.text)} has a unit of time; write just {field}")
         elif exact or not _heading(columns[field].top.text).exact:
             both = f"{shown(columns[field].top.text)} and {shown(top.text)}"
@@ -120,6 +128,8 @@ def _is_marked(top: Cell, header: Row) -> bool:
 def _doubt(text: str) -> str | None:
     """Why a heading that is no field cannot just be passed over."""
     word = "_".join(text[:64].lower().partition("(")[0].strip(" %").split())
+    if word in _NO_FIELDS:
+        return None
     if name := respelled(word, _ELSEWHERE):
         return f"is the same for the whole book; give it in {_ELSEWHERE[name]} and remove it here"
     # Such as `knock_in` and `upper barrier`.

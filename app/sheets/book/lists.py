@@ -12,7 +12,7 @@ SCHEDULE_FORM = "every 3m from 2027-03-19"
 
 _BARS = re.compile(r"[|;\n]")
 # A no-break space parts thousands, and not entries. Looking behind has each run tried only once.
-_SPACES = re.compile(r",?(?<![ \t])[ \t]+(?![ \t%])")
+_SPACES = re.compile(r",?(?<![ \t])[ \t]+(?![ \t%]|bp|basis|points?\b)", re.I)
 _PLAINLY_CUT = re.compile(r"[1-9]\|\d{3}\b|\d{1,3}\|0\d\d\b", re.A)
 _MAYBE_CUT = re.compile(r"(\d{1,3})\|(\d{3})\b([.,]\d)?", re.A)
 _KEYS = {
@@ -51,6 +51,10 @@ def _leaps(cut: re.Match[str]) -> bool:
     """Whole prices in the hundreds, as several assets have, may differ by as much."""
     left, right, decimals = cut.groups()
     return int(right) > 1.25 * int(left) and (len(left) < 3 or bool(decimals))
+
+
+def has_several(text: str) -> bool:
+    return len(_parted(text)) > 1
 
 
 def has_bars(text: str) -> bool:

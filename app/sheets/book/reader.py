@@ -136,8 +136,6 @@ def _trade(written: _Written, columns: dict[str, Column], cells: Cells, spill: s
                     raise ValueError(f"does not apply to the type {product}; empty the cell")
             elif has_failed:
                 raise ValueError("is a spreadsheet's error; mend its formula, or empty the cell")
-            elif kind is Kind.LEVELS and is_blank(text):
-                raise ValueError("must be a level; for no call, give a - for each observation")
             else:
                 payoff[field] = cells.read(kind, text, columns[field].unit)
         except ValueError as error:
