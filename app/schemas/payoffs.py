@@ -234,3 +234,8 @@ Payoff = Annotated[
     Field(discriminator="type", description="The contract."),
     by_type(*get_args(_Payoffs)),
 ]
+
+FIELDS_OF: dict[str, frozenset[str]] = {
+    get_args(schema.model_fields["type"].annotation)[0]: frozenset(schema.model_fields)
+    for schema in get_args(get_args(Payoff)[0])
+}

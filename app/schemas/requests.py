@@ -22,7 +22,8 @@ from app.schemas.base import (
 from app.schemas.contract import Contract
 from app.schemas.job import JobRequest
 from app.schemas.models import Model
-from app.schemas.payoffs import Payoff
+from app.schemas.payoffs import FIELDS_OF, Payoff
+from app.schemas.spelling import name_meant
 from app.schemas.times import Clock
 from engine import InvalidInput
 from engine.hosting import (
@@ -182,7 +183,13 @@ class SolveRequest(PricingRequest):
         if not (isinstance(data, dict) and isinstance(payoff := data.get("payoff"), dict)):
             return data
         field = data.get("solve_for")
-        if isinstance(field, str) and field in _UNGUESSED and payoff.get(field) is None:
+        own = FIELDS_OF.get(name_meant(str(payoff.get("type")), FIELDS_OF) or "", ())
+        if (
+            isinstance(field, str)
+            and field in _UNGUESSED
+            and field in own
+            and payoff.get(field) is None
+        ):
             return data | {"payoff": payoff | {field: _UNGUESSED[field]}}
         return data
 

@@ -213,7 +213,7 @@ export const PRODUCTS = {
         },
         missed_coupons: { label: "Coupons missed", placeholder: "0", when: hasMemory },
         missed_amount: {
-          label: "Their sum", ...inPercent, placeholder: "as listed", when: hasMemory, hint: "Needed only if a list of coupons leaves out the missed ones.",
+          label: "Amount missed", ...inPercent, placeholder: "as listed", when: hasMemory, hint: "Needed only if a list of coupons leaves out the missed ones.",
         },
         knocked_in: { label: "Knocked in", make: flag, hint: "The protection was lost before today." },
       }),

@@ -10,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from app.problems import Problem
+from app.schemas.payoffs import FIELDS_OF
 from app.sheets.book import read_book
-from app.sheets.book.fields import FIELDS_OF, KINDS
+from app.sheets.book.fields import KINDS
 from app.sheets.writer import DIALECTS, as_csv
 from tests.cases import SEEDED
 

@@ -666,3 +666,15 @@ def test_an_issuers_terms_reach_the_request(browser, server, example, boxes):
             assert reduce(getitem, path.split("."), request) == value, path
         assert_valid(request)
         expect(page.locator("#contract svg")).to_be_visible()
+
+
+def test_a_fit_gives_a_quanto_its_own_rate_and_not_the_discount(browser, server):
+    with visit(browser, server.url) as page:
+        choose(page, "quanto")
+        field(page, "model.r").fill("5")
+        page.locator("#tab-quotes").click()
+        press(page, "Try sample quotes")
+        press(page, "Price with this model")
+        model = shown_request(page)["model"]
+        assert model["r"] == 0.05
+        assert model["quanto"] == {"fx_volatility": 0.1, "correlation": -0.3, "r": 0.03}

@@ -1,9 +1,7 @@
 """The payoffs' fields, and what kind of value a cell holds for each."""
 
 from enum import Enum, auto
-from typing import get_args
 
-from app.schemas.payoffs import Payoff
 from app.sheets.book import lists
 
 
@@ -40,11 +38,6 @@ KINDS = {
         Kind.DATES: "fixings monitoring resets observations knock_in_monitoring",
     }.items()
     for field in fields.split()
-}
-
-FIELDS_OF: dict[str, frozenset[str]] = {
-    get_args(schema.model_fields["type"].annotation)[0]: frozenset(schema.model_fields)
-    for schema in get_args(get_args(Payoff)[0])
 }
 
 

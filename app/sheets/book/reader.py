@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from app.problems import Problem
+from app.schemas.payoffs import FIELDS_OF
 from app.schemas.spelling import name_meant
 from app.sheets.book.asides import examine
 from app.sheets.book.cells import Cells, flag
 from app.sheets.book.columns import Column, find_header, find_partial_header, read_columns
-from app.sheets.book.fields import FIELDS_OF, Kind, kind_in_row
+from app.sheets.book.fields import Kind, kind_in_row
 from app.sheets.faults import listed, shown
 from app.sheets.numbers import is_blank
 from app.sheets.table import Row, read_table
