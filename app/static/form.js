@@ -48,7 +48,7 @@ export function loadForm(request) {
   const assets = hasAssets(model.type) ? model.assets.map((asset, i) => part(assetFields(model, asset), `model.assets.${i}.`, asset)) : undefined;
   const [clock, accuracy, target] = [CLOCK, ACCURACY, { epsilon: EPSILON }].map((fields) => part(fields, "", request));
 
-  fill("trade", laidOut([trade], PRODUCTS[payoff.type].fold ?? "Trade under way, payment, funding, id"), errorSlot("payoff"));
+  fill("trade", laidOut([trade], PRODUCTS[payoff.type].fold ?? "Trade under way, funding, payment, id"), errorSlot("payoff"));
   const rest = assets || model.type === "clark_cameron" ? "Day count" : "Cash dividends, quanto, day count";
   fill("market", laidOut([kind, clock, market], rest), assets && assetsView(assets), errorSlot("model"));
   fill("accuracy", laidOut([accuracy], "Method"));
