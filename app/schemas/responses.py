@@ -67,7 +67,7 @@ class Notice(Body):
     code: str = Field(
         description="Stable: `time_limit`, `level_limit`, `precision_limit`, `feller`, "
         "`high_kurtosis`, `inconsistent_levels`, `infinite_variance`, `rare_payoff`, "
-        "`schedule_misses_maturity`, `unknown_holidays`, "
+        "`schedule_misses_maturity`, `unknown_holidays`, `pending_payment`, `unsettled`, "
         "`cross_check`, `implausible_input`, `greek_accuracy` or `greek_one_sided`."
     )
     message: str = Field(description="What happened, and what to do.")

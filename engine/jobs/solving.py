@@ -1,11 +1,14 @@
 """The job of finding the value of one term that gives a payoff a target price.
 
 Rough prices on shared paths find the value and the price's slope there. One price at the full
-accuracy follows, and a last Newton step takes up what it misses.
+accuracy follows, and a last Newton step takes up what it misses. That step cannot move Greeks or
+a note's chances, so these come from a second price where the step would change them. A
+very small epsilon is reached in stages, so that there is an answer if time runs out.
 """
 
 import math
 from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -13,11 +16,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.core.errors import InvalidInput, OutOfTime, check_number
-from engine.core.results import BatchResult, Notice, Result
+from engine.core.results import BatchResult, Notice, Reference, Result
 from engine.jobs.base import Submission
+from engine.jobs.greeks.parameters import payoff_size
+from engine.jobs.preparation import References
 from engine.jobs.pricing import Pricing, only_result
 from engine.jobs.unknowns import Unknown, unknown_of
 from engine.models.base import Model
+from engine.models.equity import EquityModel
 from engine.payoffs.base import Payoff
 from engine.pricers.registry import pricer_of
 from engine.settings import Settings
@@ -27,7 +33,13 @@ Rounds = Generator[Iterator[Submission], None, Any]
 _ROUGH = 10.0  # times epsilon
 _ATTEMPTS = 8
 _STEP_ERROR = 0.25  # of epsilon: the most that the last Newton step may add
+_STAGE, _FIRST_STAGE = 30.0, 3e-4  # the ratio of two stages' epsilons; the largest, over the price
+_NEAR = 3.0  # times epsilon: a miss that leaves the Greeks and the chances as they are
 _RISE = 20.0  # rough errors, by which the price should change over a difference
+_STOPPED = Notice("time_limit", "Time ran out during the search. Raise time_limit or epsilon.")
+_UNSETTLED = Notice(
+    "unsettled", "The search did not settle: the price may jump here. Price this value to check it."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +48,10 @@ class Solution(Result):
 
     value: float
     value_rmse: float
+
+
+class _NoEffect(InvalidInput):
+    """The term does not move the price by enough to see."""
 
 
 class _Point(NamedTuple):
@@ -51,12 +67,22 @@ class _Tangent(NamedTuple):
     price: float
     slope: float
     slope_error: float
-    curvature: float
+    curvature: float = 0.0
+    third_derivative: float = 0.0
 
     def step_error(self, value: float, step: float) -> float:
         """Of the price, after this step from `value`."""
-        drift = abs(self.curvature) * (abs(value - self.value) + abs(step) / 2)
+        reach = abs(value - self.value) + abs(step) / 2
+        drift = abs(self.curvature) * reach + abs(self.third_derivative) * reach**2 / 2
         return abs(step) * (self.slope_error + drift)
+
+
+class _Trial(NamedTuple):
+    """A price at the full accuracy."""
+
+    value: float
+    tangent: _Tangent
+    job: Pricing
 
 
 class Solving:
@@ -67,11 +93,13 @@ class Solving:
     ) -> None:
         check_number("target", target)
         self.settings = Pricing(model, [payoff], settings, "payoff").settings  # which checks them
-        self._model, self._payoff, self._target = model, payoff, target
-        self._unknown: Unknown = unknown_of(payoff, model, field)
-        self._rough = _ROUGH * settings.epsilon
-        self._final: tuple[float, _Tangent, Pricing] | None = None
-        self._cost, self._settled = 0, False
+        self._model, self._seen, self._target = model, model.until(payoff.maturity), target
+        self._unknown: Unknown = unknown_of(payoff, self._seen, field)
+        self._epsilon, self._rough = settings.epsilon, _ROUGH * settings.epsilon  # of this stage
+        self._trials: list[_Trial] = []
+        self._references: dict[int, Reference | None] = {}
+        self._rough_cost, self._fraction = 0, 0.0
+        self._settled = self._finished = False
         self._rounds = self._script()
 
     def next_round(self) -> Iterator[Submission] | None:
@@ -89,21 +117,33 @@ class Solving:
         batch = yield from self._run(
             Pricing(self._model, payoffs, settings, "payoff", prices_only=True)
         )
-        self._cost += batch.cost
+        self._rough_cost += batch.cost
         return [
             _Point(value, each.price, each.rmse)
             for value, each in zip(values, batch.results, strict=True)
         ]
 
     def _script(self) -> Rounds:
+        size, stages = abs(self._target), [self.settings]
+        if not size and isinstance(self._seen, EquityModel):
+            size = payoff_size(self._seen, self._unknown.payoff)
+        while (epsilon := _STAGE * stages[0].epsilon) <= _FIRST_STAGE * size:
+            stages.insert(0, replace(self.settings, epsilon=epsilon, greeks=()))
+        for settings in stages[:-1]:
+            with suppress(_NoEffect):  # a finer stage may see one
+                yield from self._stage(settings)
+        yield from self._stage(self.settings)
+        self._finished = True
+
+    def _stage(self, wanted: Settings) -> Rounds:
         unknown = self._unknown
+        self._epsilon, self._rough = wanted.epsilon, _ROUGH * wanted.epsilon
         tangent: _Tangent = yield from (self._line() if unknown.is_linear else self._search())
         value = unknown.clipped(tangent.value + (self._target - tangent.price) / tangent.slope)
+        settings = replace(wanted, greeks=())
         for _ in range(_ATTEMPTS):
-            if self._final:
-                self._cost += self._final[2].result(0.0).cost
-            job = Pricing(self._model, [unknown.payoff_at(value)], self.settings, "payoff")
-            self._final = value, tangent, job
+            job = Pricing(self._model, [unknown.payoff_at(value)], settings, "payoff")
+            self._trials.append(_Trial(value, tangent, job))
             (estimate,) = (yield from self._run(job)).results
             step = (self._target - estimate.price) / tangent.slope
             if (
@@ -111,14 +151,21 @@ class Solving:
                 and abs(estimate.price - self._target) > 3 * estimate.rmse
             ):
                 raise self._out_of_reach([_Point(value, estimate.price, 0.0)], tangent.slope * step)
-            room = math.sqrt(max(self.settings.epsilon**2 - estimate.rmse**2, 0.0))
-            allowed = min(_STEP_ERROR * self.settings.epsilon, room or math.inf)
-            self._settled = tangent.step_error(value, step) <= allowed
-            if self._settled:
-                return
-            value = unknown.clipped(value + step)
-            if not unknown.is_linear:
+            room = math.sqrt(max(wanted.epsilon**2 - estimate.rmse**2, 0.0))
+            allowed = min(_STEP_ERROR * wanted.epsilon, room or math.inf)
+            is_accurate = tangent.step_error(value, step) <= allowed
+            is_near = abs(estimate.price - self._target) <= _NEAR * settings.epsilon
+            must_be_near = settings.greeks or (estimate.autocall and not unknown.is_linear)
+            is_done = is_accurate and settings == wanted and (is_near or not must_be_near)
+            value, settings = unknown.clipped(value + step), wanted
+            if is_done:
+                self._settled = wanted == self.settings
+                break
+            if not (unknown.is_linear or is_accurate):
                 tangent = yield from self._tangent(value, tangent.slope)
+        if self._settled and estimate.reference:
+            references = References(self._seen, {0: unknown.payoff_at(value)})
+            yield iter([Submission(references, self._references.update)])
 
     def _line(self) -> Rounds:
         """Two prices give the whole line."""
@@ -132,11 +179,11 @@ class Solving:
                 break
         if abs(high.price - low.price) <= 3 * error:
             raise self._no_effect(low.price)
-        return _Tangent(low.value, low.price, (high.price - low.price) / width, error / width, 0.0)
+        return _Tangent(low.value, low.price, (high.price - low.price) / width, error / width)
 
     def _sharpened(self) -> bool:
         """Whether the rough prices could be made finer."""
-        was, self._rough = self._rough, max(self._rough / 4, self.settings.epsilon)
+        was, self._rough = self._rough, max(self._rough / 4, self._epsilon)
         return self._rough < was
 
     def _search(self) -> Rounds:
@@ -155,10 +202,15 @@ class Solving:
             bracket = nearest, other
         low, high = bracket
         for _ in range(_ATTEMPTS):
-            if abs(high.price - low.price) <= 3 * _RISE * self._rough:
-                break
             inner = yield from self._probe(np.linspace(low.value, high.value, 5)[1:-1].tolist())
+            chord, rise = np.linspace(low.price, high.price, 5)[1:-1], abs(high.price - low.price)
+            is_straight = all(
+                abs(point.price - line) <= 0.2 * rise + 3 * point.rmse
+                for point, line in zip(inner, chord, strict=True)
+            )
             low, high = self._bracket(sorted([low, *inner, high])) or (low, high)
+            if is_straight and abs(high.price - low.price) <= 3 * _RISE * self._rough:
+                break
         if abs(high.price - low.price) <= 1e-12 * abs(target):
             raise self._no_effect(low.price)
         slope = (high.price - low.price) / (high.value - low.value)
@@ -182,7 +234,7 @@ class Solving:
         )
 
     def _tangent(self, value: float, slope: float) -> Rounds:
-        """From a parabola through three rough prices."""
+        """From five rough prices, evenly spaced."""
         unknown = self._unknown
         while True:
             width = min(
@@ -191,25 +243,26 @@ class Solving:
                 (unknown.high - unknown.low) / 2,
             )
             middle = min(max(value, unknown.low + width), unknown.high - width)
-            a, b, c = yield from self._probe(
-                [unknown.clipped(middle + side * width) for side in (-1, 0, 1)]
+            a, left, b, right, c = yield from self._probe(
+                [unknown.clipped(middle + side * width) for side in (-1, -0.5, 0, 0.5, 1)]
             )
             error = math.hypot(a.rmse, c.rmse)
             if abs(c.price - a.price) > _RISE * error or not self._sharpened():
                 break
         if abs(c.price - a.price) <= 1e-12 * abs(b.price):
-            raise self._no_effect(b.price)
+            return _Tangent(middle, b.price, slope, abs(slope))  # beside a jump or a kink
         curvature = (a.price - 2 * b.price + c.price) / width**2
-        return _Tangent(
-            middle, b.price, (c.price - a.price) / (2 * width), error / (2 * width), curvature
-        )
+        slope = (c.price - a.price) / (2 * width)
+        third = 8 * (slope - (right.price - left.price) / width) / width**2
+        slope_error = error / (2 * width) + abs(third) * width**2 / 6
+        return _Tangent(middle, b.price, slope, slope_error, curvature, third)
 
     def _no_effect(self, price: float) -> InvalidInput:
         message = (
             f"cannot be found, since the price stays near {price:.6g} as {self._unknown.field} "
             "changes. Solve for another term, or lower epsilon"
         )
-        return InvalidInput("solve_for", message)
+        return _NoEffect("solve_for", message)
 
     def _out_of_reach(self, points: Sequence[_Point], towards: float) -> InvalidInput:
         field, prices = self._unknown.field, [point.price for point in points]
@@ -224,19 +277,24 @@ class Solving:
         return InvalidInput("target", f"cannot be reached: {span}. Change it, or another term")
 
     def fraction_done(self) -> float:
-        return 0.2 + 0.79 * self._final[2].fraction_done() if self._final else 0.0
+        if self._trials and self._trials[-1].job.settings.epsilon == self.settings.epsilon:
+            self._fraction = max(self._fraction, 0.2 + 0.79 * self._trials[-1].job.fraction_done())
+        return self._fraction
 
     def result(self, elapsed_seconds: float) -> Solution:
-        if self._final is None:
+        trials = [trial for trial in self._trials if trial.job.has_estimate]
+        if not trials:
             raise OutOfTime
-        start, tangent, job = self._final
-        result = only_result(job.result(elapsed_seconds))
+        results = [only_result(trial.job.result(elapsed_seconds)) for trial in trials]
+        # A price that was cut short may be worse than the one before it.
+        is_worse = len(trials) > 1 and results[-1].rmse > 2 * results[-2].rmse
+        last = -2 if is_worse and not results[-1].converged else -1
+        (start, tangent, _), result = trials[last], results[last]
         value = self._unknown.clipped(start + (self._target - result.price) / tangent.slope)
         moved, error = tangent.slope * (value - start), tangent.step_error(start, value - start)
         rmse, warnings = math.hypot(result.rmse, error), result.warnings
         if not self._settled and result.converged:
-            message = "The search had not ended. The price may jump here, or time ran out."
-            warnings += (Notice("unsettled", f"{message} Price this value to check it."),)
+            warnings += (_UNSETTLED if self._finished else _STOPPED,)
         fields = vars(result) | {
             "price": result.price + moved,
             "offset": result.offset + moved,
@@ -245,10 +303,9 @@ class Solving:
             "rmse": rmse,
             "converged": result.converged and self._settled and rmse <= self.settings.epsilon,
             "warnings": warnings,
-            "cost": result.cost + self._cost,
+            "cost": self._rough_cost + sum(each.cost for each in results),
+            "reference": self._references.get(0),
         }
-        # What is quick to work out is for the value itself, and not for the one that was simulated.
-        pricer = pricer_of(self._unknown.payoff_at(value), self._model.until(self._payoff.maturity))
-        fields["reference"] = result.reference and pricer.reference()
+        pricer = pricer_of(self._unknown.payoff_at(value), self._seen)
         fields["implied_volatility"] = pricer.implied_volatility(fields["price"])
         return Solution(**fields, value=value, value_rmse=rmse / abs(tangent.slope))

@@ -50,4 +50,5 @@ class Quanto:
         )
 
     def aged(self, years: float) -> "Quanto":
-        return replace(self, r=self.r and curves.aged(self.r, years))
+        horizon = self._horizon - years if years < self._horizon else self._horizon
+        return replace(self, r=self.r and curves.aged(self.r, years), _horizon=horizon)

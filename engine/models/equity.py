@@ -147,7 +147,9 @@ class StockModel(EquityModel, _KeepsForward):
             check_choice("dividend_model", self.dividend_model, DIVIDEND_MODELS)
         if not isinstance(self.quanto, Quanto | None):
             raise InvalidInput("quanto", "must be a `Quanto` object")
-        if not self.quanto:  # whose forward waits for the subclass's own checks
+        if self.quanto:  # its drag needs a volatility, which the subclass has yet to check
+            Forward(self.s0, self.r, self.q, tuple(self.dividends)).check()
+        else:
             _ = self.forward
 
     # What every model must have.

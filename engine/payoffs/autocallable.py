@@ -312,7 +312,8 @@ class Autocallable(Payoff):
     def ages(self) -> tuple[float, float]:
         earliest, latest = super().ages
         dates = self.observations, self.knock_in_dates
-        return earliest, min(latest, *(first_of(each, self.maturity) for each in dates))
+        payments = filter(None, self.payments or ())  # today's coupon may be paid before any date
+        return earliest, min(latest, *(first_of(each, self.maturity) for each in dates), *payments)
 
     def _aged_terms(self, years: float, model: Model) -> dict[str, Any]:
         dates, calls, barriers, coupons, payments = self.calendar

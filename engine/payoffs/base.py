@@ -36,7 +36,7 @@ class Payoff(ABC):
     def __post_init__(self) -> None:
         check_number("maturity", self.maturity, 0)
         object.__setattr__(self, "maturity", float(self.maturity))
-        check_number("funding_spread", self.funding_spread, -1, 1)
+        check_number("funding_spread", self.funding_spread, -10, 10)
         if self.payment is not None:
             check_number("payment", self.payment)
             if self.payment < self.maturity:

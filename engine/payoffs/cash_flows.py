@@ -35,11 +35,18 @@ class CashFlows(Payoff):
             raise InvalidInput("dates", "must be a count, or increasing times after today")
         object.__setattr__(self, "dates", times)
         if self.payments is not None:
+            if self.payment is not None:
+                raise InvalidInput("payment", "has no meaning beside `payments`; leave it out")
             object.__setattr__(self, "payments", checked_payments(self.payments, times))
 
     @property
     def times(self) -> tuple[float, ...]:
         return cast(tuple[float, ...], self.dates)
+
+    @property
+    def payment_times(self) -> Sequence[float]:
+        last = self.maturity if self.payment is None else self.payment
+        return self.payments or [last if time == self.maturity else time for time in self.times]
 
     def check(self, model: Model) -> None:
         equity(model)

@@ -32,9 +32,10 @@ class CashFlowsPricer(Pricer[CashFlows]):
         terms, model = self.payoff, equity(self.model)
         spots, forwards = zip(*((part.s0, part.forward) for part in model.parts), strict=True)
         prices = PricesOnDates(Prices("min", spots, forwards), terms.times)
-        discounts = tuple(terms.discount_at(model, time) for time in terms.payments or terms.times)
+        discounts = tuple(terms.discount_at(model, time) for time in terms.payment_times)
+        at_maturity = None if terms.payments else self.discount
         return Functional(
-            model.scheme(scheme), (prices,), _discounted, (terms.function, discounts, self.discount)
+            model.scheme(scheme), (prices,), _discounted, (terms.function, discounts, at_maturity)
         )
 
     def _size(self, functional: Functional) -> survey.Size:
@@ -77,7 +78,7 @@ def _final_prices(prices: Floats) -> Floats:
 
 
 def _discounted(
-    prices: Floats, function: Vectorised, discounts: tuple[float, ...], at_maturity: float
+    prices: Floats, function: Vectorised, discounts: tuple[float, ...], at_maturity: float | None
 ) -> Floats:
     given = prices[:, 0] if prices.shape[1] == 1 else prices[:]
     given.flags.writeable = False
@@ -90,6 +91,9 @@ def _discounted(
         raise InvalidInput("payoff.function", message)
     if not np.isfinite(cash).all():
         raise InvalidInput("payoff.function", "returned a value that is not finite")
-    return np.asarray(
-        at_maturity * cash if cash.ndim == 1 else np.einsum("k,kn->n", discounts, cash), float
-    )
+    if cash.ndim == 2:
+        return np.asarray(np.einsum("k,kn->n", discounts, cash), float)
+    if at_maturity is None:
+        message = "returned one payment, so give its time as `payment`, and not `payments`"
+        raise InvalidInput("payoff.function", message)
+    return np.asarray(at_maturity * cash, float)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -104,7 +105,9 @@ def parameter(name: str, model: EquityModel, payoff: Payoff, asset: int | None =
 
     def longer(years: float) -> Scenario:
         pace = years / maturity if payoff.maturity else 1.0
-        return Scenario(model.faster(pace), pricer_of(payoff, model).stretched(pace))
+        stretched = pricer_of(payoff, model).stretched(pace)
+        funded = replace(stretched, funding_spread=payoff.funding_spread * pace)
+        return Scenario(model.faster(pace), funded if payoff.funding_spread else stretched)
 
     def later(years: float) -> Scenario:
         return Scenario(model.aged(years), payoff.aged(years, model), years)
