@@ -295,7 +295,7 @@ class Solving:
         rmse, warnings = math.hypot(result.rmse, error), result.warnings
         if not self._settled and result.converged:
             warnings += (_UNSETTLED if self._finished else _STOPPED,)
-        fields = vars(result) | {
+        fields: dict[str, Any] = vars(result) | {
             "price": result.price + moved,
             "offset": result.offset + moved,
             "levels": tuple(replace(level, price=level.price + moved) for level in result.levels),
