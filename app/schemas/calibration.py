@@ -15,6 +15,7 @@ from app.schemas.base import (
     Amount,
     Correlation,
     Flag,
+    Int64,
     Many,
     Money,
     Named,
@@ -212,7 +213,7 @@ class CalibrationResponse(Body):
         description="The fraction of the fitted bids and asks that the model's price lies within. "
         "Null if there are none.",
     )
-    left_out: dict[str, int] = Field(description="Counts of the other quotes, by reason.")
+    left_out: dict[str, Int64] = Field(description="Counts of the other quotes, by reason.")
     forwards: list[ExpiryForward] = Field(description="For each expiry that was fitted.")
     quotes: list[FittedQuote] = Field(description="In the order of the request's.")
 

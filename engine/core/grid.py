@@ -18,11 +18,12 @@ class Schedule:
     The grid of `anchor_level` holds every date. Each level above bisects, and each level below
     keeps every other point, so a step of one level is one or two steps of the next. The
     `key_dates`, which are among the dates, stay until no other point is left. With one date, level
-    l has 2^l equal steps.
+    l has 2^l equal steps. `graded` grids go on from the same anchor to steps that are equal in √t.
     """
 
     dates: tuple[float, ...]
     key_dates: tuple[float, ...] = ()
+    graded: bool = False
 
     def __hash__(self) -> int:
         dates = self.dates
@@ -69,9 +70,13 @@ class Schedule:
 @lru_cache(maxsize=32)
 def _anchor(schedule: Schedule) -> Floats:
     """The dates, with long gaps filled in so that no step is far above the mean spacing."""
-    points = np.array((0.0, *schedule.dates))
-    pieces = np.diff(points) / schedule.horizon * len(schedule.dates)
-    return _subdivide(points, np.maximum(np.rint(pieces).astype(int), 1))
+    if schedule.graded:
+        points = _anchor(replace(schedule, graded=False))
+        pieces = np.diff(np.sqrt(points / schedule.horizon)) * 1.49 * (len(points) - 1)
+    else:
+        points = np.array((0.0, *schedule.dates))
+        pieces = np.diff(points) / schedule.horizon * len(schedule.dates)
+    return _subdivide(points, np.maximum(np.rint(pieces).astype(int), 1), schedule.graded)
 
 
 @lru_cache(maxsize=32)
@@ -79,7 +84,8 @@ def _nested(schedule: Schedule) -> list[np.ndarray]:
     """By level, the places in the anchor grid of its points."""
     anchor = _anchor(schedule)
     levels, ends = [np.arange(len(anchor))], [0, len(anchor) - 1]
-    for kept in (np.union1d(ends, np.searchsorted(anchor, schedule.key_dates)), np.array(ends)):
+    for times in (_anchor(replace(schedule, graded=False)), schedule.key_dates, ()):
+        kept = np.union1d(ends, np.searchsorted(anchor, times))
         while len(points := levels[0]) > len(kept):
             is_kept, order = np.zeros(len(points), bool), np.arange(len(points))
             is_kept[np.searchsorted(points, kept)] = True
@@ -93,12 +99,15 @@ def _times(schedule: Schedule, level: int) -> Floats:
     anchor, bisections = _anchor(schedule), level - schedule.anchor_level
     if bisections < 0:
         return np.asarray(anchor[_nested(schedule)[level]])
-    return _subdivide(anchor, np.full(len(anchor) - 1, 2**bisections))
+    return _subdivide(anchor, np.full(len(anchor) - 1, 2**bisections), schedule.graded)
 
 
-def _subdivide(points: Floats, pieces: np.ndarray) -> Floats:
+def _subdivide(points: Floats, pieces: np.ndarray, graded: bool) -> Floats:
     knots = np.concatenate(([0], np.cumsum(pieces)))
-    return np.interp(np.arange(knots[-1] + 1), knots, points)
+    power = 2 if graded else 1
+    times = np.interp(np.arange(knots[-1] + 1), knots, points ** (1 / power)) ** power
+    times[knots] = points
+    return times
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def hidden_bias(kinks: Sequence[Kink], scheme: Scheme, schedule: Schedule) -> Fl
         octaves = np.log2(np.maximum(coarseness / _RESOLVED, 1))
         bias += _BIAS_AN_OCTAVE * kink.slope * least * octaves
         bias += _BIAS_OF_A_JUMP * kink.jump * least / size * np.clip((coarseness - 1) / 15, 0, 1)
-    if rough := scheme.roughness(schedule.horizon, steps):
+    if rough := scheme.roughness(schedule):
         # What the price gains if the volatility doubles: about φ(0) of a kink's move.
         vega = max(
             (0.4 * kink.slope * rough.deviation + 0.25 * kink.jump for kink in kinks), default=0

@@ -14,6 +14,8 @@ from engine.paths.averages import Average
 from engine.paths.statistic import Statistic
 from engine.schemes.base import Scheme, Still
 
+_MOST_GRADED = 64  # dates
+
 
 class Functional(NamedTuple):
     """function(*a path's statistics, *arguments). Equal terms are evaluated once."""
@@ -54,6 +56,17 @@ class Expectation:
     infinite_variance: bool = False
     # Chances to report beside the price: the rows of one functional, on the same paths.
     chances: tuple[Functional, int] | None = None
+
+    def graded(self) -> "Expectation":
+        """With shorter steps at the start, if the scheme needs them and the dates leave room."""
+        even = self.schedule
+        if len(even.dates) > _MOST_GRADED or not self.functional.scheme.starts_steep(even.horizon):
+            return self
+        schedule = replace(even, graded=True)
+        least = schedule.level_with(even.steps(self.resolving_level))
+        return replace(
+            self, schedule=schedule, resolving_level=max(least, schedule.anchor_level + 2)
+        )
 
     def on(self, grids: Grids) -> "Expectation":
         """The same, on grids that hold its dates and match another expectation's."""

@@ -33,7 +33,7 @@ _ROUNDING = 3e-8
 
 @dataclass(frozen=True)
 class _Powers:
-    """Those of one asset. The first two are real."""
+    """Those of one asset. The first two, or the only one, are real."""
 
     dynamics: Affine
     powers: tuple[complex, ...]
@@ -49,13 +49,12 @@ def stopped_controls(
     controls, statistics = [], (calls, ObservationStates(dates, count), FinalLogPrice())
     for stock, unbumped_stock in zip(model.stocks, unbumped.stocks, strict=True):
         affine, law = stock.model.affine, unbumped_stock.geometric_law(Averaging.at(dates[-1]))
-        if not (affine and law):
-            continue
-        deviation = max(law.deviation, 1e-3)
-        waves = (
-            _DAMPING + 1j * f / deviation for f in _FREQUENCIES[: max(1, _MOST_WAVES // count)]
-        )
-        powers = _Powers(affine, (_DAMPING, 1, *waves), stock.row)
+        if affine and law:
+            frequencies = _FREQUENCIES[: max(1, _MOST_WAVES // count)]
+            waves = (_DAMPING + 1j * f / max(law.deviation, 1e-3) for f in frequencies)
+            powers = _Powers(affine, (_DAMPING, 1, *waves), stock.row)
+        else:  # the first power follows the forward in any model
+            powers = _Powers(Affine(v0=0.0, carry=stock.model.forward.carry), (1,), stock.row)
         with np.errstate(all="ignore"):
             a, b = powers.dynamics.exponents(np.array(powers.powers), np.array(dates[-1:]))
         means = _real_rows(np.exp(a + b * powers.dynamics.v0)[0])

@@ -55,7 +55,7 @@ class Preparation:
         settings = self.settings
         method = Method(settings.scheme, settings.variance_reduction, self.model, settings.epsilon)
         pricer = pricer_of(self.payoffs[index], self.model)
-        expectation = pricer.expectation(method)
+        expectation = pricer.expectation(method).graded()
         estimand = Estimand.of(
             [expectation], [1.0], spread=expectation.spread, accuracy=settings.epsilon
         )

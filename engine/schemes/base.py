@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.core.arrays import Floats
+from engine.core.grid import Schedule
 from engine.kernels.compiler import Table
 from engine.schemes.correlation import Matrix
 from engine.schemes.tiles import Grid, Increments, Paths
@@ -62,9 +63,13 @@ class Scheme(ABC):
         """For each variance that can stick at zero."""
         return ()
 
-    def roughness(self, horizon: float, steps: tuple[int, ...]) -> Roughness | None:
+    def roughness(self, schedule: Schedule) -> Roughness | None:
         """For a volatility that may vary with the price within one step."""
         return None
+
+    def starts_steep(self, horizon: float) -> bool:
+        """Whether the volatility varies much more with the price at first than it does later."""
+        return False
 
     def allows_single_precision(self, horizon: float) -> bool:
         """Whether a step in it neither underflows nor rounds by much of a typical move."""

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from engine.core.grid import Schedule
 from engine.schemes.base import Excursions, Roughness, Scheme, Walker, side_by_side
 from engine.schemes.correlation import Matrix, principal_factor
 from engine.schemes.stock import StockScheme
@@ -39,9 +40,12 @@ class Joint(Scheme):
     def excursions(self, horizon: float) -> Sequence[Excursions]:
         return [each for part in self.parts for each in part.excursions(horizon)]
 
-    def roughness(self, horizon: float, steps: tuple[int, ...]) -> Roughness | None:
-        rough = filter(None, (part.roughness(horizon, steps) for part in self.parts))
+    def roughness(self, schedule: Schedule) -> Roughness | None:
+        rough = filter(None, (part.roughness(schedule) for part in self.parts))
         return max(rough, key=lambda each: each.deviation * each.unresolved.sum(), default=None)
+
+    def starts_steep(self, horizon: float) -> bool:
+        return any(part.starts_steep(horizon) for part in self.parts)
 
     def allows_single_precision(self, horizon: float) -> bool:
         return all(part.allows_single_precision(horizon) for part in self.parts)

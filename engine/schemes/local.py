@@ -8,6 +8,8 @@ same equation. With I the variance of a step's ΔM,
 In the limit B = L, C = LL'/2 and A = -L²/2, which is Milstein's scheme. Here they are averages over
 the step's time and over where it typically goes. That gives weak order 2 under a smooth local
 volatility, and it keeps a rough one from being sampled at its spikes.
+
+Under Heston's model ΔM is skewed, which would make X drift by BC·ρσh·I. That is taken off.
 """
 
 import math
@@ -20,6 +22,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from engine.core.arrays import Floats
+from engine.core.grid import Schedule
 from engine.kernels.compiler import Cube, Indices, Real, Table, kernel
 from engine.kernels.instructions import like
 from engine.market.surface import Surface
@@ -34,6 +37,8 @@ _DEVIATIONS = 10.0  # beyond so many of the path's, a table is flat
 _LEAST_VALUE = 1e-4  # of L, in a harmonic mean
 _MOST_SKEW = 0.35  # of C·√I over B: beyond it the step would not rise with its noise
 _SIMILAR = 0.02  # steps this near in length have the same table
+_EARLY = 0.125  # of the horizon
+_NORMALS = ndtri((np.arange(48) + 0.5) / 48)
 
 
 class StepTables(NamedTuple):
@@ -110,20 +115,39 @@ def _averages(clock: _Clock, nodes: Floats, variance: float) -> tuple[Floats, Fl
     return own * own, own * (np.sqrt(width / above) - np.sqrt(width / below)) / (2 * width)
 
 
+def _curvature(surface: Surface, row: int, spread: float, moves: Floats) -> Floats:
+    """The mean square of log L's second difference over each move, where the paths go."""
+    points = spread * _NORMALS + np.multiply.outer([-1, 0, 1], moves)[:, :, None]
+    below, at, above = np.log(np.maximum(surface.at(row, points), _LEAST_VALUE))
+    return np.asarray(np.mean(((below + above) / 2 - at) ** 2, axis=1) / 1.5)
+
+
 @lru_cache(maxsize=64)
-def _roughness(
-    surface: Surface, variance: float, horizon: float, steps: tuple[int, ...]
-) -> Roughness:
-    """From second differences of log L over a step's move, at points where paths go."""
+def _roughness(surface: Surface, variance: float, schedule: Schedule) -> Roughness:
+    horizon = schedule.horizon
     deviation = math.sqrt(surface.mean_square(horizon) * variance * horizon)
     (spans,) = surface.spans(np.array([0.0, horizon])) / horizon
-    moves = np.multiply.outer([-1, 0, 1], deviation / np.sqrt(steps))[:, :, None]
-    normals, unresolved = ndtri((np.arange(48) + 0.5) / 48), np.zeros(len(steps))
+    steps = np.array([schedule.steps(level) for level in range(schedule.max_level + 1)])
+    unresolved = np.zeros(len(steps))
     for row in np.flatnonzero(spans).tolist():
-        points = deviation * math.sqrt(spans[:row].sum() + spans[row] / 2) * normals
-        below, at, above = np.log(np.maximum(surface.at(row, points + moves), _LEAST_VALUE))
-        unresolved += spans[row] * np.mean(((below + above) / 2 - at) ** 2, axis=1) / 1.5
+        root = math.sqrt(spans[:row].sum() + spans[row] / 2)  # of the time, over the horizon
+        step = 2 * root / steps + 1 / steps**2 if schedule.graded else 1 / steps
+        moves = deviation * np.sqrt(step)
+        unresolved += spans[row] * _curvature(surface, row, deviation * root, moves)
     return Roughness(deviation, unresolved)
+
+
+@lru_cache(maxsize=64)
+def _starts_steep(surface: Surface, variance: float, horizon: float) -> bool:
+    move = math.sqrt(surface.mean_square(horizon) * variance * horizon / 64)
+    early, late = (
+        sum(
+            spans[row] * _curvature(surface, row, move, np.array([move])).item()
+            for row in np.flatnonzero(spans).tolist()
+        )
+        for spans in surface.spans(horizon * np.array([0.0, _EARLY, 1.0]))
+    )
+    return bool(early > late)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,6 +157,7 @@ class LocalScheme(StockScheme):
     surface: Surface
     driver: HestonScheme | None = None
     usual_variance: float = 1.0  # of M, a year
+    keeps_factor: bool = False  # whether the factor stays M's variance, and is not the price's
 
     @property
     def factors(self) -> int:
@@ -158,8 +183,11 @@ class LocalScheme(StockScheme):
     def excursions(self, horizon: float) -> Sequence[Excursions]:
         return self.driver.excursions(horizon) if self.driver else ()
 
-    def roughness(self, horizon: float, steps: tuple[int, ...]) -> Roughness:
-        return _roughness(self.surface, self.usual_variance, horizon, steps)
+    def roughness(self, schedule: Schedule) -> Roughness:
+        return _roughness(self.surface, self.usual_variance, schedule)
+
+    def starts_steep(self, horizon: float) -> bool:
+        return _starts_steep(self.surface, self.usual_variance, horizon)
 
     @property
     def variance_slope(self) -> float:
@@ -170,58 +198,62 @@ class LocalScheme(StockScheme):
         moderate = 1e-5 < total < 4 and abs(self.carry) * horizon < 1
         return moderate and (not self.driver or self.driver.allows_single_precision(horizon))
 
+    def restartable(self) -> "LocalScheme":
+        return replace(self, keeps_factor=True)
+
     def stepper(self, grid: Grid) -> Stepper:
         tables = step_tables(self.surface, self.usual_variance, grid.times.tobytes())
         drive = self.driver.stepper(grid) if self.driver else None
-        constants = grid.real(
-            [grid.steps, self.carry * grid.steps, tables.first_node + self.carry * grid.times[:-1]]
-        )
+        skew = self.driver.variance_slope if self.driver else 0.0
+        first_nodes = tables.first_node + self.carry * grid.times[:-1]
+        constants = grid.real([grid.steps, self.carry * grid.steps, first_nodes, skew * grid.steps])
         lookup = tables.of_step, 1 / tables.spacing, grid.real(tables.coefficients)
+        driven: Cube = np.empty((0, 0, 0), grid.dtype)
+        driven_by: Table | None = None
 
-        def step(
-            own: Table, rest: Table, x: Table, v: Table, variance: Table, loading: Table
-        ) -> None:
-            if drive:
-                drive(own, rest, x, v, variance, loading)
-            scratch, nodes = np.zeros((6, x.shape[1]), x.dtype), np.empty(x.shape[1], np.intp)
-            _steps(drive is not None, constants, *lookup, scratch, nodes, rest, x, v, variance)
+        def step(own: Table, rest: Table, x: Table, v: Table, variance: Table, _: Table) -> None:
+            nonlocal driven, driven_by
+            # The two ends of a chord have one variance, so it is stepped once.
+            if drive and (self.keeps_factor or not np.array_equal(own, driven_by)):
+                driven, driven_by = np.empty((4, *x.shape), x.dtype), own
+                driven[0, 0], driven[1, 0] = 0.0, v[0]
+                drive(own, np.zeros_like(own), *driven[:2], *driven[2:, :-1])
+            scratch, nodes = np.empty((5, x.shape[1]), x.dtype), np.empty(x.shape[1], np.intp)
+            _steps(
+                self.keeps_factor, constants, *lookup, scratch, nodes, driven, rest, x, v, variance
+            )
 
         return step
 
 
 @kernel
 def _steps(
-    is_driven: bool,
+    keeps_factor: bool,
     constants: Table,
     of_step: Indices,
     per_spacing: Real,
     tables: Cube,
     scratch: Table,
     nodes: Indices,
+    driven: Cube,
     dw: Table,
     x: Table,
     v: Table,
     variance: Table,
 ) -> None:
-    """If it `is_driven`, the arrays come in as those of Heston's martingale, with no carry."""
-    before, shock, place, b, c, a = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-        scratch[5],
-    )
+    """Under a leverage, `driven` has Heston's x without `dw`, its v, its I and its loading."""
+    shock, place, b, c, a = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     paths, last = dw.shape[1], like(per_spacing, tables.shape[1] - 1)
     for n in range(len(dw)):
-        (h, drift, first_node), table = constants[:, n], tables[of_step[n]]
-        if is_driven:
+        (h, drift, first_node, skew), table = constants[:, n], tables[of_step[n]]
+        if len(driven):
             for p in range(paths):
-                shock[p] = x[n + 1, p] - before[p] + 0.5 * variance[n, p]  # ΔM
-                before[p] = x[n + 1, p]
+                variance[n, p] = integral = driven[2, n, p]
+                own = driven[0, n + 1, p] - driven[0, n, p] + 0.5 * integral
+                shock[p], v[n + 1, p] = own + driven[3, n, p] * dw[n, p], driven[1, n + 1, p]  # ΔM
         else:
             for p in range(paths):
-                shock[p], variance[n, p], v[n, p], v[n + 1, p] = dw[n, p], h, 1.0, 1.0
+                shock[p], variance[n, p], v[n + 1, p] = dw[n, p], h, 1.0
         for p in range(paths):
             position = min(max((x[n, p] - first_node) * per_spacing, 0.0), last)
             nodes[p], place[p] = np.int32(position), position - np.floor(position)
@@ -234,8 +266,10 @@ def _steps(
             )
         for p in range(paths):
             m, integral = shock[p], variance[n, p]
-            halfway = b[p] + c[p] * m
-            x[n + 1, p] = x[n, p] + (drift + (a[p] - c[p]) * integral + halfway * m)
-            variance[n, p], v[n, p] = halfway * halfway * integral, b[p] * b[p] * v[n, p]
-    for p in range(paths):
+            halfway, convexity = b[p] + c[p] * m, a[p] - c[p] - skew * b[p] * c[p]
+            x[n + 1, p] = x[n, p] + (drift + convexity * integral + halfway * m)
+            variance[n, p] = halfway * halfway * integral
+        for p in range(0 if keeps_factor else paths):
+            v[n, p] *= b[p] * b[p]
+    for p in range(0 if keeps_factor else paths):
         v[len(dw), p] *= b[p] * b[p]

@@ -16,6 +16,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
+from engine.core.grid import Schedule
 from engine.kernels.compiler import Cube, Real, Row, Table, kernel
 from engine.kernels.sums import sum_of_rows
 from engine.schemes.base import Excursions, Roughness, Scheme, Walker
@@ -26,6 +27,7 @@ from engine.schemes.tiles import GaussianDirection, Grid, Increments, Paths
 
 _LEAST_EXPOSURE = {8: 1e-24, 4: 1e-12}  # by precision: keeps thresholds finite where nothing varies
 _WIDTH, _WIDEST = 0.5, 0.7  # s⁴ times the steps, and the most that s may be. Measured.
+_LEAST_REST = 0.45
 _LATER_DIGITS = 256
 _CERTAIN = 1e30  # the `root` of a λ that is 0
 
@@ -57,8 +59,11 @@ class Preintegrating(Scheme):
     def excursions(self, horizon: float) -> Sequence[Excursions]:
         return self.inner.excursions(horizon)
 
-    def roughness(self, horizon: float, steps: tuple[int, ...]) -> Roughness | None:
-        return self.inner.roughness(horizon, steps)
+    def roughness(self, schedule: Schedule) -> Roughness | None:
+        return self.inner.roughness(schedule)
+
+    def starts_steep(self, horizon: float) -> bool:
+        return self.inner.starts_steep(horizon)
 
     def allows_single_precision(self, horizon: float) -> bool:
         return self.inner.allows_single_precision(horizon)
@@ -168,7 +173,9 @@ class _Linearised(Preintegrating):
 
     def walker(self, grid: Grid) -> Walker:
         inner, root = self.inner.walker(grid), math.sqrt(grid.times[-1])
-        s = min((_WIDTH / len(grid.steps)) ** 0.25, _WIDEST)
+        # The chord bends with the square of the variance that the direction carries.
+        carried = max(_LEAST_REST, *(1 - part.rho**2 or 1.0 for part in self.inner.parts))
+        s = min((_WIDTH / carried**2 / len(grid.steps)) ** 0.25, _WIDEST)
         rises, steps = grid.real(self.rises), grid.real(grid.steps / root)
 
         def walk(increments: Increments, earlier: Paths | None) -> Paths:

@@ -34,6 +34,10 @@ class StockScheme(FactorScheme):
         """As a part of `Joint`, where every asset has two rows of noise."""
         return self
 
+    def restartable(self) -> "StockScheme":
+        """One whose x and factor, at any time, are all that it needs to go on from there."""
+        return self
+
     def covariance_order(self, horizon: float) -> float:
         """The weak order beside other stocks."""
         return self.order(horizon)

@@ -90,7 +90,7 @@ def test_work_stops_when_the_client_leaves(server, route):
 
 
 def test_the_stream_closes_in_on_the_same_price(server):
-    request = SMALL | {"epsilon": 5e-4}
+    request = SMALL | {"epsilon": 5e-5}  # too much for the first task alone
     *progress, (last, result) = events(server.post(request, "/price/stream").iter_lines())
     assert {name for name, _ in progress} == {"progress"}
     assert (last, result["price"]) == ("result", server.price(request)["price"])

@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
+from operator import add
 
 import numpy as np
 import pytest
@@ -12,7 +14,11 @@ from scipy.special import ndtr
 
 import engine
 from benchmarks.local import rough_attempt
+from engine.core.grid import Schedule
+from engine.driver.hierarchy import LevelTerm
+from engine.hosting import Settings
 from engine.jobs.diagnostics import consistency
+from engine.jobs.preparation import Preparation
 from tests.cases import MARKET_CASES, SEEDED, fault, prepared, priced
 from tests.engine.checks import assert_near
 from tests.engine.levels import level_moments, variance_rate
@@ -148,3 +154,48 @@ def test_any_grid_gives_a_finite_step(times, moneyness, data):
     put = engine.European(option="put", strike=100, maturity=1)
     assert np.isfinite(level_moments(model, put, 3, paths=64).mean).all()
     assert -1e-3 <= getattr(put.reference(model), "price", 0) <= 100
+
+
+def steep_at_first(level):
+    """As a listed chain gives: the shorter the expiry, the steeper its wings."""
+    times, x = np.geomspace(0.005, 2, 16), np.linspace(-1, 0.5, 90)
+    wings = [np.minimum(np.hypot(1, 1.3 * np.minimum(x, 0) / math.sqrt(t)), 10) for t in times]
+    return engine.Surface(times=times, moneyness=np.exp(x), values=level * np.array(wings))
+
+
+def test_steps_are_shorter_where_a_surface_starts_steep():
+    model = engine.LocalVolatility(s0=100, r=0.02, surface=steep_at_first(0.2))
+    assert model.scheme("qe").starts_steep(2) and not DISPLACED.scheme("qe").starts_steep(2)
+    note = engine.Autocallable(
+        observations=4, maturity=2, autocall_barrier="none", knocked_in=True, initial=100
+    )
+    put = engine.European(option="put", strike=100, maturity=2).reference(model).price
+    assert_near(engine.price(model, note, epsilon=0.02, seed=0), 100 * model.discount(2) - put)
+
+
+@SEEDED
+@given(st.lists(st.integers(1, 400), min_size=1, max_size=12, unique=True))
+def test_graded_grids_are_nested_and_keep_the_dates(days):
+    even = Schedule(tuple(day / 100 for day in sorted(days)))
+    graded = replace(even, graded=True)
+    assert np.array_equal(graded.times(even.anchor_level), even.times(even.anchor_level))
+    for level in range(graded.anchor_level + 2):
+        places = np.append(0, np.cumsum(1 + graded.splits(level)))
+        np.testing.assert_allclose(graded.times(level + 1)[places], graded.times(level), 1e-13)
+
+
+def test_under_a_leverage_the_variances_skew_does_not_move_the_forward():
+    leverage = engine.Surface(times=[1], moneyness=[0.5, 2], values=[[1.5, 0.5]])
+    stock = engine.European(option="forward", maturity=1)
+
+    def on_eight_steps(rho):
+        model = engine.Heston(
+            s0=100, r=0, v0=0.09, kappa=1, theta=0.09, sigma=0.6, rho=rho, leverage=leverage
+        )
+        settings = Settings(epsilon=1, seed=0, variance_reduction=False).resolved(model)
+        (estimator,) = Preparation(model, {0: stock}, settings)()
+        tasks = estimator.sampler.tasks(0, LevelTerm(3, False), 0, 2**17)
+        return estimator.units[0] * reduce(add, (task() for task in tasks))[0, 0].mean
+
+    drift = 100 * 0.36 * 0.9 * 0.6 * 0.09 / 8  # BC·ρσh·v, either way, were it not taken off
+    assert abs(on_eight_steps(0.9) - on_eight_steps(-0.9)) < drift / 2

@@ -99,8 +99,11 @@ def test_an_asian_takes_the_underlying_at_each_time_and_then_averages():
 
 def test_the_drivers_have_the_stated_correlations():
     scheme = pair(FIRST, SECOND, 0.6).scheme("qe")
-    loadings, every = np.array(scheme.mixing), np.arange(4)
-    prices = [part.price_noise(loadings[2 * i :], every) for i, part in enumerate(scheme.parts)]
+    loadings = np.array(scheme.mixing)
+    prices = [
+        part.rho * own + math.sqrt(1 - part.rho**2) * rest
+        for part, own, rest in zip(scheme.parts, loadings[::2], loadings[1::2], strict=True)
+    ]
     drivers = np.array([*prices, loadings[0], loadings[2]])
     a, b = FIRST.rho, SECOND.rho
     expected = [

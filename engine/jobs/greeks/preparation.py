@@ -103,6 +103,6 @@ class GreekPreparation:
 
 
 def _expectation(scenario: Scenario, method: Method, base: Expectation | None) -> Expectation:
-    expectation = pricer_of(scenario.payoff, scenario.model).expectation(method)
+    expectation = pricer_of(scenario.payoff, scenario.model).expectation(method).graded()
     moved = base and scenario.age and expectation.schedule != base.schedule
     return expectation.on(Aged(base.schedule, scenario.age)) if base and moved else expectation
