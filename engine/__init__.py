@@ -19,6 +19,7 @@ from engine.models.heston import Heston
 from engine.models.local_volatility import LocalVolatility
 from engine.models.multi_asset import Asset, MultiAsset, MultiHeston
 from engine.models.sde import SDE
+from engine.payoffs.american import American
 from engine.payoffs.asian import Asian
 from engine.payoffs.autocallable import Autocallable
 from engine.payoffs.barrier import Barrier
@@ -34,6 +35,7 @@ from engine.payoffs.variance import Variance
 
 __all__ = [
     "SDE",
+    "American",
     "Asian",
     "Asset",
     "Autocallable",

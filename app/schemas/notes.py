@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 import engine
 from app.schemas.base import Flag, Many, Named, Number, Numeric, Price, Whole, by_form, form, within
@@ -49,13 +49,27 @@ Payments = Annotated[
     | Annotated[Many[Time], Field(max_length=MAX_DATES), form("each")],
     _ONE_OR_EACH,
 ]
+IssuerCall = Annotated[
+    Annotated[Flag, form("one")]
+    | Annotated[Many[Time], Field(max_length=MAX_DATES), form("each")]
+    | Annotated[Schedule, form("schedule")],
+    by_form(
+        lambda value: (
+            "each"
+            if isinstance(value, list)
+            else "schedule"
+            if isinstance(value, dict | Schedule)
+            else "one"
+        )
+    ),
+]
 
 
 class Autocallable(OnUnderlying):
     """A note on a performance: a price over `initial`, or the min, max or basket of several."""
 
     builds = engine.Autocallable
-    dated = ("observations", "knock_in_monitoring")
+    dated = ("observations", "knock_in_monitoring", "issuer_call")
     type: Literal["autocallable"] = Field(description="Selects this payoff.")
     observations: Dates = Field(
         description=f"{DATES} The last is the maturity. Those that have passed are dropped, with "
@@ -133,6 +147,19 @@ class Autocallable(OnUnderlying):
         description="The sum of the missed coupons. Needed only if `coupon` is a list that "
         "leaves them out.",
     )
+    issuer_call: IssuerCall = Field(
+        False,
+        description="True if the issuer may end it on any observation before the maturity, paying "
+        "that date's coupon if due and the notional. Or those on which it may, as a list or a "
+        "schedule. `autocall_barrier` is then `none` if absent.",
+    )
+
+    @model_validator(mode="after")
+    def _with_no_autocall(self) -> Self:
+        if self.issuer_call is False or "autocall_barrier" in self.model_fields_set:
+            return self
+        object.__setattr__(self, "autocall_barrier", "none")
+        return self
 
     def listed(self, clock: Clock) -> Self:
         listed = super().listed(clock)

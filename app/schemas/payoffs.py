@@ -116,6 +116,21 @@ class Asian(_Vanilla):
             terms["weights"] = [self.weights[index] for index in passed + to_come]
 
 
+class American(OnUnderlying):
+    """A call or a put that may be exercised early: at any time, or on dates."""
+
+    builds = engine.American
+    dated = ("exercise",)
+    type: Literal["american"] = Field(description="Selects this payoff.")
+    option: CallOrPut = Field(description="What is paid on exercise.")
+    strike: Money = Field(description="In the underlying's unit.")
+    exercise: Dates | None = Field(
+        None,
+        description="When it may be exercised, beside the maturity. Absent or `continuous`: at any "
+        f"time from now. {DATES} Dates that have passed are dropped.",
+    )
+
+
 class Digital(OnUnderlying):
     """Pays a fixed sum, or nothing, at maturity."""
 
@@ -219,6 +234,7 @@ class Lookback(Contract):
 
 _Payoffs = (
     European
+    | American
     | Asian
     | Digital
     | Barrier

@@ -68,7 +68,7 @@ class Notice(Body):
         description="Stable: `time_limit`, `level_limit`, `precision_limit`, `feller`, "
         "`high_kurtosis`, `inconsistent_levels`, `infinite_variance`, `rare_payoff`, "
         "`schedule_misses_maturity`, `unknown_holidays`, `pending_payment`, `unsettled`, "
-        "`cross_check`, `implausible_input`, `greek_accuracy` or `greek_one_sided`."
+        "`exercise_gap`, `cross_check`, `implausible_input`, `greek_accuracy` or `greek_one_sided`."
     )
     message: str = Field(description="What happened, and what to do.")
 
@@ -94,6 +94,18 @@ class Life(Body):
     rmse: float = Field(description="The largest estimated error of those chances.")
 
 
+class Bound(Body):
+    value: float = Field(description="In the price's unit.")
+    rmse: float = Field(description="Its estimated root-mean-square error.")
+
+
+class Exercise(Body):
+    """Bounds on the price: that under a fitted policy, and the most that a better one could do."""
+
+    lower: Bound = Field(description="For an `american`, the policy's own price.")
+    upper: Bound = Field(description="For an issuer's call, the policy's own price.")
+
+
 class Estimate(Body):
     id: str | None = Field(description="The payoff's, if it has one.")
     price: float = Field(
@@ -114,6 +126,10 @@ class Estimate(Body):
         description="With several assets, the Greeks that belong to each, in the assets' order."
     )
     autocall: Life | None = Field(description="For an autocallable. Otherwise null.")
+    exercise: Exercise | None = Field(
+        description="With `american` or `issuer_call`. Otherwise null. `price` is halfway between "
+        "the bounds, and `bias` includes its distance from them."
+    )
     implied_volatility: float | None = Field(
         description="Of `price`, for a European call or put on one asset: Black's, on the forward "
         "to maturity. Otherwise null."

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,20 @@ class Life:
     rmse: float
 
 
+@dataclass(frozen=True)
+class Bound:
+    value: float
+    rmse: float
+
+
+@dataclass(frozen=True)
+class Exercise:
+    """Bounds on the price of a contract with early exercise."""
+
+    lower: Bound
+    upper: Bound
+
+
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
     """The price of one payoff: `offset` plus the sum of the levels' means."""
@@ -93,6 +108,12 @@ class Estimate:
     autocall: Life | None = None
     implied_volatility: float | None = None
     asset_greeks: tuple[Mapping[str, Greek], ...] | None = None
+    exercise: Exercise | None = None
+
+    def moved(self, change: float) -> Self:
+        """With this added to the part of the price that is not simulated."""
+        levels = tuple(replace(level, price=level.price + change) for level in self.levels)
+        return replace(self, price=self.price + change, offset=self.offset + change, levels=levels)
 
 
 @dataclass(frozen=True, kw_only=True)

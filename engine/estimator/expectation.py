@@ -58,11 +58,9 @@ class Expectation:
     chances: tuple[Functional, int] | None = None
 
     def graded(self) -> "Expectation":
-        """With shorter steps at the start, if the scheme needs them and the dates leave room."""
-        even = self.schedule
-        if len(even.dates) > _MOST_GRADED or not self.functional.scheme.starts_steep(even.horizon):
+        even, schedule = self.schedule, graded_for(self.schedule, self.functional.scheme)
+        if not schedule.graded:
             return self
-        schedule = replace(even, graded=True)
         least = schedule.level_with(even.steps(self.resolving_level))
         return replace(
             self, schedule=schedule, resolving_level=max(least, schedule.anchor_level + 2)
@@ -76,6 +74,12 @@ class Expectation:
         return replace(
             self, functional=self.functional._replace(grids=grids), controls=tuple(controls)
         )
+
+
+def graded_for(schedule: Schedule, scheme: Scheme) -> Schedule:
+    """With shorter steps at the start, if the scheme needs them and the dates leave room."""
+    needs = len(schedule.dates) <= _MOST_GRADED and scheme.starts_steep(schedule.horizon)
+    return replace(schedule, graded=True) if needs else schedule
 
 
 def known_expectation(price: float, maturity: float, unit: float) -> Expectation:

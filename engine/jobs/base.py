@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from engine.core.errors import OutOfTime, check_positive
@@ -65,3 +66,11 @@ def run(
                     report()
                     reported = time.monotonic()
     return job.result(time.monotonic() - started)
+
+
+def side_by_side(
+    scripts: Sequence[Iterator[Iterator[Submission]]],
+) -> Iterator[Iterator[Submission]]:
+    """Independent series of rounds as one, whose each round has the next of them all."""
+    while rounds := [each for script in scripts if (each := next(script, None)) is not None]:
+        yield chain.from_iterable(rounds)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.core.results import Notice, Reference, reference_tolerance
+from engine.core.results import Estimate, Notice, Reference, reference_tolerance
 from engine.driver.assessment import Assessment, LevelMean
 from engine.driver.hierarchy import Row
 from engine.jobs.preparation import Trade
@@ -40,6 +40,20 @@ def cross_checks(
     else:
         return
     yield Notice("cross_check", f"{fault} {_ADVICE}")
+
+
+def between_bounds(estimate: Estimate, epsilon: float, reference: Reference | None) -> Estimate:
+    """With its reference, which must lie between the bounds of its early exercise."""
+    estimate = replace(estimate, reference=reference)
+    if reference and (bounds := estimate.exercise):
+        beyond = max(bounds.lower.value - reference.price, reference.price - bounds.upper.value)
+        error = max(bounds.lower.rmse, bounds.upper.rmse)
+        known_to = 2 * reference_tolerance(reference.method) * abs(reference.price)
+        if beyond > max(_ERROR_BARS * error, _LEAST_EPSILONS * epsilon, known_to):
+            fault = f"The reference, {reference.price:.6g}, is outside the bounds."
+            warnings = (*estimate.warnings, Notice("cross_check", f"{fault} {_ADVICE}"))
+            return replace(estimate, converged=False, warnings=warnings)
+    return estimate
 
 
 def _check_option_error(snapshot: Snapshot[Trade]) -> float:

@@ -12,6 +12,7 @@ from engine.core.results import Reference
 from engine.estimator.estimand import Estimand
 from engine.estimator.excursions import Kink
 from engine.estimator.multilevel import Estimator, Valuation, grouped
+from engine.exercise.policy import Policy
 from engine.jobs.rounds import Simulation
 from engine.models.base import Model
 from engine.payoffs.base import Payoff
@@ -39,6 +40,7 @@ class Preparation:
     payoffs: dict[int, Payoff]
     settings: Settings
     prices_only: bool = False
+    policy: Policy | None = None
 
     @property
     def work(self) -> float:
@@ -53,7 +55,13 @@ class Preparation:
 
     def _valuations(self, index: int) -> Iterator[Valuation[Trade]]:
         settings = self.settings
-        method = Method(settings.scheme, settings.variance_reduction, self.model, settings.epsilon)
+        method = Method(
+            settings.scheme,
+            settings.variance_reduction,
+            self.model,
+            settings.epsilon,
+            policy=self.policy,
+        )
         pricer = pricer_of(self.payoffs[index], self.model)
         expectation = pricer.expectation(method).graded()
         estimand = Estimand.of(

@@ -6,13 +6,25 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from engine.core.errors import InvalidInput, OutOfTime
 from engine.core.interrupt import checkpoint
-from engine.core.results import BatchResult, Estimate, Notice, Progress, Reference, Result
+from engine.core.results import (
+    BatchResult,
+    Bound,
+    Estimate,
+    Exercise,
+    Notice,
+    Progress,
+    Reference,
+    Result,
+)
 from engine.estimator.multilevel import Estimator
-from engine.jobs.base import Submission
+from engine.exercise.policy import Policy
+from engine.jobs.base import Submission, side_by_side
+from engine.jobs.cross_checks import between_bounds
+from engine.jobs.exercise import Bounding
 from engine.jobs.greeks.parameters import assets_of, with_greeks
 from engine.jobs.greeks.preparation import Attempt, GreekPreparation, Sensitivity
 from engine.jobs.greeks.report import add_greeks
@@ -23,6 +35,7 @@ from engine.jobs.rounds import Simulation, Snapshot, interleave
 from engine.models.base import Model
 from engine.models.equity import EquityModel
 from engine.payoffs.base import Payoff
+from engine.pricers.exercisable import ExercisablePricer
 from engine.pricers.registry import pricer_of
 from engine.settings import GREEKS, Settings
 
@@ -40,7 +53,7 @@ _PROJECTED = 16  # simulations that stand for all in a projection
 
 class Pricing:
     """A `Job`. `field` names a payoff in errors, given its index. With `prices_only`, there are no
-    references and no chances.
+    references and no chances. Given a `policy`, its one payoff is exercised by that.
 
     Greeks have simulations of their own, on the price's random numbers. So asking for them does not
     change a price, and each is sampled only as far as it needs.
@@ -54,6 +67,7 @@ class Pricing:
         field: str = "payoffs.{}",
         *,
         prices_only: bool = False,
+        policy: Policy | None = None,
     ) -> None:
         self.settings = settings.resolved(model)
         if not payoffs:
@@ -67,12 +81,19 @@ class Pricing:
         if settings.greeks:
             with_greeks(model, settings.greeks)
         self._model, self._payoffs = model, payoffs
-        self._prices_only = prices_only
+        self._prices_only, self._policy = prices_only, policy
         self._until = cache(model.until)
+        self._bounded = {
+            index: self._bounding(index)
+            for index, payoff in enumerate(payoffs)
+            if payoff.has_choice and not policy
+        }
+        self._indices = [index for index in range(len(payoffs)) if index not in self._bounded]
         self._prices: list[Simulation[Trade]] = []
         self._greeks: list[GreekSimulation] = []
         self._references: dict[int, Reference | None] = {}
-        self._rounds = self._script()
+        bounding = (each.rounds() for each in self._bounded.values())
+        self._rounds = side_by_side([self._script(), *bounding])
         self._finished = False
         self._fraction = 0.0
         self.head_start = 0.0  # the part of `spent` that no runner has timed
@@ -80,8 +101,18 @@ class Pricing:
     def next_round(self) -> Iterator[Submission] | None:
         return next(self._rounds, None)
 
+    def _bounding(self, index: int) -> Bounding:
+        payoff, model = self._payoffs[index], self._until(self._maturity(index))
+
+        def under(settings: Settings, policy: Policy) -> Pricing:
+            return Pricing(model, [payoff], settings, prices_only=self._prices_only, policy=policy)
+
+        return Bounding(
+            cast(ExercisablePricer[Any], pricer_of(payoff, model)), self.settings, under
+        )
+
     def _script(self) -> Iterator[Iterator[Submission]]:
-        names, indices = self.settings.greeks, range(len(self._payoffs))
+        names, indices = self.settings.greeks, self._indices
         waiting = self._together(
             Attempt(index, name, asset)
             for index in indices
@@ -92,7 +123,7 @@ class Pricing:
         yield chain(self._prepare_prices(), map(self._prepare_greeks, waiting[:1]))
         waiting = waiting[1:]
         while (due := self._due()) or waiting:
-            room = _ROUND_SIZE // 4 if self.has_estimate else 0
+            room = _ROUND_SIZE // 4 if self._has_own_estimates else 0
             starting, waiting = waiting[:room], waiting[room:]
             sampling = interleave([term for each in due for term in each.submissions()])
             yield chain(map(self._prepare_greeks, starting), sampling)
@@ -107,7 +138,7 @@ class Pricing:
         The prices together get about as much time as the Greeks together.
         """
         kinds: list[Sequence[Simulation[Any]]] = [self._prices, self._greeks]
-        if not self.has_estimate:
+        if not self._has_own_estimates:
             return [each for kind in kinds for each in kind if not each.has_estimate][:_ROUND_SIZE]
         live = [[each for each in kind if not each.finished] for kind in kinds]
         queue = [(each.planned_work * len(kind), each) for kind in live for each in kind]
@@ -119,17 +150,25 @@ class Pricing:
             self._prices += simulations
             self.head_start += sum(each.driver.spent for each in simulations)
 
-        indices = range(len(self._payoffs))
-        batches = _batches(indices, self._maturity, self._footprint, _GROUP_SIZE)
+        batches = _batches(self._indices, self._maturity, self._footprint, _GROUP_SIZE)
         for batch in batches:
             payoffs = {index: self._payoffs[index] for index in batch}
             model = self._until(self._maturity(batch[0]))
-            preparation = Preparation(model, payoffs, self.settings, self._prices_only)
+            preparation = Preparation(
+                model, payoffs, self.settings, self._prices_only, self._policy
+            )
             yield Submission(HeadStart(preparation, _HEAD_START / len(batches)), adopt)
-            if self._prices_only:
-                self._references |= dict.fromkeys(batch)
-            else:
-                yield Submission(References(model, payoffs), self._references.update)
+            yield from self._refer(batch)
+        for index in self._bounded:
+            yield from self._refer([index])
+
+    def _refer(self, batch: list[int]) -> Iterator[Submission]:
+        if self._prices_only or self._policy:
+            self._references |= dict.fromkeys(batch)
+        else:
+            model, payoffs = self._until(self._maturity(batch[0])), self._payoffs
+            references = References(model, {index: payoffs[index] for index in batch})
+            yield Submission(references, self._references.update)
 
     def _maturity(self, index: int) -> float:
         return self._payoffs[index].maturity
@@ -153,11 +192,16 @@ class Pricing:
 
         payoffs = {attempt.payoff: self._payoffs[attempt.payoff] for attempt in attempts}
         model = with_greeks(self._until(self._maturity(attempts[0].payoff)))
-        return Submission(GreekPreparation(model, payoffs, tuple(attempts), self.settings), adopt)
+        task = GreekPreparation(model, payoffs, tuple(attempts), self.settings, self._policy)
+        return Submission(task, adopt)
 
     @property
     def has_estimate(self) -> bool:
         """Of every price. Greeks may come later."""
+        return self._has_own_estimates and all(b.has_estimate for b in self._bounded.values())
+
+    @property
+    def _has_own_estimates(self) -> bool:
         prepared = len(self._references) == len(self._payoffs)
         return prepared and all(each.has_estimate for each in self._prices)
 
@@ -181,7 +225,10 @@ class Pricing:
         return work * len(ranked) / count
 
     def fraction_done(self) -> float:
-        if self.has_estimate:
+        if self._bounded:
+            least = min(each.fraction_done() for each in self._bounded.values())
+            self._fraction = min(0.99, max(self._fraction, least))
+        elif self.has_estimate:
             done = self.spent + sum(each.driver.spent for each in self._greeks)
             # A Greek's planned round is seldom its last.
             greeks = sum(each.driver.spent + 2 * each.planned_work for each in self._greeks)
@@ -193,6 +240,9 @@ class Pricing:
         """That of one payoff: in a batch, any that is still being sampled."""
         if not self.has_estimate:
             return None
+        for each in self._bounded.values():
+            estimate, _ = each.result()
+            return Progress(estimate.price, estimate.rmse)
         prices = list(self._prices[0].snapshots())
         return Progress(*next((each for each in prices if not each.finished), prices[0]).estimate)
 
@@ -204,11 +254,18 @@ class Pricing:
         for simulation in self._prices:
             for each in simulation.snapshots():
                 snapshots[each.item.payoff].append(each)
-        estimates = [self._estimate(snapshots[index], notices) for index in range(len(snapshots))]
+        estimates = {index: self._estimate(snapshots[index], notices) for index in self._indices}
+        cost = sum(each.cost for each in self._prices) + sum(each.cost for each in self._greeks)
+        for index, bounding in self._bounded.items():
+            estimate, own_cost = bounding.result()
+            estimates[index] = between_bounds(
+                estimate, self.settings.epsilon, self._references[index]
+            )
+            cost += own_cost
         return BatchResult(
-            results=tuple(self._with_greeks(estimates)),
+            results=tuple(self._with_greeks([estimates[index] for index in sorted(estimates)])),
             seed=self.settings.seed,
-            cost=sum(each.cost for each in self._prices) + sum(each.cost for each in self._greeks),
+            cost=cost,
             elapsed_seconds=elapsed_seconds,
         )
 
@@ -225,6 +282,9 @@ class Pricing:
         pricer = pricer_of(payoff, model)
         life = pricer.life(*zip(*(c.estimate for c in chances), strict=True)) if chances else None
         implied = pricer.implied_volatility(estimate.price)
+        if payoff.has_right:  # with no choice left, the bounds meet
+            bound = Bound(estimate.price, estimate.rmse)
+            estimate, implied = replace(estimate, exercise=Exercise(bound, bound)), None
         return replace(estimate, id=payoff.id, implied_volatility=implied, autocall=life)
 
     def _with_greeks(self, estimates: list[Estimate]) -> list[Estimate]:
@@ -240,8 +300,10 @@ class Pricing:
                 with_greeks(self._model),
                 self.settings.greeks,
                 sensitivities[index],
-                finished=self._finished,
+                finished=self._finished and index not in self._bounded,
             )
+            if estimate.greeks is None
+            else estimate
             for index, estimate in enumerate(estimates)
         ]
 

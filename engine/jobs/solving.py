@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.core.errors import InvalidInput, OutOfTime, check_number
-from engine.core.results import BatchResult, Notice, Reference, Result
+from engine.core.results import BatchResult, Exercise, Notice, Reference, Result
 from engine.jobs.base import Submission
 from engine.jobs.greeks.parameters import payoff_size
 from engine.jobs.preparation import References
@@ -295,10 +295,7 @@ class Solving:
         rmse, warnings = math.hypot(result.rmse, error), result.warnings
         if not self._settled and result.converged:
             warnings += (_UNSETTLED if self._finished else _STOPPED,)
-        fields: dict[str, Any] = vars(result) | {
-            "price": result.price + moved,
-            "offset": result.offset + moved,
-            "levels": tuple(replace(level, price=level.price + moved) for level in result.levels),
+        fields: dict[str, Any] = vars(result.moved(moved)) | {
             "bias": math.hypot(result.bias, error),
             "rmse": rmse,
             "converged": result.converged and self._settled and rmse <= self.settings.epsilon,
@@ -306,6 +303,9 @@ class Solving:
             "cost": self._rough_cost + sum(each.cost for each in results),
             "reference": self._references.get(0),
         }
+        if bounds := result.exercise:
+            ends = (replace(end, value=end.value + moved) for end in (bounds.lower, bounds.upper))
+            fields["exercise"] = Exercise(*ends)
         pricer = pricer_of(self._unknown.payoff_at(value), self._seen)
         fields["implied_volatility"] = pricer.implied_volatility(fields["price"])
         return Solution(**fields, value=value, value_rmse=rmse / abs(tangent.slope))

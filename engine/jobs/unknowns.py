@@ -75,6 +75,8 @@ def unknown_of(payoff: Payoff, model: Model, field: str) -> Unknown:
     guess, scale, low, high, is_linear = _TERMS.get(field) or _in_prices(payoff, model, field)
     if field == "participation" and getattr(payoff, "upside_cap", None) is not None:
         is_linear = False
+    if payoff.has_choice and field != "notional":  # the choice changes with it
+        is_linear = False
     scope, _, side = field.partition("_")
     if side == "cap":  # a cliquet's cannot pass its floor, nor the floor its cap
         low = max(low, _given(payoff, f"{scope}_floor", low))

@@ -42,6 +42,10 @@ class Prices:
     def today(self) -> float:
         return float(_COMBINE[self.kind].reduce(self.amounts))
 
+    def combine(self, holdings: Floats) -> Floats:
+        """The underlying, from a row for each holding."""
+        return np.asarray(holdings[0] if self.is_single else _COMBINE[self.kind].reduce(holdings))
+
     def ex_dates(self, horizon: float) -> tuple[float, ...]:
         dates = np.unique(np.concatenate([forward.ex_dates for forward in self.forwards]))
         return tuple(dates[dates <= horizon * (1 + SAME_DATE)].tolist())

@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from engine.core.arrays import Floats
 from engine.core.errors import (
     InvalidInput,
     check_count,
@@ -36,6 +38,7 @@ from engine.payoffs.dates import (
     count_of,
     first_of,
     listed,
+    snapped,
 )
 from engine.payoffs.monitored import checked_monitoring
 
@@ -65,12 +68,15 @@ class Autocallable(Payoff):
     is never met. They are paid then, or at `payments`. If it is never called, it pays `redemption`.
     `knock_in_monitoring` is None for the maturity alone, `continuous`, a count or a list of times.
     `missed_amount` is the sum of the `missed_coupons`, where the coupon is a list.
+
+    With `issuer_call`, the issuer may also end it in the same way: on any observation before the
+    maturity, or on those listed. The autocall barrier is then "none" unless given, and otherwise 1.
     """
 
     observations: int | Sequence[float]
     notional: float = 100.0
     coupon: float | Sequence[float] = 0.0
-    autocall_barrier: Levels | str = 1.0
+    autocall_barrier: Levels | str = "auto"
     coupon_barrier: Levels | None = None
     memory: bool = False
     missed_coupons: int = 0
@@ -89,9 +95,12 @@ class Autocallable(Payoff):
     initial: float | Sequence[float] | None = None
     underlying: str | None = None
     basket_weights: Sequence[float] | None = None
+    issuer_call: bool | Sequence[float] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if isinstance(self.autocall_barrier, str) and self.autocall_barrier == "auto":
+            object.__setattr__(self, "autocall_barrier", "none" if self.has_right else 1.0)
         self._check_observations()
         check_positive("notional", self.notional)
         check_flag("memory", self.memory)
@@ -100,6 +109,7 @@ class Autocallable(Payoff):
         self._check_coupons()
         self._check_redemption()
         self._check_knock_in()
+        self._check_issuer_call()
         self._freeze("basket_weights", low=0)
         if self.initial is not None:
             initial = checked_numbers("initial", np.atleast_1d(self.initial).tolist())
@@ -178,6 +188,40 @@ class Autocallable(Payoff):
         if dates is not None:
             object.__setattr__(self, "knock_in_monitoring", dates)
 
+    def _check_issuer_call(self) -> None:
+        if not np.ndim(self.issuer_call):
+            return check_flag("issuer_call", self.issuer_call)
+        given = checked_dates("issuer_call", cast(Dates, self.issuer_call), self.maturity)
+        if not given and not isinstance(given, AllPassed):
+            raise InvalidInput("issuer_call", "is empty; list some observations, or give true")
+        object.__setattr__(self, "issuer_call", given)
+        times = snapped(cast(Sequence[float], given), self.calendar.dates, self.maturity)
+        for index, time in enumerate(times):
+            if time not in self.calendar.dates:
+                nearest = min(self.calendar.dates, key=lambda date: abs(date - time))
+                message = f"is not an observation; the nearest is {nearest:.10g} years from today"
+                raise InvalidInput(f"issuer_call.{index}", message)
+            if time == self.maturity and (self.bonus or self.participation):
+                message = "is the maturity, when a call would only cancel the upside; leave it out"
+                raise InvalidInput(f"issuer_call.{index}", message)
+        return None
+
+    @cached_property
+    def call_dates(self) -> tuple[float, ...]:
+        """Those before the maturity on which the issuer may call it."""
+        dates = self.calendar.dates
+        if not isinstance(self.issuer_call, Sequence):
+            return dates[:-1] if self.issuer_call else ()
+        return tuple(sorted(set(snapped(self.issuer_call, dates, self.maturity)) & {*dates[:-1]}))
+
+    @property
+    def has_right(self) -> bool:
+        return bool(np.ndim(self.issuer_call) or self.issuer_call)
+
+    @property
+    def has_choice(self) -> bool:
+        return bool(self.call_dates)
+
     @cached_property
     def calendar(self) -> ObservationCalendar:
         times = listed(self.observations, self.maturity)
@@ -204,12 +248,19 @@ class Autocallable(Payoff):
     def gearing(self) -> float:
         return 1 / self.put_strike if self.put_gearing is None else self.put_gearing
 
-    def redemption(self, performance: float, knocked_in: bool) -> float:
+    @property
+    def can_lose(self) -> bool:
+        return self.gearing > 0 and self.protection < 1
+
+    def redemptions(self, performance: Floats, knocked_in: ArrayLike) -> Floats:
         """What it pays at maturity if it was never called, as a fraction of the notional."""
-        loss = self.gearing * max(self.put_strike - performance, 0)
-        capital = max(1 - loss, self.protection) if knocked_in else 1 + self.bonus
-        upside = self.participation * max(performance - self.upside_strike, 0)
-        return capital + (upside if self.upside_cap is None else min(upside, self.upside_cap))
+        loss = self.gearing * np.maximum(self.put_strike - performance, 0)
+        capital = np.where(knocked_in, np.maximum(1 - loss, self.protection), 1 + self.bonus)
+        upside = self.participation * np.maximum(performance - self.upside_strike, 0)
+        return np.asarray(capital + upside.clip(0, self.upside_cap))
+
+    def redemption(self, performance: float, knocked_in: bool) -> float:
+        return self.redemptions(np.array([performance]), knocked_in).item()
 
     def check(self, model: Model) -> None:
         count = len(equity(model).parts)
@@ -325,6 +376,8 @@ class Autocallable(Payoff):
             "missed_amount": self.owed,
             "payments": self.payments and [t and t - years for t in payments],
         }
+        if isinstance(self.issuer_call, Sequence):
+            terms["issuer_call"] = [t and t - years for t in self.call_dates] or AllPassed()
         watched = self.knock_in_dates
         if self.knock_in_monitoring is not None and watched is not None and self.maturity:
             times = sorted(set(listed(watched, self.maturity)))

@@ -102,6 +102,16 @@ class Payoff(ABC):
         """Whether its value follows from the forwards alone."""
         return False
 
+    @property
+    def has_right(self) -> bool:
+        """Whether its terms let the holder or the issuer end it early."""
+        return False
+
+    @property
+    def has_choice(self) -> bool:
+        """Whether a date for that is still to come."""
+        return False
+
     def anchored(self, model: Model) -> Self:
         """With any default that comes from the model written out, so that a bump leaves it."""
         return self

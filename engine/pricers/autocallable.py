@@ -129,15 +129,12 @@ class AutocallablePricer(Pricer[Autocallable]):
             Corridor(scheme, prices, watch, barrier, None),
             FinalLogPrice(),
         )
-        can_lose = note.gearing > 0 and note.protection < 1
-        loss = ObservationThresholds(scheme, prices, (maturity,), (note.put_strike * can_lose,))
+        loss = ObservationThresholds(
+            scheme, prices, (maturity,), (note.put_strike * note.can_lose,)
+        )
         endings = Functional(scheme, (statistics[0], statistics[2], loss), outcomes, (knocked_in,))
         move = max(stock.spread(maturity) for stock in model.stocks)
         distance = abs(math.log(prices.today / barrier)) if barrier else math.inf
-        exposed = max(
-            note.gearing * note.put_strike * bool(knocked_in or barrier), note.participation
-        )
-        uncapped = bool(note.participation) and note.upside_cap is None
         expectation = Expectation(
             schedule=watch.schedule,
             functional=Functional(
@@ -145,17 +142,14 @@ class AutocallablePricer(Pricer[Autocallable]):
             ),
             weight=note.notional,
             unit=note.notional * max(cash.discounts),
-            spread=note.notional
-            * (move > 0)
-            * min(max(1.0, exposed), move * exposed + self._at_stake),
+            spread=self._spread(move, barrier, knocked_in),
             kinks=self._kinks(barrier),
             order=BRIDGE_ORDER,
             jumps=not scheme.smooths,
             resolving_level=max(
                 resolving_level(model, watch, max(distance, 1e-300)), watch.resolving_level
             ),
-            infinite_variance=uncapped
-            and note.underlying_in(model).tail(maturity) is Tail.INFINITE,
+            infinite_variance=self._has_infinite_variance,
             chances=(endings, len(dates) + 1),
         )
         if not method.reduce_variance:
@@ -169,6 +163,18 @@ class AutocallablePricer(Pricer[Autocallable]):
         if watch.times is None or not scheme.smooths:
             return expectation
         return with_exact_dates(expectation, distance / max(move, 1e-300))
+
+    def _spread(self, move: float, barrier: float | None, knocked_in: bool) -> float:
+        note = self.payoff
+        loss = note.gearing * note.put_strike * bool(knocked_in or barrier)
+        exposed = max(loss, note.participation)
+        return note.notional * (move > 0) * min(max(1.0, exposed), move * exposed + self._at_stake)
+
+    @property
+    def _has_infinite_variance(self) -> bool:
+        note = self.payoff
+        uncapped = bool(note.participation) and note.upside_cap is None
+        return uncapped and note.underlying_in(self.model).tail(note.maturity) is Tail.INFINITE
 
     @property
     def _at_stake(self) -> float:
@@ -200,13 +206,7 @@ class AutocallablePricer(Pricer[Autocallable]):
         called, paid = is_at_or_above(today, calls[0]), is_at_or_above(today, coupons[0])
         repaid = 1.0 if called else note.redemption(today, knocked_in)
         due = repaid + paid * self._cash.coupons[0]
-        loses = (
-            knocked_in
-            and not called
-            and today < note.put_strike
-            and note.gearing > 0
-            and note.protection < 1
-        )
+        loses = knocked_in and not called and today < note.put_strike and note.can_lose
         known = known_expectation(note.notional * self._cash.discounts[0] * due, 0.0, note.notional)
         ends = (float(called), *[0.0] * (len(dates) - 1), float(loses))
         chances = known.functional._replace(function=certain, arguments=(ends,))

@@ -8,6 +8,7 @@ from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from engine.core.results import Life, Reference
 from engine.estimator.expectation import Expectation
+from engine.exercise.policy import Policy
 from engine.models.base import Model
 from engine.payoffs.base import Payoff
 
@@ -24,6 +25,7 @@ class Method(NamedTuple):
     unbumped: Model
     epsilon: float = 0.0  # a costly control is prepared only where the accuracy will repay it
     bumped: bool = False  # it is one of the expectations in a Greek's difference
+    policy: Policy | None = None  # of early exercise, which every bump shares
 
 
 @dataclass(frozen=True)

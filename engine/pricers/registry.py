@@ -5,6 +5,7 @@ from typing import Any
 
 from engine.core.errors import InvalidInput
 from engine.models.base import Model
+from engine.payoffs.american import American
 from engine.payoffs.asian import Asian
 from engine.payoffs.autocallable import Autocallable
 from engine.payoffs.barrier import Barrier
@@ -18,9 +19,10 @@ from engine.payoffs.forward_start import ForwardStart
 from engine.payoffs.lookback import Lookback
 from engine.payoffs.touch import Touch
 from engine.payoffs.variance import Variance
-from engine.pricers.autocallable import AutocallablePricer
+from engine.pricers.american import american_pricer
 from engine.pricers.barrier import BarrierPricer
 from engine.pricers.base import Pricer
+from engine.pricers.callable_note import note_pricer
 from engine.pricers.cash_flows import CashFlowsPricer
 from engine.pricers.cliquet import CliquetPricer
 from engine.pricers.custom import CustomPricer
@@ -37,8 +39,9 @@ def pricer_of(payoff: Payoff, model: Model) -> Pricer[Any]:
     raise InvalidInput("type", f"is {type(payoff).__name__}, which has no pricer")
 
 
+pricer_of.register(American, american_pricer)
 pricer_of.register(Asian, asian_pricer)
-pricer_of.register(Autocallable, AutocallablePricer)
+pricer_of.register(Autocallable, note_pricer)
 pricer_of.register(Barrier, BarrierPricer)
 pricer_of.register(Cliquet, CliquetPricer)
 pricer_of.register(CustomPayoff, CustomPricer)

@@ -22,6 +22,10 @@ class HestonScheme(GaussianScheme):
         return 2 * self.kappa * self.theta / square if square else math.inf
 
     @property
+    def has_random_factor(self) -> bool:
+        return True
+
+    @property
     def variance_slope(self) -> float:
         return self.rho * self.sigma
 

@@ -1,7 +1,7 @@
 """Several stocks, stepped side by side."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,9 @@ class Joint(Scheme):
     def roughness(self, schedule: Schedule) -> Roughness | None:
         rough = filter(None, (part.roughness(schedule) for part in self.parts))
         return max(rough, key=lambda each: each.deviation * each.unresolved.sum(), default=None)
+
+    def restartable(self) -> "Joint":
+        return replace(self, parts=tuple(part.restartable() for part in self.parts))
 
     def starts_steep(self, horizon: float) -> bool:
         return any(part.starts_steep(horizon) for part in self.parts)

@@ -198,6 +198,10 @@ class LocalScheme(StockScheme):
         moderate = 1e-5 < total < 4 and abs(self.carry) * horizon < 1
         return moderate and (not self.driver or self.driver.allows_single_precision(horizon))
 
+    @property
+    def has_random_factor(self) -> bool:
+        return self.driver is not None
+
     def restartable(self) -> "LocalScheme":
         return replace(self, keeps_factor=True)
 
@@ -209,7 +213,7 @@ class LocalScheme(StockScheme):
         constants = grid.real([grid.steps, self.carry * grid.steps, first_nodes, skew * grid.steps])
         lookup = tables.of_step, 1 / tables.spacing, grid.real(tables.coefficients)
         driven: Cube = np.empty((0, 0, 0), grid.dtype)
-        driven_by: Table | None = None
+        driven_by: Table = np.empty((0, 0))
 
         def step(own: Table, rest: Table, x: Table, v: Table, variance: Table, _: Table) -> None:
             nonlocal driven, driven_by

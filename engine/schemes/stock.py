@@ -34,6 +34,11 @@ class StockScheme(FactorScheme):
         """As a part of `Joint`, where every asset has two rows of noise."""
         return self
 
+    @property
+    def has_random_factor(self) -> bool:
+        """Whether its variance has a noise of its own."""
+        return False
+
     def restartable(self) -> "StockScheme":
         """One whose x and factor, at any time, are all that it needs to go on from there."""
         return self

@@ -9,6 +9,7 @@ from engine.core.grid import Aged
 from engine.estimator.estimand import Estimand
 from engine.estimator.expectation import Expectation
 from engine.estimator.multilevel import Estimator, Valuation, grouped
+from engine.exercise.policy import Policy
 from engine.jobs.greeks.parameters import FLOOR, Scenario, parameter, payoff_size, typical_size
 from engine.jobs.greeks.stencils import stencil
 from engine.models.equity import EquityModel
@@ -49,6 +50,7 @@ class GreekPreparation:
     payoffs: dict[int, Payoff]
     attempts: tuple[Attempt, ...]
     settings: Settings
+    policy: Policy | None = None
 
     @property
     def work(self) -> float:
@@ -77,7 +79,12 @@ class GreekPreparation:
 
             epsilon = tolerance * size * share**highest_order / 4  # the tolerance, as a price's
             method = Method(
-                settings.scheme, settings.variance_reduction, model, epsilon, bumped=True
+                settings.scheme,
+                settings.variance_reduction,
+                model,
+                epsilon,
+                bumped=True,
+                policy=self.policy,
             )
             known = scenarios.setdefault((attempt.payoff, attempt.asset), {})
             for point in points:
