@@ -17,8 +17,19 @@ import numpy as np
 
 import engine
 from benchmarks.common import table
+from benchmarks.exercise import EPSILONS, drawn_american, drawn_callable
 from engine.jobs.greeks.parameters import FLOOR, typical_size
-from tests.cases import CASES, DESK, HARD, PAPERS_METHOD, draw_case, load, load_desk
+from tests.cases import (
+    CASES,
+    DESK,
+    HARD,
+    MARKET_CASES,
+    PAPERS_METHOD,
+    draw_case,
+    load,
+    load_desk,
+    prepared,
+)
 from tests.truths import (
     FLAT,
     NINE_GREEKS,
@@ -86,6 +97,11 @@ _DESK_CASES = [
 _HARD_EPSILONS = {"worst-of-note": 0.05}  # the others have 0.01
 _GREEK_CASES = ["nag-greeks-pos-rates", "nag-digital-pos-rates", "kim-wee-t4-1.5y-110"]
 _GREEK_TOLERANCE = 0.02
+_PRODUCTS: dict[str, tuple[type, ...]] = {
+    "Barriers and lookbacks": (engine.Barrier, engine.Touch, engine.Lookback),
+    "Notes": (engine.Autocallable,),
+    "Cliquets, forward starts and variance": (engine.Cliquet, engine.ForwardStart, engine.Variance),
+}
 
 
 class Trial(NamedTuple):
@@ -217,6 +233,7 @@ class Row(NamedTuple):
     epsilon: object
     setups: list[Callable[[], Setup]]
     seeds: int  # for each setup
+    product: str = ""  # for the summary, where its payoffs do not say
 
 
 def _derived(case: Callable[[], tuple[Any, Any, float]], epsilon: float) -> Setup:
@@ -248,6 +265,42 @@ def _rows(seeds: int, models: int) -> Iterator[Row]:
     greeks: list[Callable[[], Setup]] = [partial(drawn_greek, i) for i in range(models)]
     yield Row(f"Greeks of {models} drawn models", tolerance, greeks, 4)
     yield from _structured_rows(seeds)
+    yield from _market_rows(seeds, models)
+
+
+def _market(case: str, epsilon: float) -> Setup:
+    job = prepared(MARKET_CASES[case]["request"] | {"epsilon": 1})[1]
+    model, payoff = job._model, job._payoffs[0]
+    reference = payoff.reference(model)
+    truth = reference.price if reference else MARKET_CASES[case]["price"]
+    return Setup(model, payoff, truth, epsilon, {})
+
+
+def _on_lattice(draw: Callable[[int], tuple[Any, Any]], index: int) -> Setup:
+    model, payoff = draw(index)
+    return Setup(model, payoff, payoff.reference(model).price, 0.02, {})
+
+
+def _market_rows(seeds: int, models: int) -> Iterator[Row]:
+    for name, case in MARKET_CASES.items():
+        epsilon = EPSILONS.get(name) or float(f"{max(2 * case['tolerance'], 0.01):.1g}")
+        product = "Local volatility and leverage" * (case["topic"] == "local")
+        setups: list[Callable[[], Setup]] = [partial(_market, name, epsilon)]
+        yield Row(f"{case['topic']}: `{name}`", epsilon, setups, seeds // 4, product)
+    for name, draw in (("Americans", drawn_american), ("callable notes", drawn_callable)):
+        setups = [partial(_on_lattice, draw, index) for index in range(models // 2)]
+        yield Row(f"exercise: {len(setups)} drawn {name}", 0.02, setups, 1)
+
+
+def _product(row: Row, setup: Setup) -> str:
+    if row.product or "greeks" in setup.options:
+        return row.product or "Greeks"
+    if setup.payoff.has_right:
+        return "Early exercise"
+    return next(
+        (name for name, kinds in _PRODUCTS.items() if isinstance(setup.payoff, kinds)),
+        "Europeans, Asians and digitals",
+    )
 
 
 def _structured_rows(seeds: int) -> Iterator[Row]:
@@ -295,18 +348,22 @@ def main() -> int:
     parser.add_argument("--workers", type=int, help="one for each core if absent")
     arguments = parser.parse_args()
     results: list[list[Trial]] = []
+    by_product: dict[str, list[Trial]] = {}
 
     def lines(pool: ProcessPoolExecutor) -> Iterator[list[object]]:
         for row in _rows(arguments.seeds, arguments.models):
             if any(word in row.name for word in arguments.words):
                 setups = [setup for make in row.setups for setup in [make()] * row.seeds]
                 results.append(list(pool.map(trial, setups, range(len(setups)))))
+                by_product.setdefault(_product(row, setups[0]), []).extend(results[-1])
                 yield [row.name, row.epsilon, *_figures(results[-1])]
         yield ["all", "", *_figures(list(chain(*results)))]
 
     header = ["case", "ε", "observed RMSE/ε", "reported rmse/ε", "mean error/ε", "within 3 rmse"]
     with ProcessPoolExecutor(arguments.workers) as pool:
         table([*header, "warned", "seconds"], lines(pool))
+    totals = ([name, f"{len(each):,}", *_figures(each)[:4]] for name, each in by_product.items())
+    table(["product", "runs", *header[2:]], totals)
     every, worst = list(chain(*results)), max(summary(trials)[0] for trials in results)
     observed, reported, covered = summary(every)
     unconverged = sum(not trial.converged for trial in every)

@@ -22,7 +22,7 @@ from engine.exercise.policy import Policy
 from engine.exercise.right import Mask, State
 from engine.paths.normals import Draw
 
-_FIRST_PATHS, _GROWTH, _MOST_PATHS = 16, 3, 2**17
+_FIRST_PATHS, _GROWTH, _MOST_PATHS = 4, 4, 2**17
 _IN_DOUBT = 3.0  # standard errors
 _PRIOR_PATHS = 16  # a few paths can miss a rare loss, so the date's pooled variance counts too
 _POOL = 2**17  # inner paths that are started in one sweep, for each asset
@@ -101,7 +101,7 @@ class _InnerSimulation:
         scatter = np.maximum(self._squares - self._sums**2 / counts, 0)
         pooled = np.zeros_like(scatter)
         for alike in (self.exercises, self.allowed & ~self.exercises):
-            total = (alike * scatter / counts).sum(axis=1, keepdims=True)
+            total = (alike * scatter / np.maximum(counts - 1, 1)).sum(axis=1, keepdims=True)
             pooled += alike * total / np.maximum(alike.sum(axis=1, keepdims=True), 1)
         return np.asarray((scatter + _PRIOR_PATHS * pooled) / (counts + _PRIOR_PATHS) / counts)
 

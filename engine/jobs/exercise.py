@@ -27,8 +27,8 @@ Rounds = Generator[Iterator[Submission], None, Any]
 _FIT_KEY, _GAP_KEY = 4, 5  # set these random numbers apart from those of the levels
 _ATTEMPTS = 10
 _FIRST_ACCURACY, _REFINEMENT = 0.012, 2.5  # the first of the spread; then by so much each time
-_WIDTH, _WIDEST = 1.3, 1.8  # of epsilon: the distance between the bounds that will do; at a pinch
-_DATES_PART = 0.5  # of epsilon
+_WIDTH, _WIDEST = 1.6, 1.85  # of epsilon: the distance between the bounds that will do; at a pinch
+_DATES_PART = 1.0  # of epsilon
 _PROGRESS = 0.85  # a better policy leaves at most this fraction of the gap
 _FIRST_DATES, _MOST_DATES = 16, 512
 _FIT_PATHS, _LEAST_FIT, _FIT_BLOCK, _MOST_FIT = 1.0, 2**12, 2**16, 2**23
@@ -101,18 +101,16 @@ class Bounding:
             width = attempt.width
             if width.value + width.error <= _WIDTH * epsilon or self._has_stalled(attempts):
                 break
-            if not self._prices or width.value > 3 * epsilon:  # in case time runs out
-                rough = replace(
-                    settings, epsilon=max(width.value, accuracy, 3 * epsilon), greeks=()
-                )
-                yield from self._price(attempt, rough)
+            if not self._prices or width.value < self._prices[-1][0].value / 2:
+                rough = max(width.value / 2, 3 * epsilon)  # in case time runs out
+                yield from self._price(attempt, replace(settings, epsilon=rough, greeks=()))
             dates, wanted = len(simulator.right.dates) - 1, _DATES_PART * epsilon
             if width.gap + width.error > _WIDTH * epsilon - min(width.dates, wanted):
                 accuracy = max(accuracy / _REFINEMENT, min(epsilon, accuracy / 1.5))
                 wanted = max(wanted, width.gap / 4)
             if width.dates > wanted:
                 factor = (width.dates / wanted) ** (1 / (right.date_order or 1))
-                dates = min(math.ceil(dates * min(factor, 8)), _MOST_DATES)
+                dates = min(math.ceil(dates * min(factor, 16)), _MOST_DATES)
 
         best = min(attempts, key=lambda each: each.width.value + each.width.error)
         taken = math.hypot(best.width.value, best.width.error) / 2
@@ -149,7 +147,7 @@ class Bounding:
         gaps, done, wanted = list[Gap](), 0, max(_LEAST_OUTER, ratio)
         while done < wanted:
             one = GapSampling(simulator, policy, Draw((seed, number, _GAP_KEY), 0, 1), tolerance)
-            size = int(min(max(_TASK_WORK / one.work, 16), _OUTER_BLOCK))
+            size = int(min(max(_TASK_WORK / one.work, _OUTER_BLOCK / 2), _OUTER_BLOCK))
             starts = range(done, math.ceil(wanted), size)
             yield (
                 Submission(
