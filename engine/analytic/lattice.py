@@ -17,10 +17,9 @@ class Lattice:
     def __init__(self, forward: Forward, volatility: float, horizon: float) -> None:
         self._forward, self._volatility = forward, volatility
         deviation = volatility * math.sqrt(horizon)
-        self._spacing = 2 * deviation * (_DEVIATIONS + deviation) / _NODES
-        self._noise = self._spacing * (np.arange(_NODES) - _NODES // 2)
-        self._growth = np.exp(self._noise)
-        self._filters: dict[float, Floats] = {}
+        spacing = 2 * deviation * (_DEVIATIONS + deviation) / _NODES
+        self._growth = np.exp(spacing * (np.arange(_NODES) - _NODES // 2))
+        self._decay_rates = (2 * math.pi * volatility * np.fft.rfftfreq(_NODES, spacing)) ** 2 / 2
 
     @staticmethod
     def serves(volatility: float, horizon: float) -> bool:
@@ -39,10 +38,8 @@ class Lattice:
     def back(self, values: Floats, years: float) -> Floats:
         """The mean of these values, as it is so many years before."""
         checkpoint()
-        if (key := round(years, 12)) not in self._filters:
-            weights = np.exp(-(self._noise**2) / (2 * self._volatility**2 * years + 1e-200))
-            self._filters[key] = np.fft.rfft(np.fft.ifftshift(weights / weights.sum())).real
-        return np.asarray(np.fft.irfft(np.fft.rfft(values) * self._filters[key]))
+        decay = np.exp(-np.minimum(self._decay_rates * years, 100))
+        return np.asarray(np.fft.irfft(np.fft.rfft(values) * decay))
 
     @staticmethod
     def today(values: Floats) -> float:

@@ -1,6 +1,7 @@
 """The nested time grids of a contract, and the weights of an average on them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -60,6 +61,11 @@ class Schedule:
             return np.ones(self.steps(level), bool)
         coarse, fine = _nested(self)[level : level + 2]
         return np.asarray(np.diff(np.searchsorted(fine, coarse)) == 2)
+
+    def level_holding(self, dates: Sequence[float]) -> int:
+        """The coarsest level that has these among its points. Each is 0 or one of its dates."""
+        levels = range(self.anchor_level + 1)
+        return next(level for level in levels if np.isin(dates, self.times(level)).all())
 
     def level_with(self, steps: float) -> int:
         """The coarsest level with at least this many steps, or else the finest."""

@@ -5,7 +5,7 @@ conditional mean as it was, and takes out most of their noise.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +15,13 @@ from engine.core.interrupt import checkpoint
 from engine.driver.moments import Moments
 from engine.exercise.periods import Period, Stocks, periods_of, today
 from engine.exercise.policy import HEDGE_FEATURES, Basis, Policy
-from engine.exercise.right import Right, State
+from engine.exercise.right import THINNING_LEVELS, Mask, Right, Settlement, State
 from engine.exercise.splines import evaluate, regress
+from engine.kernels.compiler import Row
 from engine.paths.normals import Draw
 from engine.schemes.tiles import Grid
 
-THINNING = 4  # the value of more dates is judged from that of using one in so many
+THINNING = 2**THINNING_LEVELS
 _SURVEY_PATHS = 2048
 _DISPERSAL, _FACTOR_DISPERSAL = 0.4, 0.4  # of the first states: over a typical move; in the log
 _TAIL = 0.002
@@ -90,7 +91,8 @@ class Fitting:
 
     def __call__(self) -> Fit:
         periods = self.simulator.periods()
-        basis = self._basis(self._states(periods, Draw(self.key, 0, _SURVEY_PATHS)))
+        survey = Draw(self.key, 0, min(_SURVEY_PATHS, self.simulator.most_paths))
+        basis = self._basis(self._states(periods, survey))
         states = self._states(periods, Draw(self.key, 1 + self.number, self.paths))
         right, last = self.simulator.right, len(periods)
         shape = self.knots, 2 if right.barrier else 1
@@ -107,15 +109,11 @@ class Fitting:
             advantages.append(right.sign * regress(*shape, place, features, excess - gain))
 
             exercises = settlement.allowed & (evaluate(advantages[-1], place, features) < 0)
-            cash, thinned = (
-                settlement.paid
-                + np.where(stops, settlement.value, ~settlement.ends * (later - gain))
-                for later, stops in (
-                    (cash, exercises),
-                    (thinned, exercises & (date % THINNING == 0)),
-                )
-            )
-        policy = Policy(right.dates, basis, np.array(advantages[::-1]), np.array(hedges[::-1]))
+            cash = _from_then_on(settlement, exercises, cash - gain)
+            exercises &= right.dates[date] in right.thinned_dates
+            thinned = _from_then_on(settlement, exercises, thinned - gain)
+        tables = np.array(advantages[::-1]), np.array(hedges[::-1])
+        policy = Policy(right.dates, right.level, basis, *tables)
         return Fit(policy, Moments.of((cash - thinned)[: self.paths // 2]))
 
     def _states(self, periods: Sequence[Period], draw: Draw) -> list[State]:
@@ -128,7 +126,7 @@ class Fitting:
         states = [state]
         for date, period in enumerate(periods):
             if right.has_memory:
-                underlying = right.prices.combine(right.holdings(date, state.x))
+                underlying = right.underlying(date, state)
                 state = state._replace(owed=right.settle(date, state, underlying).owed)
             states.append(state := period.simulate(state, generator))
         return states
@@ -142,7 +140,7 @@ class Fitting:
         right, knots = self.simulator.right, []
         chances = np.linspace(_TAIL, 1 - _TAIL, self.knots - self.knots // 4)
         for date, state in enumerate(states):
-            underlying = right.prices.combine(right.holdings(date, state.x))
+            underlying = right.underlying(date, state)
             allowed = underlying[right.settle(date, state, underlying).allowed]
             inner = np.quantile(allowed if len(allowed) > self.knots else underlying, chances)
             inner = (inner + np.linspace(inner[0], inner[-1], len(inner))) / 2
@@ -157,8 +155,13 @@ class Fitting:
         return Basis(np.array(knots), self.simulator.moves, usual if self._varies else None)
 
 
+def _from_then_on(settlement: Settlement, exercises: Mask, later: Row) -> Row:
+    going_on = ~settlement.ends * later
+    return np.asarray(settlement.paid + np.where(exercises, settlement.value, going_on))
+
+
 def averaged(fits: Sequence[Fit]) -> Policy:
     policies = [fit.policy for fit in fits]
     advantages = np.mean([each.advantages for each in policies], axis=0)
     hedges = np.mean([each.hedges for each in policies], axis=0)
-    return Policy(policies[0].dates, policies[0].basis, advantages, hedges)
+    return replace(policies[0], advantages=advantages, hedges=hedges)

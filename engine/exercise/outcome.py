@@ -52,18 +52,10 @@ class UnderPolicy(Statistic):
                 ending -= ends * (never - date)
                 alive ^= ends
                 for period in periods[date : date + 1]:
-                    points, steps = (
-                        slice(period.first, period.last + 1),
-                        slice(period.first, period.last),
-                    )
-                    x, variance = (
-                        np.ascontiguousarray(each)
-                        for each in (paths.x[:, points], paths.step_variance[:, steps])
-                    )
                     before = state._replace(owed=settlement.owed)
-                    state = period.follow(before, x, paths.factor[:, points], variance)
+                    state = period.along(before, paths)
                     gains += alive * (hedge * period.returns(before, state)).sum(axis=0)
-            final = right.prices.combine(right.holdings(never - 1, state.x))
+            final = right.underlying(never - 1, state)
             return Outcome(cash, gains, ending, state.knocked_in, final)
 
         return measure

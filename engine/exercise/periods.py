@@ -17,7 +17,7 @@ from engine.schemes.joint import Joint
 from engine.schemes.lognormal import Lognormal
 from engine.schemes.preintegration import Preintegrating
 from engine.schemes.stock import StockScheme
-from engine.schemes.tiles import Grid
+from engine.schemes.tiles import Grid, Paths
 
 Stocks = StockScheme | Joint
 
@@ -49,7 +49,14 @@ class Period:
         """Of each asset's martingale, so their means are 0."""
         return np.asarray(np.exp((after.x - before.x - self._drifts).clip(max=40)) - 1)
 
-    def follow(self, state: State, x: Cube, factor: Cube, step_variance: Cube) -> State:
+    def along(self, state: State, paths: Paths) -> State:
+        """The state at its end, on paths that cover the whole grid."""
+        points, steps = slice(self.first, self.last + 1), slice(self.first, self.last)
+        x = np.ascontiguousarray(paths.x[:, points])
+        variance = np.ascontiguousarray(paths.step_variance[:, steps])
+        return self._follow(state, x, paths.factor[:, points], variance)
+
+    def _follow(self, state: State, x: Cube, factor: Cube, step_variance: Cube) -> State:
         """The state at the end of these paths. Dates that the grid lacks shift the barrier."""
         knocked_in = state.knocked_in
         if self._barrier:
@@ -79,7 +86,7 @@ class Period:
             for i, (part, step) in enumerate(zip(self._scheme.parts, self._steppers, strict=True)):
                 own, rest = dw[2 * i], dw[2 * i + part.factors - 1]
                 step(own, rest, x[i], factor[i], variance[i], loading[i])
-            ends.append(self.follow(tile, x, factor, variance))
+            ends.append(self._follow(tile, x, factor, variance))
         return joined(ends)
 
     def _increments(self, paths: int, generator: np.random.Generator) -> Cube:

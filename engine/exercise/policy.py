@@ -36,44 +36,15 @@ class Basis:
         settlement = right.settle(date, state, underlying)
         ones = np.ones_like(underlying)
         mix, shape = ones[None], list[Row]()
-        if len(holdings) > 1:
-            mix, shape = self._among_assets(right, date, holdings, underlying)
+        if len(holdings) > 1 and right.prices.is_basket:
+            mix, shape = _basket_shape(holdings, right.prices.amounts)
+        elif len(holdings) > 1:
+            mix, shape = _ranked_shape(holdings, underlying, self.moves[date])
         volatility = self._volatility(state, np.abs(mix), shape)
         owed = [10 * settlement.owed] * right.has_memory
         features = np.array([ones, *volatility[:1], *shape, *volatility[1:], *owed])
         place = locate(self.knots[date], underlying, state.knocked_in & bool(right.barrier))
         return Reading(settlement, place, features, mix)
-
-    def _among_assets(
-        self, right: Right, date: int, holdings: Table, underlying: Row
-    ) -> tuple[Table, list[Row]]:
-        if right.prices.is_basket:
-            mix = holdings / np.abs(holdings).sum(axis=0)
-            drifts = 4 * (
-                mix
-                - np.divide(right.prices.amounts, np.abs(right.prices.amounts).sum())[
-                    :, None
-                ].astype(mix.dtype)
-            )
-            squares = drifts * drifts
-            return mix, [*drifts[1:], *(squares if len(mix) > 2 else squares[:1])]
-        # 1 for the asset that sets the underlying, and near 0 for one that never will.
-        nearness = np.exp(np.abs(np.log(holdings / underlying)) * (-1 / self.moves[date]))
-        first, second, third = np.zeros_like(nearness[:1]).repeat(3, axis=0)
-        for each in nearness:
-            first, each = np.maximum(first, each), np.minimum(first, each)
-            second, each = np.maximum(second, each), np.minimum(second, each)
-            third = np.maximum(third, each)
-        square, mix = second * second, nearness * nearness
-        shape = [second, square, square * square]
-        if len(holdings) > 2:
-            shape += [third, third * second, third * third]
-        if len(holdings) > 3:
-            rest = nearness.sum(axis=0) - first - second - third
-            shape += [rest, rest * second]
-        mix *= mix
-        mix /= mix.sum(axis=0)
-        return mix, [*shape, *(mix[1:] - 1 / len(mix))]
 
     def _volatility(self, state: State, weights: Table, shape: list[Row]) -> list[Row]:
         if self.usual_factors is None:
@@ -94,6 +65,36 @@ class Basis:
         ]
 
 
+def _basket_shape(holdings: Table, amounts: tuple[float, ...]) -> tuple[Table, list[Row]]:
+    """The mix, and as features how far it has drifted from today's."""
+    mix = holdings / np.abs(holdings).sum(axis=0)
+    first_mix = np.divide(amounts, np.abs(amounts).sum()).astype(mix.dtype)
+    drifts = 4 * (mix - first_mix[:, None])
+    squares = drifts * drifts
+    return mix, [*drifts[1:], *(squares if len(mix) > 2 else squares[:1])]
+
+
+def _ranked_shape(holdings: Table, underlying: Row, move: float) -> tuple[Table, list[Row]]:
+    """The mix, and as features how near the runners-up are to the worst or the best."""
+    # 1 for the asset that sets the underlying, and near 0 for one that never will.
+    nearness = np.exp(np.abs(np.log(holdings / underlying)) * (-1 / move))
+    first, second, third = np.zeros_like(nearness[:1]).repeat(3, axis=0)
+    for each in nearness:
+        first, each = np.maximum(first, each), np.minimum(first, each)
+        second, each = np.maximum(second, each), np.minimum(second, each)
+        third = np.maximum(third, each)
+    square, mix = second * second, nearness * nearness
+    shape = [second, square, square * square]
+    if len(holdings) > 2:
+        shape += [third, third * second, third * third]
+    if len(holdings) > 3:
+        rest = nearness.sum(axis=0) - first - second - third
+        shape += [rest, rest * second]
+    mix *= mix
+    mix /= mix.sum(axis=0)
+    return mix, [*shape, *(mix[1:] - 1 / len(mix))]
+
+
 class Decision(NamedTuple):
     settlement: Settlement
     exercises: Mask
@@ -105,14 +106,14 @@ class Policy:
     """Its arrays are by date, knot and feature."""
 
     dates: tuple[float, ...]
+    level: int  # of the coarsest grid that holds them
     basis: Basis
     advantages: np.ndarray  # of going on over exercise, to the one who decides
     hedges: np.ndarray
 
     def decide(self, right: Right, date: int, state: State) -> Decision:
         if date == len(self.dates) - 1:
-            underlying = right.prices.combine(right.holdings(date, state.x))
-            settlement = right.settle(date, state, underlying)
+            settlement = right.settle(date, state, right.underlying(date, state))
             return Decision(settlement, settlement.allowed, np.zeros_like(state.x))
         settlement, place, features, mix = self.basis.read(right, date, state)
         exercises = settlement.allowed & (evaluate(self.advantages[date], place, features) < 0)

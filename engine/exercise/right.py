@@ -15,6 +15,8 @@ from engine.models.prices import Prices
 
 Mask = NDArray[np.bool_]
 
+THINNING_LEVELS = 2  # the value of more dates is judged from that of a grid so much coarser
+
 
 class State(NamedTuple):
     """All that the future depends on, on one date. `x` and `factor` have a row for each asset."""
@@ -53,7 +55,7 @@ class Right(ABC):
     watch: Monitoring | None = None
     knocked_in: bool = False
     owed: float = 0.0
-    # If the dates stand in for all times, the order in their spacing of the value that they miss.
+    # If the dates stand in for many more, the order in their spacing of the value that they miss.
     date_order: float | None = None
 
     sign: ClassVar[int]  # 1 if the holder decides, who wants the most; -1 if the issuer does
@@ -65,6 +67,13 @@ class Right(ABC):
     @property
     def has_memory(self) -> bool:
         return False
+
+    @cached_property
+    def thinned_dates(self) -> frozenset[float]:
+        return frozenset(self.schedule.times(max(self.level - THINNING_LEVELS, 0)).tolist())
+
+    def underlying(self, date: int, state: State) -> Row:
+        return self.prices.combine(self.holdings(date, state.x))
 
     @cached_property
     def _lines(self) -> dict[bool, Floats]:

@@ -33,6 +33,7 @@ from engine.payoffs.base import Payoff
 from engine.payoffs.dates import (
     AllPassed,
     Dates,
+    Remaining,
     checked_dates,
     checked_payments,
     count_of,
@@ -197,13 +198,18 @@ class Autocallable(Payoff):
         object.__setattr__(self, "issuer_call", given)
         times = snapped(cast(Sequence[float], given), self.calendar.dates, self.maturity)
         for index, time in enumerate(times):
+            # Once some have passed, the rest are no longer in their given places.
+            field = "issuer_call" if isinstance(given, Remaining) else f"issuer_call.{index}"
             if time not in self.calendar.dates:
                 nearest = min(self.calendar.dates, key=lambda date: abs(date - time))
-                message = f"is not an observation; the nearest is {nearest:.10g} years from today"
-                raise InvalidInput(f"issuer_call.{index}", message)
+                message = (
+                    f"has {time:.10g} years from today, which is not an observation; the nearest "
+                    f"is {nearest:.10g}"
+                )
+                raise InvalidInput(field, message)
             if time == self.maturity and (self.bonus or self.participation):
-                message = "is the maturity, when a call would only cancel the upside; leave it out"
-                raise InvalidInput(f"issuer_call.{index}", message)
+                message = "has the maturity, when a call would only cancel the upside; leave it out"
+                raise InvalidInput(field, message)
         return None
 
     @cached_property

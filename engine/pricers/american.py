@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -14,10 +15,10 @@ from engine.core.grid import Schedule
 from engine.core.results import Reference, reference_tolerance
 from engine.estimator.excursions import Kink
 from engine.estimator.expectation import Expectation
-from engine.exercise.fitting import THINNING
 from engine.exercise.policy import Policy
-from engine.exercise.right import Right, Settlement, State
+from engine.exercise.right import THINNING_LEVELS, Right, Settlement, State
 from engine.kernels.compiler import Row
+from engine.market.forward import SAME_DATE
 from engine.models.base import Model, Underlying
 from engine.models.equity import StockModel
 from engine.models.prices import Prices
@@ -29,6 +30,8 @@ from engine.pricers.european import EuropeanPricer
 from engine.pricers.exercisable import ExercisablePricer
 
 _LATTICE_DATES = (64, 2048)  # the fewest and the most that stand in for all times
+_FEW_DATES = 64  # of more, some stand in for the rest, since the gap costs their number squared
+_PAUSE = 8  # mean spacings
 
 
 def american_pricer(option: American, model: Model) -> Pricer[American] | Pricer[European]:
@@ -36,6 +39,15 @@ def american_pricer(option: American, model: Model) -> Pricer[American] | Pricer
         return AmericanPricer(option, model)
     terms = {field.name: getattr(option, field.name) for field in fields(European)}
     return EuropeanPricer(European(**terms), model)
+
+
+def _key_dates(dates: Sequence[float], ex_dates: Sequence[float]) -> tuple[float, ...]:
+    """The first, and those on each side of a dividend or a pause. No others stand in for these."""
+    times = np.array(dates)
+    pauses = np.flatnonzero(np.diff(times) > _PAUSE * np.ptp(times) / len(times))
+    last_cum = np.searchsorted(times, np.multiply(ex_dates, 1 - SAME_DATE)) - 1
+    places = np.concatenate(([0], pauses, pauses + 1, last_cum, last_cum + 1))
+    return tuple(times[np.unique(places.clip(0, len(times) - 1))].tolist())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -77,11 +89,18 @@ class AmericanPricer(ExercisablePricer[American]):
         return self.payoff.early_dates is None or 0 in self.payoff.early_dates
 
     @property
+    def _is_any_time(self) -> bool:
+        return self.payoff.early_dates is None
+
+    @cached_property
     def _schedule(self) -> Schedule:
         """At any time, it must stop on each ex-date."""
         option, end = self.payoff, self.payoff.maturity
-        dates = self._prices.ex_dates(end) if option.early_dates is None else option.early_dates
-        return Schedule(to_come((*dates, end), end))
+        ex_dates = self._prices.ex_dates(end)
+        if option.early_dates is None:
+            return Schedule(to_come((*ex_dates, end), end))
+        dates = to_come((*option.early_dates, end), end)
+        return Schedule(dates, _key_dates(dates, ex_dates) if len(dates) > _FEW_DATES else ())
 
     def _discount(self, time: float) -> float:
         option = self.payoff
@@ -89,26 +108,15 @@ class AmericanPricer(ExercisablePricer[American]):
         return option.discount_at(self.model, time + lag)
 
     def right(self, unbumped: Model, dates: int | Policy) -> Right:
-        option, prices, underlying = self.payoff, self._prices, self._underlying
-        even, end, is_any_time = self._schedule, option.maturity, option.early_dates is None
-        schedule = self._graded(even, unbumped)
-        times, level = (0.0, *even.dates), even.anchor_level
-        if is_any_time and isinstance(dates, Policy):  # which may have aged since
-            years, first = dates.dates[-1] - end, even.dates[0]
-            aged = np.array(dates.dates) - years * np.minimum(
-                np.divide(dates.dates, first + years), 1
-            )
-            times, level = (
-                snapped(aged.tolist(), even.dates, end),
-                schedule.level_with(len(aged) - 1),
-            )
-        elif is_any_time and isinstance(dates, int):
-            # Thinned out, its dates still have every ex-date.
-            least = schedule.anchor_level + round(math.log2(THINNING))
-            level = max(schedule.level_with(dates), least)
-            times = tuple(schedule.times(level).tolist())
-        # Where the assets' crossing is the best time to exercise, dates miss more.
-        is_convex = prices.is_single or prices.kind != ("min" if self._direction > 0 else "max")
+        prices, underlying, end = self._prices, self._underlying, self.payoff.maturity
+        schedule = self._graded(self._schedule, unbumped)
+        if isinstance(dates, Policy):
+            level, times = dates.level, self._aged(dates.dates)
+        else:
+            level = self._level_with(schedule, dates)
+            times = self._dates_on(schedule, level)
+        has_all = not self._is_any_time and len(times) > len(schedule.dates)
+        ex_dates = prices.ex_dates(end) if self._is_any_time else ()
         return _HoldersRight(
             prices=prices,
             dates=times,
@@ -116,14 +124,43 @@ class AmericanPricer(ExercisablePricer[American]):
             level=level,
             discounts=tuple(map(self._discount, times)),
             spread=underlying.scale * underlying.spread(end) / 2,
-            date_order=(1.0 if is_convex else 0.5) if is_any_time else None,
+            date_order=None if has_all else self._date_order,
             direction=self._direction,
-            strike=float(option.strike or 0),
+            strike=float(self.payoff.strike or 0),
             starts_today=self._starts_today,
-            cum_dates=frozenset(
-                snapped(prices.ex_dates(end), even.dates, end) if is_any_time else ()
-            ),
+            cum_dates=frozenset(snapped(ex_dates, schedule.dates, end)),
         )
+
+    @property
+    def _date_order(self) -> float:
+        """Where the assets' crossing is the best time to exercise, dates miss more."""
+        concave = "min" if self._direction > 0 else "max"
+        return 0.5 if self._prices.kind == concave and not self._prices.is_single else 1.0
+
+    def _dates_on(self, schedule: Schedule, level: int) -> tuple[float, ...]:
+        """Today, and the points of this grid at which it may be exercised."""
+        times = schedule.times(level)[1:]
+        allowed = times if self._is_any_time else times[np.isin(times, schedule.dates)]
+        return (0.0, *allowed.tolist())
+
+    def _level_with(self, schedule: Schedule, dates: int) -> int:
+        """With so many dates, and with those that matter most even when it is thinned out."""
+        anchor = schedule.anchor_level
+        if self._is_any_time:
+            return max(schedule.level_with(dates), anchor + THINNING_LEVELS)
+        if len(schedule.dates) > _FEW_DATES:
+            least = schedule.level_holding(schedule.key_dates) + THINNING_LEVELS
+            for level in range(least, anchor):
+                if len(self._dates_on(schedule, level)) > dates:
+                    return level
+        return schedule.level_holding(schedule.dates)
+
+    def _aged(self, dates: Sequence[float]) -> tuple[float, ...]:
+        """A policy's dates, once the option has come nearer to its maturity. As in `Aged`."""
+        own, end = self._schedule.dates, self.payoff.maturity
+        years = dates[-1] - end
+        aged = np.array(dates) - years * np.minimum(np.divide(dates, own[0] + years), 1)
+        return snapped(aged.tolist(), own, end)
 
     def expectation(self, method: Method) -> Expectation:
         underlying, option = self._underlying, self.payoff
@@ -143,30 +180,26 @@ class AmericanPricer(ExercisablePricer[American]):
         if not (volatility and Lattice.serves(volatility, end)):
             return None
         lattice, schedule = Lattice(self._prices.forwards[0], volatility, end), self._schedule
-        if self.payoff.early_dates is not None:
+        if not self._is_any_time:
             return Reference(self._on_lattice(lattice, (0.0, *schedule.dates)), "PDE")
         # Richardson's extrapolation in the number of dates, until it settles.
         first, last = (max(schedule.level_with(n), schedule.anchor_level) for n in _LATTICE_DATES)
+        tolerance = reference_tolerance("PDE") * self._prices.today / 3
         values: list[float] = []
-        for level in range(first, last + 1):
+        for level in range(first, max(last, first + 2) + 1):
             values.append(self._on_lattice(lattice, schedule.times(level).tolist()))
             limits = [2 * fine - coarse for coarse, fine in pairwise(values[-3:])]
-            if (
-                len(limits) == 2
-                and np.ptp(limits) < reference_tolerance("PDE") * self._prices.today / 3
-            ):
+            if len(limits) == 2 and np.ptp(limits) < tolerance:
                 return Reference(limits[1], "PDE")
         return None
 
     def _on_lattice(self, lattice: Lattice, times: Sequence[float]) -> float:
-        option = self.payoff
-        sides = (
-            (False, True) if option.early_dates is None and not self._prices.is_plain else (False,)
-        )
+        strike = self.payoff.strike or 0
+        sides = (False, True) if self._is_any_time and not self._prices.is_plain else (False,)
 
         def exercised(time: float) -> Floats:
             prices = np.array([lattice.prices(time, cum=cum) for cum in sides])
-            gains = self._direction * (prices - (option.strike or 0))
+            gains = self._direction * (prices - strike)
             return np.asarray(self._discount(time) * gains.max(axis=0))
 
         values = np.maximum(exercised(times[-1]), 0)

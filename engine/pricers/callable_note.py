@@ -67,14 +67,13 @@ class CallableNotePricer(ExercisablePricer[Autocallable], AutocallablePricer):
         watch = self._knock_in_watch or Monitoring(note.maturity, (), observations)
         schedule, is_ahead = self._graded(watch.schedule, unbumped), observations[0] > 0
         times = (0.0,) * is_ahead + observations
-        levels = range(schedule.anchor_level + 1)
         move = max(stock.spread(note.maturity) for stock in equity(self.model).stocks)
         is_watched = self._knock_in_watch is not None and not knocked_in
         return _IssuersRight(
             prices=self._performance,
             dates=times,
             schedule=schedule,
-            level=next(n for n in levels if np.isin(times, schedule.times(n)).all()),
+            level=schedule.level_holding(times),
             discounts=(1.0,) * is_ahead + self._cash.discounts,
             spread=self._spread(move, note.knock_in_barrier, knocked_in) / 4,
             barrier=note.knock_in_barrier if is_watched else None,
@@ -110,53 +109,53 @@ class CallableNotePricer(ExercisablePricer[Autocallable], AutocallablePricer):
     def reference(self) -> Reference | None:
         model, note, watch = self.model, self.payoff, self._knock_in_watch
         volatility = model.quoted_volatility if isinstance(model, StockModel) else None
-        watched, observations = watch.times if watch else (), note.calendar.dates
+        watched = watch.times if watch else ()
         if not (volatility and Lattice.serves(volatility, note.maturity)) or watched is None:
             return None
-        times = sorted({0.0, *observations, *watched})
+        times = sorted({0.0, *note.calendar.dates, *watched})
         # With memory, the state includes how many of the dates before were missed in a row.
-        streaks = len(observations) if note.memory else 1
+        streaks = len(note.calendar.dates) if note.memory else 1
         if len(times) * streaks > _MOST_LATTICE_STEPS:
             return None
-        forward = self._performance.forwards[0]
-        lattice, initial = (
-            Lattice(forward, volatility, note.maturity),
-            forward.s0 / self._performance.today,
-        )
-
-        def above(level: float | None, time: float) -> Floats | float:
-            if time == 0 or not level:
-                return float(is_at_or_above(self._performance.today, level))
-            return lattice.fraction_above(level * initial, time)
+        lattice = Lattice(self._performance.forwards[0], volatility, note.maturity)
 
         # By whether it is knocked in, by that streak, and by node.
-        final, flags = (
-            lattice.prices(note.maturity) / initial,
-            np.array([False, True])[:, None, None],
-        )
-        values = self._cash.discounts[-1] * note.redemptions(final, flags).repeat(streaks, axis=1)
+        final = lattice.prices(note.maturity) / self._initial
+        redemptions = note.redemptions(final, np.array([False, True])[:, None, None])
+        values = self._cash.discounts[-1] * redemptions.repeat(streaks, axis=1)
         for later, time in pairwise([note.maturity, *reversed(times)]):
             values = lattice.back(values, later - time)
-            if time in observations:
-                n = observations.index(time)
-                _, call, barrier, *_ = (column[n] for column in note.calendar)
-                discount = self._cash.discounts[n]
-                if time in note.call_dates:
-                    values = np.minimum(values, discount)
-                called, pays = above(call, time), above(barrier, time)
-                owed = discount * np.cumsum(self._cash.coupons[n::-1])[:streaks, None]
-                due = np.pad(owed, ((0, streaks - len(owed)), (0, 0)))
-                if_missed = np.roll(values, -1, axis=1) if note.memory else values
-                goes_on_paid = np.maximum(np.subtract(pays, called), 0)
-                values = (
-                    called * discount
-                    + pays * due
-                    + goes_on_paid * values[:, :1]
-                    + (1 - called - goes_on_paid) * if_missed
-                )
+            if time in note.calendar.dates:
+                values = self._before_observation(lattice, time, values)
             if time and time in watched:
-                values[0] += (1 - above(note.knock_in_barrier, time)) * (values[1] - values[0])
+                touches = 1 - self._above(lattice, note.knock_in_barrier, time)
+                values[0] += touches * (values[1] - values[0])
         return Reference(note.notional * lattice.today(values[int(self._is_knocked_in), 0]), "PDE")
+
+    @property
+    def _initial(self) -> float:
+        return self._performance.forwards[0].s0 / self._performance.today
+
+    def _above(self, lattice: Lattice, level: float | None, time: float) -> Floats | float:
+        if time == 0 or not level:
+            return float(is_at_or_above(self._performance.today, level))
+        return lattice.fraction_above(level * self._initial, time)
+
+    def _before_observation(self, lattice: Lattice, time: float, after: Floats) -> Floats:
+        note, calendar, streaks = self.payoff, self.payoff.calendar, after.shape[1]
+        n = calendar.dates.index(time)
+        discount = self._cash.discounts[n]
+        if time in note.call_dates:
+            after = np.minimum(after, discount)
+        called = self._above(lattice, calendar.autocall_barriers[n], time)
+        pays = self._above(lattice, calendar.coupon_barriers[n], time)
+        by_streak = np.cumsum(self._cash.coupons[n::-1])[:streaks, None]
+        due = np.pad(by_streak, ((0, streaks - len(by_streak)), (0, 0)))
+        goes_on_paid = np.maximum(np.subtract(pays, called), 0)
+        goes_on_unpaid = 1 - called - goes_on_paid
+        if_paid, if_unpaid = after[:, :1], np.roll(after, -1, axis=1)
+        now = discount * (called + pays * due)
+        return np.asarray(now + goes_on_paid * if_paid + goes_on_unpaid * if_unpaid)
 
 
 def _endings(outcome: Outcome, note: Autocallable) -> Floats:

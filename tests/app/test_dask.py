@@ -10,10 +10,11 @@ from contextlib import ExitStack
 import psutil
 import pytest
 
-from tests.cases import PAPERS_METHOD, request_for
+from tests.cases import MARKET_CASES, PAPERS_METHOD, request_for
 from tests.server import events, free_port, running, serving, wait_for, wait_until_busy
 
 SMALL = request_for("ballestra-arith", epsilon=0.002, seed=0)
+CALLABLE = MARKET_CASES["callable-note"]["request"] | {"epsilon": 0.1, "seed": 0}
 LONG = request_for("paper-heston-call", epsilon=4e-4, seed=0, **PAPERS_METHOD)
 ENDLESS = LONG | {"epsilon": 1e-6, "time_limit": 300}
 WITHOUT_THE_PACKAGE = "sys.modules['app'] = None"
@@ -60,7 +61,8 @@ def test_a_cluster_from_absent_to_healthy_to_gone(server, cluster):
     assert_unavailable(remote)
     scheduler, workers = cluster.scheduler(), [cluster.worker(), cluster.worker()]
     wait_for(lambda: remote.metric("mlmc_workers") == 2)
-    assert remote.price(SMALL)["price"] == server.price(SMALL)["price"]
+    for request in (SMALL, CALLABLE):
+        assert remote.price(request)["price"] == server.price(request)["price"]
 
     expected = server.price(LONG)["price"]
     answer = cluster.background(remote.price, LONG)

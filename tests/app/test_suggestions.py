@@ -14,7 +14,7 @@ NAMES = ["european", "autocallable", "black_scholes", "heston", "variance", "loo
 @pytest.mark.parametrize(
     ("request_", "choice"),
     [
-        *[(trade(type=name), "'european'") for name in ("american", "bermudan", "basket")],
+        *[(trade(type=name), "'american'") for name in ("bermudan", "basket")],
         *[(asian() | {"model": MODEL | {"type": name}}, "'heston'") for name in ("merton", "sabr")],
         *[(asian() | {"greeks": [name]}, "'gamma'") for name in ("vanna", "veta", "zeta", "d_q")],
         (asian() | {"day_count": "act_364"}, "'act_360'"),
