@@ -128,7 +128,7 @@ class _InnerSimulation:
 
     def _sweep(self, origins: np.ndarray) -> None:
         """Paths join on their date, and leave when they end. `origins` index the flat tables."""
-        width = self.counts.shape[1]
+        width = len(self.counts[0])
         bounds = np.searchsorted(origins, width * np.arange(len(self._periods) + 1))
         live, cash, (state, hedge) = origins[:0], np.empty(0), self._starts[0]
         state, hedge = state.take(live), hedge.take(live, 1)

@@ -109,12 +109,16 @@ class Fitting:
             advantages.append(right.sign * regress(*shape, place, features, excess - gain))
 
             exercises = settlement.allowed & (evaluate(advantages[-1], place, features) < 0)
-            cash = _from_then_on(settlement, exercises, cash - gain)
-            exercises &= right.dates[date] in right.thinned_dates
-            thinned = _from_then_on(settlement, exercises, thinned - gain)
+            going_on, going_on_thinned = cash - gain, thinned - gain
+            is_kept = right.dates[date] in right.thinned_dates
+            cash = _from_then_on(settlement, exercises, going_on)
+            thinned = _from_then_on(settlement, exercises & is_kept, going_on_thinned)
+        # More dates raise only the value of going on, which must first make up for exercise today.
+        shortfall = exercises * (settlement.value - going_on)
+        loss = going_on - going_on_thinned - (THINNING ** (right.date_order or 0) - 1) * shortfall
         tables = np.array(advantages[::-1]), np.array(hedges[::-1])
         policy = Policy(right.dates, right.level, basis, *tables)
-        return Fit(policy, Moments.of((cash - thinned)[: self.paths // 2]))
+        return Fit(policy, Moments.of(loss[: self.paths // 2]))
 
     def _states(self, periods: Sequence[Period], draw: Draw) -> list[State]:
         """The second half start far and wide, so that the policy holds in a bumped market too."""

@@ -165,7 +165,9 @@ class Bounding:
         missed = missed_error = 0.0
         if right.date_order:
             loss = _mean(reduce(add, (fit.thinning_loss for fit in fits)))
-            missed, missed_error = (abs(each) / (THINNING**right.date_order - 1) for each in loss)
+            missed, missed_error = (
+                max(each, 0) / (THINNING**right.date_order - 1) for each in loss
+            )
         return _Attempt(policy, _Width(mean, error, missed, missed_error))
 
     def _price(self, attempt: _Attempt, settings: Settings) -> Rounds:

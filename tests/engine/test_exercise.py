@@ -91,6 +91,12 @@ ON_THE_LATTICE = {
 }
 
 
+def test_more_dates_count_where_few_would_have_it_exercised_today():
+    result = price(FLAT, replace(ANY_TIME, strike=132), 0.05)
+    assert_between(result, result.reference.price)
+    assert result.exercise.upper.value > 32.05  # exercise today pays 32, and it is worth 32.093
+
+
 @pytest.mark.parametrize("name", ON_THE_LATTICE)
 def test_against_the_lattice(name):
     result = price(*ON_THE_LATTICE[name])
