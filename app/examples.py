@@ -298,6 +298,32 @@ PRICE = {
         name: _example(summary, _MARKET, payoff=note, epsilon=0.03)
         for name, (summary, note) in _MARKET_NOTES.items()
     },
+    "callable-note": _example(
+        "Note that its issuer may call each quarter",
+        _MARKET,
+        payoff=_NOTE | {"issuer_call": True},
+        epsilon=0.05,
+        greek_tolerance=0.05,
+    ),
+    "american-put": _example(
+        "American put, between its two bounds",
+        {"type": "black_scholes", "s0": 100, "r": 0.05, "volatility": 0.2},
+        payoff={"type": "american", **_CALL, "option": "put"},
+        epsilon=0.03,
+        greek_tolerance=0.05,
+    ),
+    "bermudan-max-call": _example(
+        "Bermudan call on the higher of two assets",
+        {
+            "type": "multi_asset",
+            "r": 0.05,
+            "assets": [{"type": "black_scholes", "s0": 100, "q": 0.1, "volatility": 0.2}] * 2,
+            "correlation": [[1, 0], [0, 1]],
+        },
+        payoff={"type": "american", **_CALL, "underlying": "max", "exercise": 9, "maturity": 3},
+        epsilon=0.1,
+        greek_tolerance=0.05,
+    ),
     "quanto": _example(
         "Quanto note: on a foreign stock, paid three days after each date",
         _MARKET | {"quanto": {"fx_volatility": 0.1, "correlation": -0.3, "r": 0.01}},

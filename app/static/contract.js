@@ -3,11 +3,11 @@ import { chart } from "./chart.js";
 import { note } from "./dom.js";
 import { level, plain } from "./format.js";
 import { samplePaths, timesOf, yearsTo } from "./paths.js";
-import { assetsOf, underlyingOf } from "./trades.js";
+import { assetsOf, hasExercise, underlyingOf } from "./trades.js";
 
 const [STEPS, DRAWN, SIMULATED] = [120, 7, 56];
 const MOST_OBSERVATIONS = 1000;
-const DATED = { fixings: "Fixings", monitoring: "Monitoring", observations: "Observations", resets: "Resets" };
+const DATED = { fixings: "Fixings", monitoring: "Monitoring", observations: "Observations", resets: "Resets", exercise: "Exercise dates" };
 
 const rule = (y, name, tone) => Number.isFinite(y) && { kind: "level", y, name, tone };
 const strikeRule = ({ strike }) => rule(strike, `Strike ${strike}`, "ink");
@@ -67,8 +67,9 @@ function noteMarks(request, paths, dates) {
   const onDates = (levels) => dates.slice(0, MOST_OBSERVATIONS)
     .map((x, index) => ({ x, y: Array.isArray(levels) ? levels[index] : levels }))
     .filter(({ x, y }) => x >= 0 && Number.isFinite(y));
-  const [calls, coupons, knockIn] = [onDates(payoff.autocall_barrier ?? 1), payoff.coupon_barrier, payoff.knock_in_barrier];
+  const [calls, coupons, knockIn] = [onDates(payoff.autocall_barrier ?? (payoff.issuer_call ? "none" : 1)), payoff.coupon_barrier, payoff.knock_in_barrier];
   const knockDates = payoff.knock_in_monitoring ? timesOf(payoff.knock_in_monitoring, request) : [paths[0].at(-1).x];
+  const rights = (payoff.issuer_call === true ? dates : timesOf(payoff.issuer_call, request)).filter((x) => x > 0 && x < paths[0].at(-1).x - 1e-9);
   // One path for each way of ending: at random, most would be called on the first date.
   const endings = new Map(paths.map((path) => {
     const call = calls.find(({ x, y }) => at(path, x).y >= y);
@@ -81,7 +82,8 @@ function noteMarks(request, paths, dates) {
   const drawn = [...endings].sort(([a], [b]) => a - b).slice(0, DRAWN - 1).map(([, marks]) => marks);
   const stepped = (points, name, tone) => [{ kind: "line", points, tone: `dashed ${tone}` }, { kind: "dots", points, name, tone: `hollow ${tone}`, radius: 2.5 }];
   return [
-    stepped(calls, "Autocall", "ink"),
+    calls.length > 0 && stepped(calls, "Autocall", "ink"),
+    rights.length > 0 && { kind: "dates", xs: rights.slice(0, MOST_OBSERVATIONS), tone: "dashed good", name: "Issuer may call" },
     Array.isArray(coupons) ? stepped(onDates(coupons), "Coupon", "warm") : coupons > 0 && rule(coupons, "Coupon", "warm"),
     knockIn > 0 && rule(knockIn, "Knock-in", "bad"),
     drawn,
@@ -161,6 +163,6 @@ export function contractView(request, listed) {
   ];
   return [
     chart({ label: `${what} on sample paths, against the contract's levels and dates`, marks, height: 185, x: { range: [0, maturity * 1.01], format: (years) => `${plain(years)}y` }, y: { format } }),
-    note(`${what} on a few paths, simulated in this page and picked for variety. They illustrate, and are not the paths priced.`),
+    note(`${what} on a few paths, simulated in this page and picked for variety. They illustrate, and are not the paths priced.`, hasExercise(payoff) && " None is ended by choice: only the server knows when that pays."),
   ];
 }

@@ -84,7 +84,7 @@ const strike = { label: "Strike" };
 const maturity = { label: "Maturity", ...inTime };
 const notional = { label: "Notional", placeholder: "100" };
 const cash = { label: "Cash paid", placeholder: "1" };
-const watched = (label) => ({ label, make: dates, absent: "Continuous" });
+const watched = (label) => ({ label, make: dates, absent: "Continuous", isContinuous: true });
 const touched = { label: "Touched before today", make: flag, span: 2, folded: true };
 const watchWindow = {
   label: "Watched only from, to", codec: listOf(time), placeholder: "always", span: 2, hint: "Two times, such as 3m, 9m.",
@@ -114,6 +114,16 @@ const inMeasure = ({ measure }) => (measure === "volatility" ? asVolatility : in
 
 export const PRODUCTS = {
   european: { name: "European", fields: { option: vanilla, strike, maturity, ...UNDERLYING } },
+  american: {
+    name: "American, Bermudan",
+    fields: {
+      option: option(CALL_PUT),
+      strike,
+      maturity,
+      exercise: { label: "May be exercised", make: dates, absent: "At any time", isContinuous: true, hint: "The maturity always counts." },
+      ...UNDERLYING,
+    },
+  },
   asian: {
     name: "Asian",
     fields: {
@@ -182,9 +192,13 @@ export const PRODUCTS = {
     fields: {
       maturity,
       observations: { label: "Observations", make: dates },
-      autocall_barrier: {
-        ...levels("Autocall level", "100"), codec: wordOr(/^none$/i, oneOrList(percentage)),
-        hint: "Of the initial price. One level, or one for each observation, as in -, 100, 95, 90. Type none for no call at all.",
+      autocall_barrier: ({ payoff }) => ({
+        ...levels("Autocall level", payoff.issuer_call ? "none" : "100"), codec: wordOr(/^none$/i, oneOrList(percentage)),
+        hint: "Of the initial price. One level, or one for each observation, as in -, 100, 95, 90. Type none for no autocall.",
+      }),
+      issuer_call: {
+        label: "The issuer may call", make: dates, absent: "Never", every: "On every observation",
+        hint: "At its own choice, before the maturity. Listed dates must be observations. An empty autocall level then means none.",
       },
       coupon: {
         label: "Coupon per date", ...inPercent, codec: oneOrList(percentage), placeholder: "0",

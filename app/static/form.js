@@ -84,6 +84,7 @@ byId("form").addEventListener("input", ({ target }) => {
 byId("form").addEventListener("change", ({ target }) => {
   const [, index] = target.id.match(/^model\.assets\.(\d+)\.type$/) ?? [];
   if (index) reshape(withAssetModel(readForm(), Number(index), target.value), target.id);
+  if (target.id === "payoff.issuer_call-form") reshape(readForm(), target.id); // an empty autocall level changes its meaning
   if (!Object.hasOwn(RESHAPING, target.id)) return;
   // The other fields still belong to the old choice.
   const [request, [section, key]] = [readForm(), target.id.split(".")];

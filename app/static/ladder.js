@@ -5,10 +5,11 @@ import { element, note, table } from "./dom.js";
 import { level, plain, rounded, withError } from "./format.js";
 import { gridKeyOf, rebased, volatilityOf } from "./grids.js";
 import { carryOf, yearsTo } from "./paths.js";
-import { assetsOf, spotsOf } from "./trades.js";
+import { assetsOf, hasExercise, spotsOf } from "./trades.js";
 
 const RUNGS = [-1, 1, -2, 2, -3, 3, -4, 4, -5, 5]; // outwards, so that a ladder cut short is still of use
 const SECONDS_A_RUNG = 2;
+const SECONDS_WITH_EXERCISE = 5; // each rung fits a policy of its own
 const PAUSE = 100; // milliseconds: half of the gateway's default rate
 // Terms that default to the spot, and would otherwise move with it.
 const HELD = { autocallable: ["initial", "initial price"], cliquet: ["last_reset_price", "last reset price"], lookback: ["past_extreme", "extreme so far"] };
@@ -49,7 +50,7 @@ function moved(request, result, factor) {
     greeks: undefined,
     seed: result.seed,
     epsilon: Math.max(request.epsilon, result.rmse, 0.001 * Math.abs(result.price)), // no finer than a chart shows
-    time_limit: SECONDS_A_RUNG,
+    time_limit: hasExercise(payoff) ? SECONDS_WITH_EXERCISE : SECONDS_A_RUNG,
   };
 }
 

@@ -11,7 +11,7 @@ import { climb } from "./ladder.js";
 import { fitName, fitQuotes, fitView, offerMarket, takeFile, takeSample } from "./quotes.js";
 import { greeksView, levelsView, lifeView, summaryView } from "./result.js";
 import { copy, curlFor, linkTo, lostFrom, stateOf } from "./share.js";
-import { assetsOf, marketsOf, pick, withFit, withFits } from "./trades.js";
+import { assetsOf, hasExercise, marketsOf, pick, withFit, withFits } from "./trades.js";
 import { input } from "./widgets.js";
 
 const FIRST_EXAMPLE = "autocallable-greeks";
@@ -126,6 +126,8 @@ function refresh() {
   byId("view-price").classList.toggle("stale", Boolean(priced) && !current);
   fill("curl", curlFor(request));
   byId("solver").hidden = request.payoff.type !== "autocallable" || Array.isArray(request.payoff.coupon);
+  byId("study").disabled = hasExercise(request.payoff);
+  byId("no-study").hidden = !byId("study").disabled;
   if (!byId("view-quotes").hidden) offerMarket(request);
   offerUses(assetsOf(request.model).length);
   drawContract(pick(request, TRADE_AND_MARKET), current ? priced.result.request.payoff : undefined);

@@ -6,15 +6,17 @@ import { figure, fittedRates, percent, tenor, toError, withError } from "./forma
 import { yearsTo } from "./paths.js";
 import { assetsOf } from "./trades.js";
 
-export function summaryView({ id, reference, rmse, implied_volatility: volatility, autocall, standard_error: error, bias, seed }) {
+export function summaryView({ id, reference, rmse, implied_volatility: volatility, autocall, exercise, standard_error: error, bias, seed }) {
   return facts(
     id && ["Trade", id],
+    exercise && ["Lower bound", withError(exercise.lower.value, exercise.lower.rmse)],
+    exercise && ["Upper bound", withError(exercise.upper.value, exercise.upper.rmse)],
     reference && ["Reference", toError(reference.price, rmse), reference.method],
     volatility !== null && ["Implied volatility", percent(volatility, 2)],
     autocall && ["Expected life", `${autocall.expected_life.toFixed(2)} years`],
     autocall && ["Chance of a loss", percent(autocall.loss_probability)],
     ["Sampling error", figure(error, 2)],
-    ["Grid bias", figure(Math.abs(bias), 2)],
+    [exercise ? "Grid and policy bias" : "Grid bias", figure(Math.abs(bias), 2)],
     ["Seed", String(seed)],
   );
 }
@@ -38,7 +40,7 @@ function errorBar(value, error, [low, high]) {
   );
 }
 
-export function greeksView({ greeks, asset_greeks: byAsset, request }) {
+export function greeksView({ greeks, asset_greeks: byAsset, exercise, request }) {
   const assets = assetsOf(request.model);
   const rowsOf = (named, { s0 }, suffix) => Object.entries(named ?? {}).map(([name, { value, rmse }]) => {
     const [move, size] = usualMove(name, s0, request.day_count === "act_360" ? 360 : 365);
@@ -52,7 +54,7 @@ export function greeksView({ greeks, asset_greeks: byAsset, request }) {
       name, withError(value, rmse), element("span", { class: "muted" }, move),
       figure(value * size, 2), errorBar(value * size, rmse * size, reach),
     ])),
-    note("One unit is 1 of spot, 100% of volatility or rate, or a year. P&L is the Greek's part of the move in price. Whiskers are errors."),
+    note("One unit is 1 of spot, 100% of volatility or rate, or a year. P&L is the Greek's part of the move in price. Whiskers are errors.", exercise && " Exercise follows the fitted policy."),
   ];
 }
 
@@ -92,7 +94,7 @@ export function lifeView({ autocall: life, request }) {
   ];
 }
 
-export function levelsView({ levels, price, rmse, reference, offset, rates, cost }) {
+export function levelsView({ levels, price, rmse, reference, offset, exercise, rates, cost }) {
   const points = levels.map((each, x) => ({ x, y: each.price, error: each.price_error, tip: withError(each.price, each.price_error) }));
   const marks = [
     { kind: "band", low: price - rmse, high: price + rmse, name: "Price ± error" },
@@ -112,7 +114,7 @@ export function levelsView({ levels, price, rmse, reference, offset, rates, cost
       chart({ label: "The estimate as the grid is refined", marks, x, y: {}, height: 180 }),
       table("Levels", ["Steps", "Price", "Change", "Samples", "Variance", "Kurtosis", "Consistency"], rows),
     ),
-    note(`Offset ${figure(offset, 6)}: the part of the price known in closed form (control variates' means, parity terms). The levels simulate the rest.`),
+    note(`Offset ${figure(offset, 6)}: the part of the price known in closed form (control variates' means, parity terms)${exercise ? ", and half of the gap between the bounds" : ""}. The levels simulate the rest.`),
     note(fitted && `Fitted rates of the corrections, in powers of the step: ${fitted}. `, `Cost: ${figure(cost)} time steps.`, reference && ` Reference: ${reference.method}.`),
   ];
 }

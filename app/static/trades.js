@@ -5,15 +5,17 @@ import { rounded } from "./format.js";
 import { flatGrid, gridKeyOf, volatilityOf } from "./grids.js";
 
 const WORKED = {
-  european: "market-european", asian: "market-asian", digital: "digital", barrier: "barrier", touch: "touch", lookback: "lookback",
+  european: "market-european", american: "american-put", asian: "market-asian", digital: "digital", barrier: "barrier", touch: "touch", lookback: "lookback",
   autocallable: "autocallable-greeks", cliquet: "cliquet", forward_start: "forward-start", variance: "variance-swap",
 };
 const ON_ANY_MODEL = ["european", "asian", "digital"];
-const PRICED_LIKE_THE_SPOT = ["european", "asian", "barrier", "lookback", "forward_start"];
+const PRICED_LIKE_THE_SPOT = ["european", "american", "asian", "barrier", "lookback", "forward_start"];
 const IN_THE_SPOTS_UNIT = ["strike", "barrier", "rebate", "initial", "past_fixings", "past_average", "past_extreme", "last_reset_price"];
 const USUAL_MODEL = examples[WORKED.european].value.model;
 
 export const assetsOf = (model) => model.assets ?? [model];
+
+export const hasExercise = (payoff) => payoff.type === "american" || Boolean(payoff.issuer_call);
 
 export const spotsOf = (model) => model.assets?.map((asset) => asset.s0) ?? model.s0;
 

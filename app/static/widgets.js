@@ -93,25 +93,27 @@ function schedule(id, given = { every: "3m" }) {
 }
 
 function formOfDates(given) {
+  if (given === true) return "every";
   if (typeof given === "number") return "count";
   if (Array.isArray(given)) return "list";
   return given === "continuous" ? given : given ? "schedule" : "absent";
 }
 
-// `field.absent` says what leaving it out means, where it may be left out.
+// `field.absent` says what leaving it out means, where it may be left out. `field.every` names true, which then stands in for a count.
 export function dates(field, id, given) {
   const form = formOfDates(given);
   const only = (name) => (form === name ? given : undefined);
-  const continuous = field.absent === "Continuous";
+  const isDefault = given === false || (field.isContinuous && given === "continuous");
   const chooser = dropdown({ id: `${id}-form`, "aria-label": `${field.label}, given as` }, {
-    ...(field.absent && { absent: field.absent }), ...(field.absent && !continuous && { continuous: "Continuous" }),
-    count: "Evenly spaced", list: "Listed", schedule: "Schedule",
+    ...(field.absent && { absent: field.absent }), ...(field.absent && !field.isContinuous && !field.every && { continuous: "Continuous" }),
+    ...(field.every ? { every: field.every } : { count: "Evenly spaced" }), list: "Listed", schedule: "Schedule",
   }, form);
   const list = box({ codec: listOf(time), name: `${field.label}, listed`, placeholder: "years or dates" }, `${id}-list`, only("list"));
   const count = box({ unit: "dates", hint: "Evenly spaced, up to the maturity." }, id, only("count") ?? 12);
   // An empty box is an error for the server to name, and must not pass for the default.
   const parts = {
-    absent: { read: () => (continuous ? only("continuous") : undefined) },
+    absent: { read: () => (isDefault ? given : undefined) },
+    every: { read: () => true },
     continuous: { read: () => "continuous" },
     count: { node: count.node, read: () => count.read() ?? 0 },
     list: { node: list.node, read: () => list.read() ?? [] },

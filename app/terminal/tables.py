@@ -49,6 +49,8 @@ def _price(response: PriceResponse | SolveResponse) -> Iterator[RenderableType]:
     yield Text.assemble(
         "price      ", (with_error(response.price, response.rmse), "bold"), "  ", verdict
     )
+    for side, bound in response.exercise or ():
+        yield Text(f"{side:10} {with_error(bound.value, bound.rmse)}")
     if reference := response.reference:
         yield Text(f"reference  {reference.price:.10g} ({reference.method})")
     if response.implied_volatility is not None:
@@ -120,8 +122,8 @@ def _batch(response: BatchResponse) -> Iterator[RenderableType]:
         pairs = zip(response.request.payoffs, response.results, strict=True)
         for index, (payoff, result) in enumerate(pairs):
             figures = [with_error(result.price, result.rmse)] + [
-                f"{name} {with_error(greek.value, greek.rmse)}"
-                for name, greek in result.named_greeks()
+                f"{name} {with_error(figure.value, figure.rmse)}"
+                for name, figure in (*(result.exercise or ()), *result.named_greeks())
             ]
             if result.implied_volatility is not None:
                 figures.append(f"implied {result.implied_volatility:.2%}")

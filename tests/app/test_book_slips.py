@@ -60,7 +60,6 @@ def test_a_rows_spot_shows_whether_the_model_is_its_own():
         ("No. of contracts", "", "5"),
         ("side", "Buy", "Sell"),
         ("Long/Short", "L", "S"),
-        ("Style", "European", "American"),
     ],
 )
 def test_a_dropped_position_is_warned_of(heading, plain, other):

@@ -166,7 +166,7 @@ def test_any_switch_gives_a_valid_trade_at_the_spot(browser, server):
     with visit(browser, server.url) as page:
         field(page, "model.s0").fill("4500")
         trades = {each["payoff"]["type"]: each for each in each_choice("payoff.type")}
-        assert len(trades) == 10
+        assert len(trades) == 11
         assert [trades["barrier"]["payoff"][key] for key in ("strike", "barrier")] == [4500, 3825]
         assert trades["variance"]["payoff"]["strike"] == 0.035
         for product in ("barrier", "touch"):
@@ -678,3 +678,38 @@ def test_a_fit_gives_a_quanto_its_own_rate_and_not_the_discount(browser, server)
         model = shown_request(page)["model"]
         assert model["r"] == 0.05
         assert model["quanto"] == {"fx_volatility": 0.1, "correlation": -0.3, "r": 0.03}
+
+
+def test_early_exercise_between_its_bounds(browser, server):
+    def bounds():
+        details = page.locator("#details").inner_text()
+        return [float(each) for each in re.findall(r"(?i)er bound\s*([\d.]+) ±", details)]
+
+    with visit(browser, server.url) as page:
+        choose(page, "bermudan-max-call")
+        field(page, "seed").fill("0")
+        press(page, "Price")
+        price, (lower, upper) = shown_price(page), bounds()
+        assert lower <= price <= upper and price == pytest.approx(13.902, abs=0.3)
+        expect(page.locator("#contract")).to_contain_text("Exercise dates")
+        expect(page.locator("#study")).to_be_disabled()
+        field(page, "payoff.exercise-form").select_option("absent")
+        assert "exercise" not in shown_request(page)["payoff"]
+
+        choose(page, "autocallable-greeks")
+        expect(page.locator("#study")).to_be_enabled()
+        field(page, "payoff.issuer_call-form").select_option("every")
+        assert shown_request(page)["payoff"]["issuer_call"] is True
+        expect(field(page, "payoff.autocall_barrier")).to_have_attribute("placeholder", "none")
+        expect(page.locator("#contract")).not_to_contain_text("Autocall")
+        field(page, "payoff.issuer_call-form").select_option("list")
+        field(page, "payoff.issuer_call-list").fill("1y, 18m")
+        assert shown_request(page)["payoff"]["issuer_call"] == [1, 1.5]
+        field(page, "epsilon").fill("0.1")
+        field(page, "seed").fill("0")
+        press(page, "Price")
+        price, (lower, upper) = shown_price(page), bounds()
+        assert lower <= price <= upper
+        expect(page.locator("#contract")).to_contain_text("Issuer may call")
+        expect(rows(page, "Greeks")).to_have_count(4)
+        expect(rows(page, "Price by spot")).to_have_count(11)

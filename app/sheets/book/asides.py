@@ -20,7 +20,8 @@ class Aside(Enum):
     SPOT = auto()
     QUANTITY = auto()
     SIDE = auto()
-    EXERCISE = auto()
+    STYLE = auto()
+    LOOKALIKE = auto()
     CURRENCY = auto()
 
 
@@ -38,7 +39,7 @@ _HEADINGS = {
         "|(net)?(position|pos)|(n|no|num|number)?(of)?(units|lots|contracts|shares|options)"
         "|holding|volume|nominal|menge|anzahl|stück|stückzahl",
         Aside.SIDE: "side|direction|buy(or)?sell|bs|long(or)?short|ls|sign|kaufverkauf",
-        Aside.EXERCISE: "(exercise|option)?style|exercise(type)?",
+        Aside.STYLE: "(exercise|option)?style|exercisetype",
         Aside.CURRENCY: "currency|ccy|währung",
     }.items()
 }
@@ -53,6 +54,7 @@ _AFTER_TICKER = re.compile(
 class AsideColumn(NamedTuple):
     aside: Aside
     top: Cell
+    field: str | None = None  # that a lookalike resembles
 
     def said(self, cell: Cell) -> str:
         return f"{shown(cell.text)} under {shown(self.top.text)}"
@@ -86,7 +88,7 @@ def examine(columns: Sequence[AsideColumn], rows: Sequence[Row], spot: float | N
             found.faults.update(_other_stocks(column, cells, at_spot) | found.faults)
         elif column.aside is Aside.SPOT and spot:
             at_spot |= _compare_spots(column, cells, spot, found)
-        else:
+        elif column.aside not in (Aside.STYLE, Aside.LOOKALIKE):  # those depend on the product
             for cell, effect in _dropped(column.aside, cells):
                 message = f"{column.said(cell)} is not used: {effect}, {TO_PASS_OVER}"
                 found.warnings.setdefault(cell.row, []).append(message)
@@ -143,9 +145,6 @@ def _dropped(aside: Aside, cells: list[Cell]) -> Iterable[tuple[Cell, str]]:
         changing = cells if len({cell.text.upper() for cell in cells}) > 1 else []
     elif aside is Aside.SPOT:
         effect, changing = "the spots are the model's; give them there", cells
-    elif aside is Aside.EXERCISE:
-        effect = "the price is for no early exercise; remove the row"
-        changing = [c for c in cells if re.match(r"a$|b$|am|berm", c.text, re.I)]
     else:
         effect = "the price and Greeks are for one unit, bought; scale them by the position"
         changing = [cell for cell in cells if not _is_one_bought(cell.text)]

@@ -21,7 +21,7 @@ _FLAGS = dict.fromkeys(["true", "wahr", "vrai", "yes", "y", "ja", "x", "1"], Tru
 )
 # Such a number is only named, since some workbooks count their days from 1904.
 _SERIAL_ZERO, _SERIALS = date(1899, 12, 30), range(36_526, 73_051)  # this century
-_LISTS = (Kind.NUMBERS, Kind.SHARES, Kind.LEVELS, Kind.TIMES, Kind.PAYMENTS, Kind.DATES)
+_LISTS = (Kind.NUMBERS, Kind.SHARES, Kind.LEVELS, Kind.TIMES, Kind.PAYMENTS, Kind.DATES, Kind.CALLS)
 _BASIS_POINTS = re.compile(r" ?(?:bps?|basis points?)$", re.I)
 _LAG = re.compile(r"(\d{1,3}) ?(?:d|bd|business days?)|t ?\+ ?(\d{1,3})", re.I | re.A)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
@@ -66,6 +66,8 @@ class Cells:
             if (value := flag(text)) is None:
                 raise ValueError("must be true or false, yes or no, or 1 or 0")
             return value
+        if kind is Kind.CALLS and (value := flag(text)) is not None:
+            return value
         if (document := _json(text)) is not None:
             if unit:
                 raise ValueError(
@@ -91,6 +93,8 @@ class Cells:
                 return _each(self._entries(text), self._time)
             case Kind.PAYMENTS:
                 return self._payments(text)
+            case Kind.CALLS:
+                return self._calls(text)
             case Kind.LEVELS if text.lower() == "none":
                 return "none"
             case Kind.LEVELS:
@@ -160,6 +164,15 @@ class Cells:
                 "them; one time alone is a date, or years as in [1.01]"
             )
         return _each(self._entries(text), self._time)
+
+    def _calls(self, text: str) -> object:
+        # A lone whole number or tenor may be a count, a period or the first call.
+        if tenor(text) or text.isalpha() or not isinstance(times := self._times(text), list | dict):
+            raise ValueError(
+                "must be yes or no, times with | between them, or a schedule such as "
+                f"'{lists.SCHEDULE_FORM}'; one time alone is a date, or years as in [2]"
+            )
+        return times
 
     def _times(self, text: str) -> object:
         if text.lower() == "continuous":

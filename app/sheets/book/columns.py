@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from app.schemas.spelling import key_meant, nearest, respelled
-from app.sheets.book.asides import TO_PASS_OVER, AsideColumn, aside_of
-from app.sheets.book.fields import KINDS, Kind
+from app.sheets.book.asides import TO_PASS_OVER, Aside, AsideColumn, aside_of
+from app.sheets.book.fields import FIRST_FIELDS, KINDS, LATER_FIELDS, Kind
 from app.sheets.faults import Faults, listed, shown
 from app.sheets.headings import Heading, read_heading
 from app.sheets.numbers import is_blank
@@ -18,7 +18,7 @@ _MOST_HEADINGS = 200  # to look at in a row that may be the header
 _ALIKE = 0.75  # two letters swapped in a word of four
 _BASIS_POINTS = re.compile(r"(?<![a-z])(?:in )?(?:bps?|basis points)(?![a-z])", re.I)
 _SHARES = (Kind.SHARE, Kind.SHARES, Kind.LEVELS)
-_NO_FIELDS = ("market_cap", "mkt_cap")  # though they look like one
+_NO_FIELDS = ("market_cap", "mkt_cap", "issuer")  # though they look like one
 # Only words that can mean nothing else. The others that `key_meant` knows are suggested.
 _SYNONYMS = {field.replace("_", ""): field for field in KINDS} | {
     word: field
@@ -34,6 +34,7 @@ _SYNONYMS = {field.replace("_", ""): field for field in KINDS} | {
         "kind": "barriertype",
         "fixings": "fixingdates",
         "coupon": "kupon",
+        "exercise": "exercisedates",
     }.items()
     for word in words.split()
 }
@@ -58,6 +59,12 @@ def _heading(text: str) -> Heading:
     exact = read_heading(text, KINDS, {})
     heading = exact if exact.exact else read_heading(text, (), _SYNONYMS)
     return Heading(heading.field, "bp") if in_basis_points else heading
+
+
+def _unit_fault(field: str, unit: str | None) -> str | None:
+    if unit == "bp":
+        return None if KINDS[field] in _SHARES else "is in basis points"
+    return None if unit in (None, "%") or KINDS[field] is Kind.TIME else "has a unit of time"
 
 
 def _fields(row: Row) -> set[str]:
@@ -86,19 +93,23 @@ def read_columns(table: Table, notes: list[str]) -> tuple[dict[str, Column], lis
     unused, asides = [], []
     for top in sorted(tops, key=lambda top: not _heading(top.text).exact):
         field, unit, exact = _heading(top.text)
-        if field is None:
+        if field in LATER_FIELDS and (field in columns or _unit_fault(field, unit)):
+            asides.append(AsideColumn(Aside.LOOKALIKE, top, field))
+            unused.append(top)
+        elif field is None:
             checkpoint()
             if aside := aside_of(top.text, (row.cell(top.column).text for row in table.rows)):
                 asides.append(AsideColumn(aside, top))
             elif top.column in filled and (doubt := _doubt(top.text)):
                 faults.add(top.place, f"{shown(top.text)} {doubt}, {TO_PASS_OVER}")
-            unused.append(top)
+            elif top.column in filled and (alike := _later_field_like(top.text)):
+                asides.append(AsideColumn(Aside.LOOKALIKE, top, alike))
+            if aside is not Aside.STYLE:
+                unused.append(top)
         elif field not in columns:
             columns[field] = Column(top, unit)
-            if unit == "bp" and KINDS[field] not in _SHARES:
-                faults.add(top.place, f"{shown(top.text)} is in basis points; write just {field}")
-            elif unit not in (None, "%", "bp") and KINDS[field] is not Kind.TIME:
-                faults.add(top.place, f"{shown(top.text)} has a unit of time; write just {field}")
+            if fault := _unit_fault(field, unit):
+                faults.add(top.place, f"{shown(top.text)} {fault}; write just {field}")
         elif exact or not _heading(columns[field].top.text).exact:
             both = f"{shown(columns[field].top.text)} and {shown(top.text)}"
             faults.add(top.place, f"{both} both mean {field}; remove or rename one")
@@ -125,18 +136,34 @@ def _is_marked(top: Cell, header: Row) -> bool:
     return top.text.startswith("#") and not (is_first and _heading(top.text).field)
 
 
+def _word(text: str) -> str:
+    return "_".join(text[:64].lower().partition("(")[0].strip(" %").split())
+
+
+def _meant(word: str, fields: Sequence[str]) -> str | None:
+    # Such as `knock_in` and `upper barrier`.
+    parts = (f for f in fields if f.startswith(f"{word}_") or f in word.split("_")[1:])
+    akin = next((field for field in parts if KINDS[field] is not Kind.TEXT), None)
+    return key_meant(word, fields) or nearest(word, fields) or akin
+
+
 def _doubt(text: str) -> str | None:
     """Why a heading that is no field cannot just be passed over."""
-    word = "_".join(text[:64].lower().partition("(")[0].strip(" %").split())
-    if word in _NO_FIELDS:
-        return None
+    word = _word(text)
     if name := respelled(word, _ELSEWHERE):
         return f"is the same for the whole book; give it in {_ELSEWHERE[name]} and remove it here"
-    # Such as `knock_in` and `upper barrier`.
-    parts = (f for f in KINDS if f.startswith(f"{word}_") or f in word.split("_")[1:])
-    akin = next((field for field in parts if KINDS[field] is not Kind.TEXT), None)
-    if meant := key_meant(word, KINDS) or nearest(word, KINDS) or akin:
+    if not (_meant(word, FIRST_FIELDS) or difflib.get_close_matches(word, FIRST_FIELDS, 1, _ALIKE)):
+        return None
+    if meant := nearest(word, KINDS) or _meant(word, FIRST_FIELDS):
         return f"is not a field; did you mean '{meant}'? Rename it"
-    if difflib.get_close_matches(word, KINDS, n=1, cutoff=_ALIKE):
-        return f"is not a field, but looks like one; the fields are {', '.join(KINDS)}. Rename it"
-    return None
+    return f"is not a field, but looks like one; the fields are {', '.join(KINDS)}. Rename it"
+
+
+def _later_field_like(text: str) -> str | None:
+    """Such a column is only warned of, so that a book is never refused for a field added since."""
+    if (word := _word(text)) in _NO_FIELDS:
+        return None
+    if "callable" in word.split("_"):
+        return "issuer_call"
+    alike = difflib.get_close_matches(word, LATER_FIELDS, 1, _ALIKE)
+    return _meant(word, LATER_FIELDS) or next(iter(alike), None)

@@ -17,6 +17,7 @@ class Kind(Enum):
     TIMES = auto()
     PAYMENTS = auto()  # times, or a lag in business days
     DATES = auto()  # a count, a list of times, a schedule or `continuous`
+    CALLS = auto()  # a flag, a list of times or a schedule
 
 
 KINDS = {
@@ -35,10 +36,22 @@ KINDS = {
         Kind.LEVELS: "autocall_barrier coupon_barrier",
         Kind.TIMES: "window",
         Kind.PAYMENTS: "payments",
-        Kind.DATES: "fixings monitoring resets observations knock_in_monitoring",
+        Kind.DATES: "fixings monitoring resets observations knock_in_monitoring exercise",
+        Kind.CALLS: "issuer_call",
     }.items()
     for field in fields.split()
 }
+# Those of the first release. A stored book may have a column of its own by any other's name.
+_FIRST = (
+    "id type option kind average strike_type underlying rebate_at pay_at measure touched memory "
+    "knocked_in strike barrier cash rebate notional initial past_average past_years past_extreme "
+    "last_reset_price missed_coupons moneyness local_floor local_cap global_floor global_cap "
+    "past_variance coupon knock_in_barrier put_strike maturity payment start past_fixings weights "
+    "basket_weights past_returns autocall_barrier coupon_barrier fixings monitoring resets "
+    "observations knock_in_monitoring"
+)
+FIRST_FIELDS = tuple(_FIRST.split())
+LATER_FIELDS = tuple(field for field in KINDS if field not in FIRST_FIELDS)
 
 
 def kind_in_row(field: str, product: str | None, texts: dict[str, str]) -> Kind:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 from app.problems import Problem
 from app.schemas.payoffs import FIELDS_OF
 from app.schemas.spelling import name_meant
-from app.sheets.book.asides import examine
+from app.sheets.book.asides import TO_PASS_OVER, Aside, AsideColumn, examine
 from app.sheets.book.cells import Cells, flag
 from app.sheets.book.columns import Column, find_header, find_partial_header, read_columns
-from app.sheets.book.fields import Kind, kind_in_row
+from app.sheets.book.fields import LATER_FIELDS, Kind, kind_in_row
+from app.sheets.book.styles import style_of, styled
 from app.sheets.faults import listed, shown
 from app.sheets.numbers import is_blank
 from app.sheets.table import Row, read_table
@@ -20,6 +21,7 @@ MAX_TRADES = 100_000
 
 _WANTED = "A book needs the headings type and maturity, and those of its payoffs' other fields"
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt):?", re.I)
+_OWN_WORDS = re.compile(r"(?!continuous$)[^\W\d]\D*", re.I)  # such as `Soft` under `Protection`
 _FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]?|#+")
 
 
@@ -40,7 +42,7 @@ class Book:
     trades: list[Trade]
     notes: list[str]  # what the file has that was not used
     columns: dict[str, Column]
-    warnings: dict[int, list[str]]  # by row: cells that are not used, and would change its value
+    warnings: dict[int, list[str]]  # by row: cells that may not count as their author meant
 
     def located(self, row: int, fault: Fault) -> str:
         """As in `row 7, column F (fixings, entry 4): ...`."""
@@ -52,7 +54,10 @@ class Book:
             parts = (f"entry {int(part) + 1}" if part.isdecimal() else part for part in rest)
             place += f" ({', '.join([field, *parts])})"
         lacking = "; add a column for it" * bool(field and not column and "requi" in fault.message)
-        return f"{place}: {fault.message}{lacking}"
+        own = ". If the column is your own, begin its heading with #" * bool(
+            column and field in LATER_FIELDS
+        )
+        return f"{place}: {fault.message}{lacking}{own}"
 
 
 class _Written(NamedTuple):
@@ -61,6 +66,8 @@ class _Written(NamedTuple):
     row: Row
     product: str | None
     cells: dict[str, tuple[Kind, str]]
+    faults: list[Fault]
+    warnings: list[str]
 
 
 def read_book(data: bytes, *, days_a_year: float = 365, spot: float | None = None) -> Book:
@@ -74,7 +81,7 @@ def read_book(data: bytes, *, days_a_year: float = 365, spot: float | None = Non
     rows, remarks = [], []
     for row in table.rows:
         checkpoint()
-        if _is_remark(written := _written(row, columns)):
+        if _is_remark(written := _written(row, columns, asides)):
             remarks.append(row.place)
         else:
             rows.append(written)
@@ -82,6 +89,7 @@ def read_book(data: bytes, *, days_a_year: float = 365, spot: float | None = Non
         notes.append(f"passed over as a remark: {listed(remarks)}")
     if not rows:
         raise Problem.invalid([(table.header.place, "is a header with no trades below it")])
+    _pass_over_own_cells(rows, columns, notes)
     # The cells of a row that overflows have slipped, and show nothing.
     sound = [each for each in rows if not table.overflow(each.row)]
     cells = Cells((c for each in sound for c in each.cells.values()), table.delimiter, days_a_year)
@@ -90,18 +98,77 @@ def read_book(data: bytes, *, days_a_year: float = 365, spot: float | None = Non
     for trade in trades:
         if fault := findings.faults.get(trade.row):
             trade.faults.append(Fault("", fault))
+    for each in (each for each in sound if each.warnings):
+        findings.warnings.setdefault(each.row.number, []).extend(each.warnings)
     return Book(trades, notes, columns, findings.warnings)
 
 
-def _written(row: Row, columns: dict[str, Column]) -> _Written:
+def _written(row: Row, columns: dict[str, Column], asides: list[AsideColumn]) -> _Written:
     texts = {
         field: text
         for field, column in columns.items()
         if (text := row.cell(column.top.column).text) and _says_something(field, text)
     }
     product = name_meant(texts.get("type", ""), FIELDS_OF)
+    if style_of(texts.get("exercise", "")):
+        asides = [*asides, AsideColumn(Aside.STYLE, columns["exercise"].top)]
+        del texts["exercise"]
+    faults, warnings = [], []
+    for aside in asides:
+        cell = row.cell(aside.top.column)
+        if product and aside.aside is Aside.STYLE and (style := style_of(cell.text)):
+            try:
+                meant, warning = styled(product, style, "exercise" in texts)
+            except ValueError as error:
+                faults.append(Fault("", f"{aside.said(cell)} {error}"))
+                continue
+            if meant != product:
+                product = texts["type"] = meant
+            warnings += [f"{aside.said(cell)} {warning}"] if warning else []
+        elif product and aside.field in FIELDS_OF[product] and not _is_nil(cell.text):
+            mend = f"if it is the field {aside.field}, head just that column so, {TO_PASS_OVER}"
+            warnings.append(f"{aside.said(cell)} is not used: {mend}")
     cells = {field: (kind_in_row(field, product, texts), text) for field, text in texts.items()}
-    return _Written(row, product, cells)
+    return _Written(row, product, cells, faults, warnings)
+
+
+def _is_nil(text: str) -> bool:
+    return is_blank(text) or flag(text) is False or bool(_FAILED_FORMULA.fullmatch(text))
+
+
+def _pass_over_own_cells(
+    rows: list[_Written], columns: dict[str, Column], notes: list[str]
+) -> None:
+    """A later field's name may head a column of the user's own, in a book older than the field."""
+    read = []
+    for field in (field for field in columns if field in LATER_FIELDS):
+        checkpoint()
+        heading = shown(columns[field].top.text)
+        filled = [(each, each.product) for each in rows if each.product and field in each.cells]
+        terms = (each for each, product in filled if field in FIELDS_OF[product])
+        is_own = all(_is_own_word(each, field) for each in terms)
+        read += [] if is_own else [heading]
+        for each, product in filled:
+            if field not in FIELDS_OF[product]:
+                why = f"the type {product} has no {field}; empty the cell"
+            elif is_own:
+                why = f"it is no value of {field}; write one"
+            else:
+                continue
+            if not _is_nil(text := each.cells.pop(field)[1]):
+                message = f"{shown(text)} under {heading} is not used: {why}, {TO_PASS_OVER}"
+                each.warnings.append(message)
+    if read:
+        notes.append(
+            f"read as terms, which the first release passed over: {listed(read, len(read))}. "
+            "If such a column is your own, begin its heading with #"
+        )
+
+
+def _is_own_word(written: _Written, field: str) -> bool:
+    kind, text = written.cells[field]
+    is_flag = kind is Kind.CALLS and flag(text) is not None
+    return written.product != "american" and not is_flag and bool(_OWN_WORDS.fullmatch(text))
 
 
 def _says_something(field: str, text: str) -> bool:
@@ -122,12 +189,11 @@ def _is_remark(written: _Written) -> bool:
 
 def _trade(written: _Written, columns: dict[str, Column], cells: Cells, spill: str | None) -> Trade:
     checkpoint()
-    row, product, given = written
+    row, product, given, faults, _ = written
     name = given["id"][1] if "id" in given else None
     if spill:
         return Trade(row.number, name, {}, [Fault("", spill)])
     payoff: dict[str, object] = {}
-    faults = []
     for field, (kind, text) in given.items():
         has_failed = field != "id" and _FAILED_FORMULA.fullmatch(text)
         try:

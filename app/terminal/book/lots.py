@@ -65,7 +65,9 @@ def sort_rows(terms: Terms, trades: Sequence[Trade]) -> tuple[list[Lot], dict[in
                 continue
             if (key := _paths_of(contract, terms)) not in sizes:
                 dates = contract.listed(terms.clock()).dates
-                sizes[key] = max(1, min(_LOT_ROWS, _LOT_DATES // max(1, dates)))
+                # With early exercise each row has paths of its own, and needs a request's time.
+                is_alone = contract.type == "american" or getattr(contract, "issuer_call", False)
+                sizes[key] = 1 if is_alone else max(1, min(_LOT_ROWS, _LOT_DATES // max(1, dates)))
             alike[key][trade.row] = contract
     return [lot for key, rows in alike.items() for lot in _cut(rows, sizes[key])], bad
 

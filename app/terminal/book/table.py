@@ -25,17 +25,17 @@ def show(book: BookResults, out: str | None) -> None:
 
 def _lines(book: BookResults) -> Iterator[str]:
     """Laid out here, since Rich takes many seconds over thousands of rows."""
-    names = book.greek_names()
+    names = book.figure_names()
     rows = [["row", "id", "price", *names, "converged"]]
     for each in book.results:
-        greeks = map(each.named_greeks().get, names)
+        figures = map(each.figures().get, names)
         verdict = "bad row" if each.warns(BAD_ROW) else "yes" if each.converged else "NO"
         rows.append(
             [
                 str(each.row),
                 printable(each.id or "", 40),
                 "-" if each.price is None else with_error(each.price, each.rmse or 0.0),
-                *(with_error(greek.value, greek.rmse) if greek else "-" for greek in greeks),
+                *(with_error(f.value, f.rmse) if f else "-" for f in figures),
                 verdict,
             ]
         )
