@@ -26,7 +26,7 @@ OWN = [
     *["funding", "Funding spread", "Funding (bp)", "Cap", "Cap (days)", "Market cap", "Sector cap"],
     *["Window", "Window (days)", "Bonus", "Bonus pool", "Protection", "Capital protection"],
     *["Participation", "Participant", "Annualisation", "Exercise", "Exercise dates", "Issuer"],
-    *["Issuer call", "Callable", "Upside", "Upside cap", "Put gearing", "Style"],
+    *["Issuer call", "Callable", "Upside", "Upside cap", "Put gearing", "Style", "Cash bp"],
 ]
 TYPES = ["european", "barrier", "autocallable", "variance"]
 

@@ -58,7 +58,11 @@ def _heading(text: str) -> Heading:
     text, in_basis_points = _BASIS_POINTS.subn("", text)
     exact = read_heading(text, KINDS, {})
     heading = exact if exact.exact else read_heading(text, (), _SYNONYMS)
-    return Heading(heading.field, "bp") if in_basis_points else heading
+    if not (in_basis_points and heading.field):
+        return heading
+    # Unlike `cash (bp)`, `cash bp` is a name of its own.
+    is_own = _unit_fault(heading.field, "bp") and not re.search(r"[(\[]", text)
+    return Heading(None if is_own else heading.field, "bp")
 
 
 def _unit_fault(field: str, unit: str | None) -> str | None:
