@@ -433,6 +433,38 @@ SOLVE = {
     ),
 }
 
+RISK = {
+    "risk-book": {
+        "summary": "Three positions on two assets, with Greeks and scenarios",
+        "value": {
+            "market": {
+                "assets": {
+                    "INDEX": _MARKET,
+                    "STOCK": {"type": "black_scholes", "s0": 40, "r": 0.03, "volatility": 0.3},
+                },
+                "correlations": [{"assets": ["INDEX", "STOCK"], "value": 0.6}],
+            },
+            "positions": [
+                {"asset": "INDEX", "quantity": -20, "payoff": _NOTE},
+                {"asset": "INDEX", "quantity": 10, "payoff": {"type": "european", **_CALL}},
+                {
+                    "asset": ["INDEX", "STOCK"],
+                    "quantity": 50,
+                    "payoff": {"type": "european", **_CALL, "strike": 70, "underlying": "basket"},
+                },
+            ],
+            "scenarios": [
+                {"id": "crash", "spot": -0.2, "volatility": 0.1},
+                {"id": "stock up 10%", "spot": 0.1, "asset": "STOCK"},
+                {"id": "rates up 1%", "rate": 0.01},
+            ],
+            "relative_epsilon": 0.0003,
+            "greeks": ["delta", "vega"],
+            "greek_tolerance": 0.03,
+        },
+    },
+}
+
 STUDY = {
     **_paper("study", scheme="milstein", max_level=8, epsilons=[0.005, 0.002, 0.001]),
     "study-market-asian": _example("Market Asian, 12 fixings", _MARKET, payoff=_ASIAN),
@@ -467,5 +499,6 @@ BY_SCHEMA: dict[str, dict[str, Any]] = {
     "PriceRequest": PRICE,
     "BatchRequest": BATCH,
     "SolveRequest": SOLVE,
+    "RiskRequest": RISK,
     "StudyRequest": STUDY,
 }

@@ -34,4 +34,4 @@ def refuse_if_hopeless(job: Pricing, speed: float, elapsed: float, seconds: floa
         f"{epsilon:g} is out of reach in {seconds:g} s. Ask for {achievable:g} or more, or give a "
         "time_limit to get the best answer in that time"
     )
-    raise Problem.invalid([("epsilon", message)], achievable_epsilon=achievable)
+    raise Problem.invalid([(job.settings.epsilon_field, message)], achievable_epsilon=achievable)

@@ -20,12 +20,21 @@ from engine.hosting import checkpoint
 
 S = TypeVar("S", bound=Schema)
 
-_MAX_DEPTH = 7
+_MAX_DEPTH = 8
 _MAX_KEYS = 64
 _SHORT_KEY = 40  # characters: a longer one is not worth remembering
 _MAX_ENTRIES = 50_000  # no list may have more
 _LEAST_SECONDS = 0.4  # to check a request, so that a fault is named however short its limit
-_UNIONS = ("model", "payoff")  # pydantic adds the member's type after these
+_NAMES = ("market", "assets")  # whose keys are the caller's own, and keep their case
+# pydantic adds a union's member after these, where None is any index or name.
+_UNIONS: tuple[tuple[str | None, ...], ...] = (
+    ("model",),
+    ("payoff",),
+    ("payoffs", None),
+    ("model", "multi_asset", "assets", None),
+    ("positions", None, "payoff"),
+    (*_NAMES, None),
+)
 
 
 class _Pairs(tuple[tuple[str, Any], ...]):
@@ -147,6 +156,8 @@ def _fold(value: object, path: tuple[str | int, ...]) -> object:
     folded: dict[str, object] = {}
     for spelling, item in value:
         key = _key(spelling) if len(spelling) < _SHORT_KEY else _key.__wrapped__(spelling)
+        if path == _NAMES:
+            key = printable(spelling)
         if key in folded:
             raise Problem.invalid([(_dotted((*path, key)), "is repeated; give it once")])
         if isinstance(item, str):
@@ -165,10 +176,7 @@ def _explain(error: ErrorDetails) -> Iterator[tuple[str, str]]:
     path = tuple(
         part
         for index, part in enumerate(place)
-        if not (index == 1 and place[0] in _UNIONS)
-        and (index, place[0]) != (2, "payoffs")
-        and not (index == 4 and place[:3] == ("model", "multi_asset", "assets"))  # an asset's type
-        and not str(part).startswith("<")  # a field's form
+        if not _is_union(place[:index]) and not str(part).startswith("<")  # a field's form
     )
     match error["type"]:
         case "unknown_keys":
@@ -185,6 +193,13 @@ def _explain(error: ErrorDetails) -> Iterator[tuple[str, str]]:
             yield _dotted(path), str(context["error"])
         case _:
             yield _dotted(path), error["msg"].replace("Input should", "must")
+
+
+def _is_union(path: tuple[str | int, ...]) -> bool:
+    return any(
+        len(union) == len(path) and all(a in (None, b) for a, b in zip(union, path, strict=True))
+        for union in _UNIONS
+    )
 
 
 def _dotted(path: tuple[str | int, ...]) -> str:

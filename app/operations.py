@@ -10,7 +10,8 @@ from app.schemas.calibration import CalibrationRequest, CalibrationResponse
 from app.schemas.job import JobRequest
 from app.schemas.requests import BatchRequest, PriceRequest, SolveRequest, StudyRequest
 from app.schemas.responses import BatchResponse, Body, PriceResponse, SolveResponse, StudyResponse
-from engine import BatchResult, InvalidInput, NumericalError, Study
+from app.schemas.risk import RiskRequest, RiskResponse
+from engine import BatchResult, InvalidInput, NumericalError, Risk, Study
 
 
 class Operation(NamedTuple):
@@ -24,6 +25,10 @@ def _unconverged(batch: BatchResult) -> int:
     return sum(not estimate.converged for estimate in batch.results)
 
 
+def _unconverged_positions(risk: Risk) -> int:
+    return sum(not holding.converged for holding in risk.positions)
+
+
 def _cut_short(study: Study) -> int:
     return any(warning.code == "time_limit" for warning in study.warnings)
 
@@ -31,6 +36,7 @@ def _cut_short(study: Study) -> int:
 PRICE = Operation(PriceRequest, PriceResponse.of, _unconverged)
 BATCH = Operation(BatchRequest, BatchResponse.of, _unconverged)
 SOLVE = Operation(SolveRequest, SolveResponse.of, lambda solution: not solution.converged)
+RISK = Operation(RiskRequest, RiskResponse.of, _unconverged_positions, MAX_CHAIN_BODY)
 STUDY = Operation(StudyRequest, StudyResponse.of, _cut_short)
 CALIBRATE = Operation(
     CalibrationRequest, CalibrationResponse.of, lambda fit: not fit.converged, MAX_CHAIN_BODY

@@ -24,7 +24,9 @@ class ProblemDetails(BaseModel):
     line: int | None = Field(None, description="Where broken JSON breaks, counted from 1.")
     column: int | None = Field(None, description="Where broken JSON breaks, counted from 1.")
     achievable_epsilon: float | None = Field(
-        None, description="An epsilon within reach in the default time, in the price's unit."
+        None,
+        description="An epsilon within reach in the default time, in the price's unit, or relative "
+        "if the request's was.",
     )
 
 

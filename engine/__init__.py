@@ -1,12 +1,14 @@
 """Antithetic multilevel Monte Carlo (Giles and Szpruch, 2014). Only these names are public."""
 
-from engine.api import calibrate, price, price_batch, solve, study
+from engine.api import calibrate, price, price_batch, risk, solve, study
 from engine.calibration.quotes import Quote
 from engine.core.errors import InvalidInput, NumericalError, OutOfTime, PricingError
 from engine.core.results import BatchResult, Result
+from engine.jobs.book import Market, Position, Scenario
 from engine.jobs.calibration import Calibration
 from engine.jobs.solving import Solution
 from engine.jobs.study import Study
+from engine.jobs.totals import Risk
 from engine.market.calendars import schedule, year_fraction
 from engine.market.curves import Curve
 from engine.market.forward import Dividend
@@ -57,14 +59,18 @@ __all__ = [
     "InvalidInput",
     "LocalVolatility",
     "Lookback",
+    "Market",
     "MultiAsset",
     "MultiHeston",
     "NumericalError",
     "OutOfTime",
+    "Position",
     "PricingError",
     "Quanto",
     "Quote",
     "Result",
+    "Risk",
+    "Scenario",
     "Solution",
     "Study",
     "Surface",
@@ -73,6 +79,7 @@ __all__ = [
     "calibrate",
     "price",
     "price_batch",
+    "risk",
     "schedule",
     "solve",
     "study",

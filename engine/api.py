@@ -1,22 +1,25 @@
 """The engine as plain Python calls, run in the caller's process."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Required, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 from engine.calibration.quotes import Limits, Quote
 from engine.core.results import BatchResult, Result
 from engine.jobs.base import run
+from engine.jobs.book import Market, Position, Scenario
 from engine.jobs.calibration import Calibrating, Calibration
 from engine.jobs.pricing import Pricing, only_result
+from engine.jobs.risk import Valuing
 from engine.jobs.solving import Solution, Solving
 from engine.jobs.study import DEFAULT_SAMPLES, Convergence, Study
+from engine.jobs.totals import Risk
 from engine.market.curves import Rate
 from engine.market.forward import Dividend
 from engine.models.base import Model
 from engine.payoffs.base import Payoff
 from engine.pricers.base import Pricer
 from engine.pricers.registry import pricer_of
-from engine.settings import Settings, checked_seed
+from engine.settings import Settings, accuracy, checked_seed
 
 
 def _pricer(payoff: Payoff, model: Model) -> Pricer[Any]:
@@ -34,7 +37,8 @@ Payoff.implied_volatility = lambda payoff, model, price: _pricer(payoff, model).
 class Options(TypedDict, total=False):
     """As in `price`."""
 
-    epsilon: Required[float]
+    epsilon: float
+    relative_epsilon: float
     estimator: str
     scheme: str
     sampling: str
@@ -43,11 +47,21 @@ class Options(TypedDict, total=False):
     greek_tolerance: float
 
 
+def _settings(
+    seed: int | None,
+    epsilon: float | None = None,
+    relative_epsilon: float | None = None,
+    **rest: Any,
+) -> Settings:
+    return Settings(seed=checked_seed(seed), **accuracy(epsilon, relative_epsilon), **rest)
+
+
 def price(
     model: Model,
     payoff: Payoff,
     *,
-    epsilon: float,
+    epsilon: float | None = None,
+    relative_epsilon: float | None = None,
     estimator: str = "antithetic",
     scheme: str = "auto",
     sampling: str = "auto",
@@ -59,11 +73,12 @@ def price(
 ) -> Result:
     """Price a payoff to a root-mean-square error of `epsilon`, in the price's own units.
 
+    `relative_epsilon` may stand in its place, as a fraction of the notional or else of the spot.
     The options are those of `POST /price`, and give the same price. Without `time_limit`, in
     seconds, the call takes as long as `epsilon` needs.
     """
     settings = Settings(
-        epsilon=epsilon,
+        **accuracy(epsilon, relative_epsilon),
         seed=checked_seed(seed),
         estimator=estimator,
         scheme=scheme,
@@ -84,7 +99,7 @@ def price_batch(
     **options: Unpack[Options],
 ) -> BatchResult:
     """As `price`, for many payoffs. Those that can share their paths do."""
-    settings = Settings(seed=checked_seed(seed), **options)
+    settings = _settings(seed, **options)
     return run(Pricing(model, payoffs, settings), time_limit)
 
 
@@ -99,8 +114,21 @@ def solve(
     **options: Unpack[Options],
 ) -> Solution:
     """The value of one term, such as `coupon`, at which the price is `target`. As `POST /solve`."""
-    settings = Settings(seed=checked_seed(seed), **options)
+    settings = _settings(seed, **options)
     return run(Solving(model, payoff, settings, solve_for, target), time_limit)
+
+
+def risk(
+    market: Market,
+    positions: Sequence[Position],
+    scenarios: Sequence[Scenario] = (),
+    *,
+    seed: int | None = None,
+    time_limit: float | None = None,
+    **options: Unpack[Options],
+) -> Risk:
+    """A book's value, its net Greeks and its scenarios. As `POST /risk`."""
+    return run(Valuing(market, positions, scenarios, _settings(seed, **options)), time_limit)
 
 
 def study(

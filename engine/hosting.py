@@ -6,6 +6,7 @@ from engine.core.results import Notice
 from engine.jobs.base import Job, Submission, Task, run, warm_up_for
 from engine.jobs.calibration import Calibrating
 from engine.jobs.pricing import Pricing, only_result
+from engine.jobs.risk import Valuing, check_position
 from engine.jobs.solving import Solving
 from engine.jobs.study import DEFAULT_SAMPLES, Convergence, StudyLevel
 from engine.jobs.unknowns import SOLVABLE
@@ -19,7 +20,7 @@ from engine.models.multi_asset import MAX_ASSETS
 from engine.payoffs.autocallable import check_length
 from engine.payoffs.base import Payoff
 from engine.payoffs.dates import AllPassed, Remaining, count_of
-from engine.settings import LEAST_GREEK_TOLERANCE, MAX_SEED, Settings, checked_seed
+from engine.settings import LEAST_GREEK_TOLERANCE, MAX_SEED, Settings, accuracy, checked_seed
 
 __all__ = [
     "DAY_COUNTS",
@@ -48,8 +49,11 @@ __all__ = [
     "StudyLevel",
     "Submission",
     "Task",
+    "Valuing",
+    "accuracy",
     "business_days_later",
     "check_length",
+    "check_position",
     "checked_seed",
     "checkpoint",
     "compile_ahead",

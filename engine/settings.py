@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 from engine.core.errors import InvalidInput, check_choice, check_count, check_number, check_positive
 from engine.driver.hierarchy import Strategy
@@ -29,6 +30,21 @@ LEAST_GREEK_TOLERANCE = 1e-6  # below this, the bumps would be lost in rounding
 MAX_SEED = 2**53 - 1  # survives JSON parsers that hold numbers as doubles
 
 
+class Sized(Protocol):
+    def size(self, model: Model) -> float: ...
+
+
+def accuracy(epsilon: float | None, relative_epsilon: float | None) -> dict[str, Any]:
+    """The fields of `Settings` that say it."""
+    if epsilon is None and relative_epsilon is None:
+        raise InvalidInput("epsilon", "is required, or else relative_epsilon")
+    if relative_epsilon is None:
+        return {"epsilon": epsilon}
+    if epsilon is not None:
+        raise InvalidInput("relative_epsilon", "stands in place of epsilon; give only one")
+    return {"epsilon": relative_epsilon, "is_relative": True}
+
+
 def checked_seed(seed: int | None) -> int:
     if seed is None:
         return secrets.randbelow(MAX_SEED + 1)
@@ -46,9 +62,10 @@ class Settings:
     variance_reduction: bool = True
     greeks: Sequence[str] = ()
     greek_tolerance: float = 0.01
+    is_relative: bool = False  # whether epsilon is a fraction of each payoff's size
 
     def __post_init__(self) -> None:
-        check_positive("epsilon", self.epsilon)
+        check_positive(self.epsilon_field, self.epsilon)
         check_choice("estimator", self.estimator, ESTIMATORS)
         check_choice("sampling", self.sampling, ("auto", "sobol", "pseudo"))
         if isinstance(self.greeks, str):
@@ -58,6 +75,16 @@ class Settings:
         # In one order, so that the order asked for cannot change a last bit.
         object.__setattr__(self, "greeks", tuple(name for name in GREEKS if name in self.greeks))
         check_number("greek_tolerance", self.greek_tolerance, LEAST_GREEK_TOLERANCE, 1)
+
+    @property
+    def epsilon_field(self) -> str:
+        return "relative_epsilon" if self.is_relative else "epsilon"
+
+    def for_payoff(self, payoff: Sized, model: Model) -> "Settings":
+        """With epsilon in the price's unit."""
+        if not self.is_relative:
+            return self
+        return replace(self, epsilon=self.epsilon * payoff.size(model), is_relative=False)
 
     def resolved(self, model: Model) -> "Settings":
         """With a choice made for each `auto`."""

@@ -16,7 +16,7 @@ from app.problems import Problem
 from app.routes.answers import Deferred, Emit, open_stream, problem_response
 from app.routes.lanes import off_loop
 from app.routes.uploads import CLIENT_LEFT, media_type, upload
-from app.schemas.requests import SimulationRequest
+from app.schemas.requests import Seeded
 from app.schemas.responses import Progress
 from app.service import Service
 from engine.hosting import Pricing
@@ -64,7 +64,7 @@ class _Exchange:
             self._arrival += await service.wait_for_kernels()
             await self._read()
         admission.enter_context(service.admitted(self._request.places))
-        if isinstance(self._request, SimulationRequest):
+        if isinstance(self._request, Seeded):
             self._log["seed"] = self._request.seed
         if self._stream:
             self._emit = await open_stream(send)

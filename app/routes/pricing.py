@@ -7,6 +7,7 @@ from app.routes.documentation import documented
 from app.routes.exchange import exchange
 from app.schemas.calibration import CalibrationResponse
 from app.schemas.responses import BatchResponse, PriceResponse, SolveResponse, StudyResponse
+from app.schemas.risk import RiskResponse
 
 router = APIRouter(tags=["Pricing"])
 
@@ -37,6 +38,12 @@ async def price_batch(request: Request) -> Response:
 async def solve(request: Request) -> Response:
     """The coupon, strike or other term that gives a target price, with its error."""
     return await exchange(request, operations.SOLVE)
+
+
+@router.post("/risk", response_model=RiskResponse, **documented(operations.RISK))
+async def risk(request: Request) -> Response:
+    """A book's value, net Greeks by asset and scenarios, each with its error."""
+    return await exchange(request, operations.RISK)
 
 
 @router.post("/convergence", response_model=StudyResponse, **documented(operations.STUDY))

@@ -1,11 +1,10 @@
 """Request bodies, and the engine jobs that they stand for."""
 
 from abc import abstractmethod
-from dataclasses import fields
 from functools import partial
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from app.schemas.base import (
     Flag,
@@ -16,6 +15,7 @@ from app.schemas.base import (
     Number,
     Numeric,
     Whole,
+    number,
     place_of,
     within,
 )
@@ -35,6 +35,7 @@ from engine.hosting import (
     Pricing,
     Settings,
     Solving,
+    accuracy,
     checked_seed,
 )
 from engine.hosting import Model as EngineModel
@@ -45,6 +46,7 @@ T = TypeVar("T")
 MAX_PAYOFFS = 1000
 MAX_BATCH_DATES = 2_000_000
 _OUTPUTS_A_PLACE = 100
+_MOST_RELATIVE = 0.2
 _UNGUESSED = {"strike": 0.0, "barrier": 1e-12, "knock_in_barrier": 0.0}  # valid, and no guess
 
 GreekName = Literal[
@@ -65,11 +67,19 @@ GreekName = Literal[
 Epsilon = Annotated[float, Field(ge=1e-30, le=1e15), Numeric]
 
 
+def _fraction_of_size(value: object) -> float:
+    if (fraction := number(value)) > _MOST_RELATIVE:
+        raise ValueError(f"is a fraction; write {fraction / 100:g} for {fraction:g}%")
+    return fraction
+
+
+RelativeEpsilon = Annotated[
+    float, Field(ge=1e-15, le=_MOST_RELATIVE), BeforeValidator(_fraction_of_size)
+]
 _Prepared = tuple[Job[Any], dict[str, Any]]  # and the defaults that it took
 
 
-class SimulationRequest(JobRequest):
-    model: Model
+class Seeded(JobRequest):
     scheme: Annotated[Literal["auto", "milstein", "qe"], Named] = Field(
         "auto",
         description="`milstein` is the paper's scheme. `qe` is Andersen's, for Heston models only, "
@@ -78,6 +88,10 @@ class SimulationRequest(JobRequest):
     seed: Annotated[Int64, Field(ge=0, le=MAX_SEED), Whole] | None = Field(
         None, description="Fixes the random numbers. Drawn if absent, and returned."
     )
+
+
+class SimulationRequest(Seeded):
+    model: Model
 
     @classmethod
     def _mends(cls, unknown: list[str], known: dict[str, Any]) -> dict[str, str]:
@@ -113,10 +127,16 @@ class SimulationRequest(JobRequest):
     def _job(self, model: EngineModel, clock: Clock, seed: int, seconds: float) -> _Prepared: ...
 
 
-class PricingRequest(SimulationRequest):
-    epsilon: Epsilon = Field(
+class Accuracy(Seeded):
+    epsilon: Epsilon | None = Field(
+        None,
         description="Target root-mean-square error of the price, in the price's own unit. It "
-        "covers sampling and discretisation error together."
+        "covers sampling and discretisation error together. Give this or `relative_epsilon`.",
+    )
+    relative_epsilon: RelativeEpsilon | None = Field(
+        None,
+        description="The same, as a fraction of the payoff's `notional`, or of its `cash`, or else "
+        "of its underlying's spot: 0.0001 is one basis point.",
     )
     estimator: Annotated[Literal["antithetic", "standard", "single_level"], Named] = Field(
         "antithetic",
@@ -148,10 +168,60 @@ class PricingRequest(SimulationRequest):
         "zero counts as a hundredth of the size that it typically has.",
     )
 
-    def _settings(self, seed: int) -> Settings:
-        values = {each.name: getattr(self, each.name) for each in fields(Settings)}
-        values["seed"] = seed
-        return Settings(**values)
+    def settings(self, seed: int) -> Settings:
+        return Settings(
+            **accuracy(self.epsilon, self.relative_epsilon),
+            seed=seed,
+            estimator=self.estimator,
+            scheme=self.scheme,
+            sampling=self.sampling,
+            variance_reduction=self.variance_reduction,
+            greeks=self.greeks,
+            greek_tolerance=self.greek_tolerance,
+        )
+
+
+class PricingRequest(Accuracy, SimulationRequest):
+    pass
+
+
+class ManyContracts(JobRequest):
+    """What it takes of the server grows with its contracts."""
+
+    @property
+    @abstractmethod
+    def _contracts(self) -> list[Payoff]: ...
+
+    @property
+    @abstractmethod
+    def _outputs_of_each(self) -> int: ...
+
+    @property
+    def _outputs(self) -> int:
+        return len(self._contracts) * self._outputs_of_each
+
+    @property
+    def places(self) -> int:
+        return 1 + self._outputs // _OUTPUTS_A_PLACE
+
+    @property
+    def closing_seconds(self) -> float:
+        dates = sum(contract.dates for contract in self._contracts)
+        return 7e-4 * len(self._contracts) + 5e-5 * self._outputs + 1.5e-6 * dates
+
+    def _listed(self, field: str, each: str, clock: Clock) -> list[Payoff]:
+        """`each` names a contract, given its index."""
+        contracts: list[Any] = [
+            within(each.format(index), partial(contract.listed, clock))
+            for index, contract in enumerate(self._contracts)
+        ]
+        if sum(contract.dates for contract in contracts) * self._outputs_of_each > MAX_BATCH_DATES:
+            message = (
+                f"have over {MAX_BATCH_DATES:,} fixing and monitoring times in all, where each "
+                "Greek or scenario counts them again; split the batch"
+            )
+            raise InvalidInput(field, message)
+        return contracts
 
 
 class PriceRequest(PricingRequest):
@@ -161,7 +231,7 @@ class PriceRequest(PricingRequest):
 
     def _job(self, model: EngineModel, clock: Clock, seed: int, seconds: float) -> _Prepared:
         contract, payoff = _built("payoff", self.payoff, clock)
-        job = Pricing(model, [payoff], self._settings(seed), "payoff")
+        job = Pricing(model, [payoff], self.settings(seed), "payoff")
         return job, {"sampling": job.settings.sampling, "payoff": contract.filled(model)}
 
 
@@ -195,11 +265,11 @@ class SolveRequest(PricingRequest):
 
     def _job(self, model: EngineModel, clock: Clock, seed: int, seconds: float) -> _Prepared:
         contract, payoff = _built("payoff", self.payoff, clock)
-        job = Solving(model, payoff, self._settings(seed), self.solve_for, self.target)
+        job = Solving(model, payoff, self.settings(seed), self.solve_for, self.target)
         return job, {"sampling": job.settings.sampling, "payoff": contract.filled(model)}
 
 
-class BatchRequest(PricingRequest):
+class BatchRequest(ManyContracts, PricingRequest):
     """Many payoffs under one model, each to the same target accuracy."""
 
     payoffs: Many[Payoff] = Field(
@@ -211,32 +281,19 @@ class BatchRequest(PricingRequest):
     )
 
     @property
-    def _outputs(self) -> int:
-        return len(self.payoffs) * (1 + len(self.greeks))
+    def _contracts(self) -> list[Payoff]:
+        return self.payoffs
 
     @property
-    def places(self) -> int:
-        return 1 + self._outputs // _OUTPUTS_A_PLACE
-
-    @property
-    def closing_seconds(self) -> float:
-        dates = sum(contract.dates for contract in self.payoffs)
-        return 7e-4 * len(self.payoffs) + 5e-5 * self._outputs + 1.5e-6 * dates
+    def _outputs_of_each(self) -> int:
+        return 1 + len(self.greeks)
 
     def _job(self, model: EngineModel, clock: Clock, seed: int, seconds: float) -> _Prepared:
-        contracts = [
-            within(f"payoffs.{i}", partial(c.listed, clock)) for i, c in enumerate(self.payoffs)
-        ]
-        if sum(contract.dates for contract in contracts) * (1 + len(self.greeks)) > MAX_BATCH_DATES:
-            message = (
-                f"have over {MAX_BATCH_DATES:,} fixing and monitoring times in all, where each "
-                "Greek counts them again; split the batch"
-            )
-            raise InvalidInput("payoffs", message)
+        contracts = self._listed("payoffs", "payoffs.{}", clock)
         payoffs = [
             _built(f"payoffs.{i}", contract, clock)[1] for i, contract in enumerate(contracts)
         ]
-        job = Pricing(model, payoffs, self._settings(seed), "payoffs.{}")
+        job = Pricing(model, payoffs, self.settings(seed), "payoffs.{}")
         filled = [contract.filled(model) for contract in contracts]
         return job, {"sampling": job.settings.sampling, "payoffs": filled}
 

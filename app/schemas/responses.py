@@ -68,7 +68,8 @@ class Notice(Body):
         description="Stable: `time_limit`, `level_limit`, `precision_limit`, `feller`, "
         "`high_kurtosis`, `inconsistent_levels`, `infinite_variance`, `rare_payoff`, "
         "`schedule_misses_maturity`, `unknown_holidays`, `pending_payment`, `unsettled`, "
-        "`exercise_gap`, `cross_check`, `implausible_input`, `greek_accuracy` or `greek_one_sided`."
+        "`exercise_gap`, `scenario_accuracy`, `unconverged_positions`, "
+        "`cross_check`, `implausible_input`, `greek_accuracy` or `greek_one_sided`."
     )
     message: str = Field(description="What happened, and what to do.")
 
@@ -161,11 +162,11 @@ class Totals(Body):
     seed: Int64 = Field(description="The seed used.")
 
 
-_ECHO = "The request with every default filled in. Post it again for the same numbers."
+ECHO = "The request with every default filled in. Post it again for the same numbers."
 
 
 class PriceResponse(Totals, Estimate):
-    request: PriceRequest = Field(description=_ECHO)
+    request: PriceRequest = Field(description=ECHO)
 
     @classmethod
     def of(cls, request: PriceRequest, batch: BatchResult) -> Self:
@@ -187,7 +188,7 @@ class SolveResponse(Totals, Estimate):
 
 class BatchResponse(Totals):
     results: list[Estimate] = Field(description="One for each payoff, in the same order.")
-    request: BatchRequest = Field(description=_ECHO)
+    request: BatchRequest = Field(description=ECHO)
 
     @classmethod
     def of(cls, request: BatchRequest, batch: BatchResult) -> Self:
@@ -238,7 +239,7 @@ class StudyResponse(Totals):
     panels: list[Panel] = Field(
         description="The same figures as the paper's four panels, ready to plot."
     )
-    request: StudyRequest = Field(description=_ECHO)
+    request: StudyRequest = Field(description=ECHO)
 
     @classmethod
     def of(cls, request: StudyRequest, study: Study) -> Self:

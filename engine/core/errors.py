@@ -21,7 +21,7 @@ class InvalidInput(PricingError, ValueError):
         return f"{self.field}: {self.message}"
 
     def within(self, parent: str) -> "InvalidInput":
-        return InvalidInput(f"{parent}.{self.field}", self.message)
+        return InvalidInput(f"{parent}.{self.field}".rstrip("."), self.message)
 
 
 class OutOfTime(PricingError):

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
+
+from engine.core.error_parts import ErrorParts
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Rates:
 class Greek:
     value: float
     rmse: float
+    error_parts: ErrorParts = field(default=ErrorParts(), repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,7 @@ class Estimate:
     implied_volatility: float | None = None
     asset_greeks: tuple[Mapping[str, Greek], ...] | None = None
     exercise: Exercise | None = None
+    error_parts: ErrorParts = field(default=ErrorParts(), repr=False, compare=False)
 
     def moved(self, change: float) -> Self:
         """With this added to the part of the price that is not simulated."""

@@ -85,6 +85,36 @@ class Estimand:
         )
 
     @classmethod
+    def change(
+        cls, before: Expectation, after: Expectation, size: float, accuracy: float
+    ) -> "Estimand":
+        """From one model to another, which may be far from it. So each keeps its own controls.
+
+        `size` is about the part of either's spread and hidden bias that does not cancel.
+        """
+        old, new = (
+            cls.of([each], [1.0], spread=size * each.spread, accuracy=accuracy)
+            for each in (before, after)
+        )
+        unit = max(old.unit, new.unit)
+        a, b = old.unit / unit, new.unit / unit
+        portfolio = _sum([(-a, old.portfolio), (b, new.portfolio)]) or {
+            before.functional: np.zeros(1)
+        }
+        return cls(
+            portfolio,
+            raw=portfolio,
+            offset=new.offset - old.offset,
+            unit=unit,
+            spread=max(a * old.spread, b * new.spread),
+            error=a * old.error + b * new.error,
+            hidden_bias=np.maximum(a * old.hidden_bias, b * new.hidden_bias),
+            accuracy=accuracy,
+            variates=old.variates + new.variates,
+            rough=old.rough and new.rough,
+        )
+
+    @classmethod
     def chance(cls, expectation: Expectation, row: int, accuracy: float) -> "Estimand":
         """One of an expectation's `chances`."""
         assert expectation.chances is not None

@@ -105,8 +105,9 @@ class Bounding:
                 rough = max(width.value / 2, 3 * epsilon)  # in case time runs out
                 yield from self._price(attempt, replace(settings, epsilon=rough, greeks=()))
             dates, wanted = len(simulator.right.dates) - 1, _DATES_PART * epsilon
-            if width.gap + width.error > _WIDTH * epsilon - min(width.dates, wanted):
-                accuracy = max(accuracy / _REFINEMENT, min(epsilon, accuracy / 1.5))
+            if width.gap + width.error > (allowed := _WIDTH * epsilon - min(width.dates, wanted)):
+                needed = 1.5 * (width.gap + width.error) / allowed
+                accuracy = max(accuracy / min(needed, _REFINEMENT), min(epsilon, accuracy / 1.5))
                 wanted = max(wanted, width.gap / 4)
             if width.dates > wanted:
                 factor = (width.dates / wanted) ** (1 / (right.date_order or 1))
@@ -214,6 +215,7 @@ class Bounding:
             bias=bias,
             converged=own.converged and rmse <= epsilon and warnings == own.warnings,
             exercise=Exercise(lower, upper),
+            error_parts=own.error_parts.widened(noise=width.error / 2, bias=half),
             warnings=warnings,
         )
 

@@ -54,7 +54,7 @@ class Preparation:
         return grouped(prices, self.settings, self.model) + grouped(chances, self.settings)
 
     def _valuations(self, index: int) -> Iterator[Valuation[Trade]]:
-        settings = self.settings
+        settings = self.settings.for_payoff(self.payoffs[index], self.model)
         method = Method(
             settings.scheme,
             settings.variance_reduction,

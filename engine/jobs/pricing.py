@@ -108,7 +108,9 @@ class Pricing:
             return Pricing(model, [payoff], settings, prices_only=self._prices_only, policy=policy)
 
         return Bounding(
-            cast(ExercisablePricer[Any], pricer_of(payoff, model)), self.settings, under
+            cast(ExercisablePricer[Any], pricer_of(payoff, model)),
+            self.settings.for_payoff(payoff, model),
+            under,
         )
 
     def _script(self) -> Iterator[Iterator[Submission]]:
@@ -169,6 +171,9 @@ class Pricing:
             model, payoffs = self._until(self._maturity(batch[0])), self._payoffs
             references = References(model, {index: payoffs[index] for index in batch})
             yield Submission(references, self._references.update)
+
+    def _epsilon(self, index: int) -> float:
+        return self.settings.for_payoff(self._payoffs[index], self._model).epsilon
 
     def _maturity(self, index: int) -> float:
         return self._payoffs[index].maturity
@@ -259,7 +264,7 @@ class Pricing:
         for index, bounding in self._bounded.items():
             estimate, own_cost = bounding.result()
             estimates[index] = between_bounds(
-                estimate, self.settings.epsilon, self._references[index]
+                estimate, self._epsilon(index), self._references[index]
             )
             cost += own_cost
         return BatchResult(
@@ -277,7 +282,7 @@ class Pricing:
         model = self._until(self._maturity(index))
         payoff, reference = self._payoffs[index], self._references[index]
         estimate = report(
-            snapshot, self.settings.epsilon, reference, [*payoff.input_warnings(model), *notices]
+            snapshot, self._epsilon(index), reference, [*payoff.input_warnings(model), *notices]
         )
         pricer = pricer_of(payoff, model)
         life = pricer.life(*zip(*(c.estimate for c in chances), strict=True)) if chances else None

@@ -79,6 +79,7 @@ def report(
         rates=rates,
         reference=reference,
         greeks=None,
+        error_parts=snapshot.error_parts(estimand),
         warnings=warnings,
     )
 

@@ -1,6 +1,7 @@
 """Turns a driver's plans into submissions for work."""
 
 import heapq
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -10,9 +11,10 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from engine.core.arrays import Floats
+from engine.core.error_parts import ErrorParts
 from engine.driver.assessment import Assessment
 from engine.driver.driver import Driver
-from engine.driver.hierarchy import LevelTerm
+from engine.driver.hierarchy import LevelTerm, Row
 from engine.driver.moments import Moments
 from engine.estimator.multilevel import UNBOUNDED, Estimator
 from engine.estimator.sampler import Sampler
@@ -47,6 +49,25 @@ class Snapshot(NamedTuple, Generic[T]):
         unit, place = float(self.estimator.units[self.place]), self.place
         return float(self.estimator.offsets[place] + unit * self.now.value[place]), unit * float(
             self.now.rmse[place]
+        )
+
+    def error_parts(self, estimand: int) -> ErrorParts:
+        now, unit = self.now, float(self.estimator.units[estimand])
+        deviations: list[tuple[float, ...]] = [()] * (2 * now.last + 2)
+        for term in now.summed if self.estimator.sampler.quasi else ():
+            means = self.moments[term].replicates[Row.SAMPLE, estimand]
+            scaled = unit * (means - means.mean()) / math.sqrt(len(means) * (len(means) - 1))
+            deviations[2 * term.level + term.correction] = tuple(scaled.tolist())
+        corrections = [now.measured[term].mean[estimand] for term in now.probes]
+        implied = (now.discretisation.weights[:, estimand] * corrections)[::-1]
+        unsigned = math.sqrt(max(now.bias[estimand] ** 2 - np.max(implied**2), 0.0))
+        return ErrorParts(
+            deviations=tuple(deviations),
+            noise=0.0
+            if self.estimator.sampler.quasi
+            else unit * float(now.standard_error[estimand]),
+            extrapolations=tuple((unit * implied).tolist()),
+            unsigned_bias=unit * unsigned,
         )
 
 

@@ -93,6 +93,7 @@ class Solving:
     ) -> None:
         check_number("target", target)
         self.settings = Pricing(model, [payoff], settings, "payoff").settings  # which checks them
+        self.settings = settings = self.settings.for_payoff(payoff, model)
         self._model, self._seen, self._target = model, model.until(payoff.maturity), target
         self._unknown: Unknown = unknown_of(payoff, self._seen, field)
         self._epsilon, self._rough = settings.epsilon, _ROUGH * settings.epsilon  # of this stage

@@ -74,6 +74,11 @@ class Payoff(ABC):
             getattr(self, "underlying", None), getattr(self, "basket_weights", None)
         )
 
+    def size(self, model: Model) -> float:
+        """What a relative accuracy is a fraction of."""
+        stated = getattr(self, "notional", None) or getattr(self, "cash", None)
+        return abs(stated or self.underlying_in(model).scale)
+
     def input_warnings(self, model: Model) -> Iterator[Notice]:
         """About figures, its own or the model's, that probably mean something else."""
         yield from self.notices

@@ -1,7 +1,6 @@
 """What all the rows of a book share: the model, the accuracy, the seed and the day."""
 
 from collections.abc import Iterable
-from dataclasses import fields
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -25,11 +24,9 @@ class Terms(NamedTuple):
         """From a request with no payoff. Raises `Problem`."""
         request = intake.validate(document | {"payoff": _STAND_IN}, PriceRequest)
         clock = Clock(request.valuation_date, request.day_count)
-        values = {each.name: getattr(request, each.name) for each in fields(Settings)}
-        values["seed"] = checked_seed(request.seed)
         with operations.translated_errors():
             model = within("model", partial(request.model.build, clock))
-            return cls(request, model, Settings(**values))
+            return cls(request, model, request.settings(checked_seed(request.seed)))
 
     def clock(self) -> Clock:
         """A new one each time, as it counts the dates of one request's schedules."""

@@ -163,4 +163,5 @@ class GreekSimulation(Simulation[Sensitivity]):
             )
             rmse, goal = math.hypot(now.rmse, now.bump), self._goal(item, now.value)
             met = snapshot.finished and rmse <= goal and snapshot.estimator.resolved
-            yield GreekEstimate(item, Greek(now.value, rmse), goal, met)
+            parts = snapshot.error_parts(2 * snapshot.place).widened(bias=now.bump)
+            yield GreekEstimate(item, Greek(now.value, rmse, parts), goal, met)
