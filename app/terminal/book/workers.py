@@ -1,71 +1,25 @@
 """Spreads a book's lots over the CPUs."""
 
-import gc
-import multiprocessing
-import os
-import signal
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager, suppress
+from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import AbstractContextManager, suppress
 from functools import partial
-from typing import NamedTuple
 
 from app.cpus import available_cpus
-from app.pool import worker
+from app.pool.crew import FORKS, Crew, hired
 from app.terminal.book.lots import Lot
 from app.terminal.book.pricing import Allowance, Outcome, Outcomes, price_lots
 from app.terminal.book.results import RowResult
 from app.terminal.book.terms import Terms
 
-# A fork starts at once, while a new interpreter spends a second on its imports.
-_FORKS = sys.platform == "linux"
-_LOTS_A_WORKER = 2 if _FORKS else 50
+_LOTS_A_WORKER = 2 if FORKS else 50
 _PARCELS_A_WORKER = 64  # enough that the workers end together
 _MOST_LOTS_A_PARCEL = 8
-_MOST_WORKERS = 60  # Windows can wait for no more
 
 
-class Crew(NamedTuple):
-    size: int
-    pool: ProcessPoolExecutor | None = None  # if none, this process does the work
-
-
-@contextmanager
-def crew_for(lots: int) -> Iterator[Crew]:
-    """Enter it before any thread starts, such as a progress bar's."""
-    size = min(available_cpus(), lots // _LOTS_A_WORKER, _MOST_WORKERS)
-    if size < 2:
-        yield Crew(1)
-        return
-    gc.freeze()  # or each worker's collector would walk, and so copy, all that it inherits
-    context = multiprocessing.get_context("fork" if _FORKS else "spawn")
-    pool = ProcessPoolExecutor(size, context, worker.initialise, ([0, 0],))
-    others = set(multiprocessing.active_children())
-    try:
-        with _holding_ctrl_c():
-            for _ in range(size):
-                pool.submit(os.getpid)  # starts the processes
-        yield Crew(size, pool)
-    finally:
-        for process in set(multiprocessing.active_children()) - others:
-            process.kill()
-        pool.shutdown(cancel_futures=True)
-        gc.unfreeze()
-
-
-@contextmanager
-def _holding_ctrl_c() -> Iterator[None]:
-    """A worker that had not yet begun to ignore it would print a traceback."""
-    if sys.platform == "win32":
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+def crew_for(lots: int) -> AbstractContextManager[Crew]:
+    return hired(min(available_cpus(), lots // _LOTS_A_WORKER))
 
 
 def price_all(
