@@ -23,6 +23,7 @@ S = TypeVar("S", bound=Schema)
 _MAX_DEPTH = 8
 _MAX_KEYS = 64
 _SHORT_KEY = 40  # characters: a longer one is not worth remembering
+_LONG_NAME = 80  # characters: more than any asset's may have
 _MAX_ENTRIES = 50_000  # no list may have more
 _LEAST_SECONDS = 0.4  # to check a request, so that a fault is named however short its limit
 _NAMES = ("market", "assets")  # whose keys are the caller's own, and keep their case
@@ -157,7 +158,7 @@ def _fold(value: object, path: tuple[str | int, ...]) -> object:
     for spelling, item in value:
         key = _key(spelling) if len(spelling) < _SHORT_KEY else _key.__wrapped__(spelling)
         if path == _NAMES:
-            key = printable(spelling)
+            key = spelling[:_LONG_NAME].encode(errors="replace").decode()
         if key in folded:
             raise Problem.invalid([(_dotted((*path, key)), "is repeated; give it once")])
         if isinstance(item, str):

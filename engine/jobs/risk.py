@@ -63,10 +63,8 @@ class _Lot:
     def enter_in(self, ledger: Ledger) -> None:
         batch = self._pricing.result(0.0)
         changes = self._revaluation.changes(batch.results)
-        for (index, position), *own in zip(
-            self.positions.items(), batch.results, changes, strict=True
-        ):
-            ledger.add(index, position, Valued(*own, self._wanted))
+        for at, (index, position) in enumerate(self.positions.items()):
+            ledger.add(index, position, Valued(batch.results[at], changes[at], self._wanted))
         ledger.cost += batch.cost + self._revaluation.cost
 
 

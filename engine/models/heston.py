@@ -71,8 +71,11 @@ class Heston(StockModel):
         )
 
     def more_volatile(self, rise: float) -> Self:
-        v0, theta = (v + rise * (2 * math.sqrt(v) + rise) for v in (self.v0, self.theta))
-        return self.changed(v0=max(v0, 0.0), theta=max(theta, 0.0))
+        v0, theta = (
+            max(v + rise * (2 * math.sqrt(v) + rise), 0.0) * (rise > -math.sqrt(v))
+            for v in (self.v0, self.theta)
+        )
+        return self.changed(v0=v0, theta=theta)
 
     def _faster_variance(self, pace: float) -> dict[str, Any]:
         leverage = self.leverage and self.leverage.changed(pace=pace)
