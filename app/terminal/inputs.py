@@ -72,7 +72,7 @@ def is_book(file: str, data: bytes, *, hinted: bool) -> bool:
     suffix = Path(file).suffix.lower()
     if suffix == ".json" or not (hinted or suffix in _SHEETS):
         return False
-    return not _JSON_START.match(decode(data))
+    return is_workbook(data) or not _JSON_START.match(decode(data))
 
 
 def for_book(file: str, model_file: str | None, flags: Fields) -> Source:

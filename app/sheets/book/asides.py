@@ -43,8 +43,8 @@ _HEADINGS = {
         Aside.CURRENCY: "currency|ccy|währung",
     }.items()
 }
-_BOUGHT = {"buy", "bought", "long", "b", "l", "+", "kauf"}
-_SOLD = {"sell", "sold", "short", "s", "-1", "verkauf"}
+BOUGHT = {"buy", "bought", "long", "b", "l", "+", "kauf"}
+SOLD = {"sell", "sold", "short", "s", "-1", "verkauf"}
 # What follows the stock's own code in an option's symbol, or in Bloomberg's.
 _AFTER_TICKER = re.compile(
     r" ?\d{6}[CP][\d.]+$|( [A-Z]{2})?( [\d/]+ [CP][\d.]+)? (INDEX|EQUITY|CURNCY|COMDTY)$"
@@ -67,12 +67,16 @@ class Findings(NamedTuple):
     warnings: dict[int, list[str]]
 
 
+def letters_of(heading: str) -> str:
+    return "".join(filter(str.isalpha, heading[:_LONGEST].lower().partition("(")[0]))
+
+
 def aside_of(heading: str, texts: Iterable[str]) -> Aside | None:
     """`texts` are the column's: a `side` may hold calls and puts, and a `direction` up and down."""
-    letters = "".join(filter(str.isalpha, heading[:_LONGEST].lower().partition("(")[0]))
+    letters = letters_of(heading)
     aside = next((each for each, form in _HEADINGS.items() if form.fullmatch(letters)), None)
     if aside is Aside.SIDE and letters in ("side", "direction"):
-        is_side = any(text.lower() in _SOLD or _is_one_bought(text) for text in texts)
+        is_side = any(text.lower() in SOLD or _is_one_bought(text) for text in texts)
         return aside if is_side else None
     return aside
 
@@ -120,7 +124,7 @@ def _compare_spots(
 
 def _other_stocks(column: AsideColumn, cells: list[Cell], at_spot: set[int]) -> dict[int, str]:
     """A model has no name, so only the rows' spots can show which of several stocks it is of."""
-    tickers = {cell.row: _ticker(cell.text) for cell in cells}
+    tickers = {cell.row: ticker(cell.text) for cell in cells}
     if len(names := list(dict.fromkeys(tickers.values()))) < 2:
         return {}
     modelled = {ticker for row, ticker in tickers.items() if row in at_spot}
@@ -132,7 +136,7 @@ def _other_stocks(column: AsideColumn, cells: list[Cell], at_spot: set[int]) -> 
     return {cell.row: f"{column.said(cell)} {message}" for cell in others}
 
 
-def _ticker(text: str) -> str:
+def ticker(text: str) -> str:
     """`^SPX`, `spx` and `SPX Index` are one."""
     checkpoint()
     return _AFTER_TICKER.sub("", " ".join(text[:_LONGEST].upper().split())).lstrip("^.$")
@@ -153,4 +157,4 @@ def _dropped(aside: Aside, cells: list[Cell]) -> Iterable[tuple[Cell, str]]:
 
 def _is_one_bought(text: str) -> bool:
     checkpoint()
-    return text.lower() in _BOUGHT or set(readings(text).values()) == {1}
+    return text.lower() in BOUGHT or set(readings(text).values()) == {1}

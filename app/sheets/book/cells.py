@@ -104,6 +104,32 @@ class Cells:
                 return levels if len(levels) > 1 else levels[0]
         return self._times(text)
 
+    def count(self, text: str) -> float:
+        if "%" in text:
+            raise ValueError("is a percentage; write the number of units")
+        if self._uses_points and _has_bare_comma(text):
+            raise ValueError(_STRAY_COMMA)
+        return self._numbers.read(text)
+
+    def of_initial(self, kind: Kind, text: str, unit: str | None, initial: str) -> object:
+        """A level, or two, written as percentages of the price in the cell `initial`."""
+        if lists.has_bars(initial) or (price := self._price(initial)) is None:
+            raise ValueError(f"is a percentage, and initial {shown(initial)} is not one price")
+
+        def level(entry: str) -> float:
+            if "%" not in entry and unit != "%":
+                raise ValueError("is an amount among percentages; write them alike")
+            # In decimals, so that 85% of 200 is the very same float as 170.
+            return float(Decimal(repr(self._share(entry, unit))) * Decimal(repr(price)))
+
+        return level(text) if kind is Kind.NUMBER else _each(self._entries(text), level)
+
+    def _price(self, text: str) -> float | None:
+        with suppress(ValueError):
+            if (price := self.count(text)) > 0:
+                return price
+        return None
+
     def _number(self, text: str, unit: str | None = None) -> float:
         value = self._numbers.read(text)
         if "%" in text or unit == "%":

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from app.schemas.spelling import key_meant, nearest, respelled
@@ -42,7 +42,8 @@ _SYNONYMS = {field.replace("_", ""): field for field in KINDS} | {
 _ELSEWHERE = {
     word: place
     for place, words in {
-        "the file of --model": "model s0 r rate q dividends volatility vol v0 kappa sigma",
+        "the file of --model or --market": "model s0 r rate q dividends volatility vol v0 kappa "
+        "sigma",
         "its flag": "epsilon valuation_date day_count",
     }.items()
     for word in words.split()
@@ -85,7 +86,9 @@ def find_partial_header(rows: Sequence[Row]) -> int | None:
     return next((index for index, row in enumerate(rows) if len(_fields(row)) > 1), None)
 
 
-def read_columns(table: Table, notes: list[str]) -> tuple[dict[str, Column], list[AsideColumn]]:
+def read_columns(
+    table: Table, notes: list[str], taken: Collection[Cell] = ()
+) -> tuple[dict[str, Column], list[AsideColumn]]:
     """The fields' columns, and the asides. Raises `Problem` if a heading leaves all in doubt."""
     faults, columns = Faults(), dict[str, Column]()
     filled: set[int] = set()
@@ -93,7 +96,11 @@ def read_columns(table: Table, notes: list[str]) -> tuple[dict[str, Column], lis
         checkpoint()
         filled.update(column for column, text in enumerate(row.texts) if not is_blank(text))
     # The first heading may carry the mark of a comment, as NumPy writes it.
-    tops = [top for top in table.header.filled() if not _is_marked(top, table.header)]
+    tops = [
+        top
+        for top in table.header.filled()
+        if top not in taken and not _is_marked(top, table.header)
+    ]
     unused, asides = [], []
     for top in sorted(tops, key=lambda top: not _heading(top.text).exact):
         field, unit, exact = _heading(top.text)

@@ -1,7 +1,9 @@
 """From a file's bytes to its trades. A bad row keeps its faults, and spoils no other."""
 
 import re
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from app.problems import Problem
@@ -14,7 +16,8 @@ from app.sheets.book.fields import LATER_FIELDS, Kind, kind_in_row
 from app.sheets.book.styles import style_of, styled
 from app.sheets.faults import listed, shown
 from app.sheets.numbers import is_blank
-from app.sheets.table import Row, read_table
+from app.sheets.table import Cell, Row, Table, read_table
+from app.sheets.workbook import is_workbook, read_workbook
 from engine.hosting import checkpoint
 
 MAX_TRADES = 100_000
@@ -22,6 +25,10 @@ MAX_TRADES = 100_000
 _WANTED = "A book needs the headings type and maturity, and those of its payoffs' other fields"
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt):?", re.I)
 _OWN_WORDS = re.compile(r"(?!continuous$)[^\W\d]\D*", re.I)  # such as `Soft` under `Protection`
+_LEVELS = ("strike", "barrier")  # which may be percentages of `initial`
+_NO_INITIAL = (
+    "is a percentage; give the price that it is of in a column initial, or write the amount itself"
+)
 _FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]?|#+")
 
 
@@ -35,6 +42,13 @@ class Trade(NamedTuple):
     id: str | None
     payoff: dict[str, object]  # as a JSON request has it
     faults: list[Fault]
+    cells: tuple[str, ...] = ()  # the row as it was written, less any empty cells at its end
+    asset: str | list[str] | None = None  # these two only from `read_positions`
+    quantity: float = 1.0
+
+    @property
+    def position(self) -> dict[str, object]:
+        return {"asset": self.asset, "quantity": self.quantity, "payoff": self.payoff}
 
 
 @dataclass(frozen=True)
@@ -43,6 +57,7 @@ class Book:
     notes: list[str]  # what the file has that was not used
     columns: dict[str, Column]
     warnings: dict[int, list[str]]  # by row: cells that may not count as their author meant
+    headings: tuple[str, ...] = ()  # of the trades' `cells`
 
     def located(self, row: int, fault: Fault) -> str:
         """As in `row 7, column F (fixings, entry 4): ...`."""
@@ -75,9 +90,58 @@ def read_book(data: bytes, *, days_a_year: float = 365, spot: float | None = Non
 
     `days_a_year` is for tenors. `spot` is the model's, against which a row's own is checked.
     """
-    table = read_table(data, (find_header, find_partial_header), _WANTED, most_rows=MAX_TRADES)
     notes: list[str] = []
-    columns, asides = read_columns(table, notes)
+    reading = read_rows(open_table(data, notes), notes, days_a_year)
+    return reading.book({spot: reading.rows})
+
+
+def open_table(data: bytes, notes: list[str]) -> Table:
+    """From CSV or a workbook."""
+    finders = (find_header, find_partial_header)
+    if not is_workbook(data):
+        return read_table(data, finders, _WANTED, MAX_TRADES)
+    table, name, others = read_workbook(data, finders, _WANTED, MAX_TRADES, preferred="book")
+    if others:
+        notes.append(f"read the sheet {shown(name)}, and not {listed(list(map(shown, others)))}")
+    return table
+
+
+class Reading(NamedTuple):
+    """A book whose asides have yet to be examined."""
+
+    draft: Book
+    rows: list[Row]  # whose cells are in their columns
+    cells: Cells
+    asides: list[AsideColumn]
+
+    def book(self, by_spot: dict[float | None, list[Row]]) -> Book:
+        """`by_spot` has the rows under the spot of their model, if it has just one."""
+        faults, warnings = dict[int, str](), self.draft.warnings
+        spots = [each for each in self.asides if each.aside is Aside.SPOT]
+        parts = [(self.asides, rows, spot) for spot, rows in by_spot.items()]
+        if len(parts) > 1:  # currencies are compared across the whole book
+            others = [each for each in self.asides if each not in spots]
+            parts = [(others, self.rows, None), *((spots, rows, spot) for _, rows, spot in parts)]
+        for part in parts:
+            findings = examine(*part)
+            faults |= findings.faults
+            for row, messages in findings.warnings.items():
+                warnings[row] = messages + warnings.get(row, [])
+        for trade in self.draft.trades:
+            if fault := faults.get(trade.row):
+                trade.faults.append(Fault("", fault))
+        return self.draft
+
+
+def read_rows(
+    table: Table,
+    notes: list[str],
+    days_a_year: float,
+    taken: Collection[Cell] = (),
+    numbers: Iterable[tuple[Kind, str]] = (),
+) -> Reading:
+    """The caller reads the columns headed by `taken`, which hold these `numbers`."""
+    columns, asides = read_columns(table, notes, taken)
     rows, remarks = [], []
     for row in table.rows:
         checkpoint()
@@ -92,15 +156,12 @@ def read_book(data: bytes, *, days_a_year: float = 365, spot: float | None = Non
     _pass_over_own_cells(rows, columns, notes)
     # The cells of a row that overflows have slipped, and show nothing.
     sound = [each for each in rows if not table.overflow(each.row)]
-    cells = Cells((c for each in sound for c in each.cells.values()), table.delimiter, days_a_year)
+    evidence = chain(numbers, (cell for each in sound for cell in each.cells.values()))
+    cells = Cells(evidence, table.delimiter, days_a_year)
     trades = [_trade(each, columns, cells, table.overflow(each.row)) for each in rows]
-    findings = examine(asides, [each.row for each in sound], spot)
-    for trade in trades:
-        if fault := findings.faults.get(trade.row):
-            trade.faults.append(Fault("", fault))
-    for each in (each for each in sound if each.warnings):
-        findings.warnings.setdefault(each.row.number, []).extend(each.warnings)
-    return Book(trades, notes, columns, findings.warnings)
+    warnings = {each.row.number: each.warnings for each in sound if each.warnings}
+    draft = Book(trades, notes, columns, warnings, table.header.texts)
+    return Reading(draft, [each.row for each in sound], cells, asides)
 
 
 def _written(row: Row, columns: dict[str, Column], asides: list[AsideColumn]) -> _Written:
@@ -192,9 +253,18 @@ def _trade(written: _Written, columns: dict[str, Column], cells: Cells, spill: s
     row, product, given, faults, _ = written
     name = given["id"][1] if "id" in given else None
     if spill:
-        return Trade(row.number, name, {}, [Fault("", spill)])
+        return Trade(row.number, name, {}, [Fault("", spill)], row.texts)
     payoff: dict[str, object] = {}
+    relative = [
+        field
+        for field in _LEVELS
+        if field in given
+        and given[field][0] is not Kind.SHARE
+        and ("%" in given[field][1] or columns[field].unit == "%")
+    ]
     for field, (kind, text) in given.items():
+        if field == "initial" and relative and field not in FIELDS_OF.get(product or "", ()):
+            continue
         has_failed = field != "id" and _FAILED_FORMULA.fullmatch(text)
         try:
             if product and field not in FIELDS_OF[product]:
@@ -203,8 +273,13 @@ def _trade(written: _Written, columns: dict[str, Column], cells: Cells, spill: s
                     raise ValueError(f"does not apply to the type {product}; empty the cell")
             elif has_failed:
                 raise ValueError("is a spreadsheet's error; mend its formula, or empty the cell")
+            elif field in relative:
+                if "initial" not in given:
+                    raise ValueError(_NO_INITIAL)
+                unit, initial = columns[field].unit, given["initial"][1]
+                payoff[field] = cells.of_initial(kind, text, unit, initial)
             else:
                 payoff[field] = cells.read(kind, text, columns[field].unit)
         except ValueError as error:
             faults.append(Fault(field, f"{shown(text)} {error}"))
-    return Trade(row.number, name, payoff, faults)
+    return Trade(row.number, name, payoff, faults, row.texts)

@@ -4,15 +4,14 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 
-from app import intake, operations
-from app.problems import Problem
+from app import intake
 from app.schemas.base import Schema
 from app.schemas.contract import Contract
 from app.schemas.payoffs import Payoff
-from app.sheets.book import Fault, Trade
+from app.sheets.book import Trade
+from app.sheets.book.checks import BadRows, sifted
 from app.terminal.book.terms import Terms
 from engine import OutOfTime
-from engine.hosting import checkpoint
 
 Lot = dict[int, Contract]  # by row
 
@@ -24,24 +23,7 @@ class _Row(Schema):
     payoff: Payoff
 
 
-def faults_of(problem: Problem) -> list[Fault]:
-    """Of a request with one payoff."""
-    faults = []
-    for error in problem.details.errors or ():
-        message = error.message.replace(
-            "the request needs a `valuation_date`", "give --valuation-date"
-        )
-        if error.field.startswith("payoff"):
-            path = error.field.removeprefix("payoff").lstrip(".")
-            faults.append(Fault(path, message))
-        else:
-            faults.append(
-                Fault("", f"{error.field} {message.replace('a time_limit', '--time-limit')}")
-            )
-    return faults
-
-
-def sort_rows(terms: Terms, trades: Sequence[Trade]) -> tuple[list[Lot], dict[int, list[Fault]]]:
+def sort_rows(terms: Terms, trades: Sequence[Trade]) -> tuple[list[Lot], BadRows]:
     """The lots, and the bad rows' faults. Raises `Problem` for a fault that is no row's.
 
     The lots depend on the book alone, and so then do the prices. If time runs out, the rows that
@@ -49,26 +31,21 @@ def sort_rows(terms: Terms, trades: Sequence[Trade]) -> tuple[list[Lot], dict[in
     """
     alike: defaultdict[Hashable, Lot] = defaultdict(dict)
     sizes: dict[Hashable, int] = {}
-    bad = {trade.row: trade.faults for trade in trades if trade.faults}
+    bad: BadRows = {}
+
+    def check(trade: Trade) -> Contract:
+        contract = intake.validate({"payoff": trade.payoff}, _Row).payoff
+        terms.job([contract])
+        return contract
+
     with suppress(OutOfTime):
-        for trade in (each for each in trades if not each.faults):
-            checkpoint()
-            try:
-                contract = intake.validate({"payoff": trade.payoff}, _Row).payoff
-                with operations.translated_errors():
-                    terms.job([contract])
-            except Problem as problem:
-                errors = problem.details.errors or ()
-                if not all(error.field.startswith("payoff") for error in errors):
-                    raise
-                bad[trade.row] = faults_of(problem)
-                continue
+        for row, contract in sifted(trades, check, bad):
             if (key := _paths_of(contract, terms)) not in sizes:
                 dates = contract.listed(terms.clock()).dates
                 # With early exercise each row has paths of its own, and needs a request's time.
                 is_alone = contract.type == "american" or getattr(contract, "issuer_call", False)
                 sizes[key] = 1 if is_alone else max(1, min(_LOT_ROWS, _LOT_DATES // max(1, dates)))
-            alike[key][trade.row] = contract
+            alike[key][row] = contract
     return [lot for key, rows in alike.items() for lot in _cut(rows, sizes[key])], bad
 
 

@@ -12,7 +12,8 @@ from app.limits import DEFAULT_TIME_LIMIT
 from app.problems import Problem
 from app.schemas.responses import Notice
 from app.sheets.book import Fault
-from app.terminal.book.lots import Lot, faults_of
+from app.sheets.book.checks import faults_of
+from app.terminal.book.lots import Lot
 from app.terminal.book.results import RowResult
 from app.terminal.book.terms import Terms
 from engine import BatchResult, OutOfTime
