@@ -45,7 +45,7 @@ _SHARED = {
     ),
 }
 _PRICING = {
-    "epsilon": ("E", "target root-mean-square error, in the price's unit"),
+    "epsilon": ("E", "target root-mean-square error: in the price's unit, or as in 0.01%% or 1bp"),
     "greeks": ("LIST", "such as delta,vega"),
     "greek-tolerance": ("SHARE", "target error of each Greek, as a share of it (default 0.01)"),
     "seed": ("N", "fixes the random numbers"),
@@ -102,22 +102,32 @@ def _parser() -> argparse.ArgumentParser:
     )
     for flag, (metavar, text) in _SETTINGS.items():
         serve.add_argument(f"--{flag}", metavar=metavar, help=text)
-    price = _command(commands, "price", "price a request, a batch or a CSV book, with no server")
+    price = _command(commands, "price", "price a request, a batch or a book, with no server")
     price.add_argument(
         "file",
         metavar="FILE",
-        help="a JSON request or, with --model, a payoff or a CSV book; - for standard input",
+        help="a JSON request or, with --model, a payoff or a spreadsheet; - for standard input",
     )
     price.add_argument("--model", metavar="MODEL.json", help=_MODEL)
-    price.add_argument(
-        "--out", metavar="RESULTS.csv", help="write a book's results here; - for standard output"
-    )
-    price.add_argument(
-        "--dialect",
-        choices=("plain", "excel", "excel-de"),
-        help="of that file (default plain); excel-de has semicolons and decimal commas",
-    )
+    _add_out(price)
     _add_fields(price, _PRICING | _SHARED)
+
+    risk = _command(commands, "risk", "give a book's value, net Greeks and scenarios")
+    risk.add_argument(
+        "file",
+        metavar="BOOK",
+        help="CSV or .xlsx with asset and quantity, or a JSON request; - for standard input",
+    )
+    risk.add_argument(
+        "--market",
+        metavar="MARKET.json",
+        help="the assets' models and correlations, or a request that has them",
+    )
+    risk.add_argument(
+        "--scenarios", metavar="FILE", help="JSON, CSV or .xlsx: id, spot, volatility, rate, asset"
+    )
+    _add_out(risk)
+    _add_fields(risk, _PRICING | _SHARED)
 
     solve = _command(commands, "solve", "find the coupon or other term that gives a target price")
     solve.add_argument(
@@ -172,6 +182,19 @@ def _command(
     command = commands.add_parser(name, help=job, epilog=_EXITS)
     command.add_argument("--json", action="store_true", help="print JSON on a terminal too")
     return command
+
+
+def _add_out(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--out",
+        metavar="RESULTS",
+        help="write a book's results to this .csv or .xlsx; - for CSV on standard output",
+    )
+    command.add_argument(
+        "--dialect",
+        choices=("plain", "excel", "excel-de"),
+        help="of that CSV (default plain); excel-de has semicolons and decimal commas",
+    )
 
 
 def _add_fields(

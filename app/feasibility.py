@@ -30,8 +30,9 @@ def refuse_if_hopeless(job: Pricing, speed: float, elapsed: float, seconds: floa
         else:
             high = middle
     achievable = float(f"{1.05 * 10**high:.2g}")
+    enough = f"{achievable:g}" + f" ({100 * achievable:g}%)" * job.settings.is_relative
     message = (
-        f"{epsilon:g} is out of reach in {seconds:g} s. Ask for {achievable:g} or more, or give a "
+        f"{epsilon:g} is out of reach in {seconds:g} s. Ask for {enough} or more, or give a "
         "time_limit to get the best answer in that time"
     )
     raise Problem.invalid([(job.settings.epsilon_field, message)], achievable_epsilon=achievable)

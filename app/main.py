@@ -11,7 +11,7 @@ from starlette.routing import Route
 
 from app.access import AccessMiddleware
 from app.problems import Problem
-from app.routes import documentation, health, pages, pricing, quotes
+from app.routes import documentation, health, pages, positions, pricing, quotes
 from app.routes.answers import problem_response
 from app.service import Service
 from app.settings import ServerSettings
@@ -51,7 +51,7 @@ def create_app(settings: ServerSettings) -> FastAPI:
     )
     app.state.service = service
     routes = {"/openapi.json"}
-    for router in (pricing.router, quotes.router, health.router, pages.router):
+    for router in (pricing.router, quotes.router, positions.router, health.router, pages.router):
         app.include_router(router)
         routes |= {route.path for route in router.routes if isinstance(route, Route)}
     if settings.cors_origins:

@@ -8,10 +8,9 @@ from pydantic import Field
 
 from app import intake
 from app.limits import MAX_CHAIN_BODY
-from app.problems import Problem
 from app.routes.documentation import problem_responses
 from app.routes.lanes import off_loop
-from app.routes.uploads import CLIENT_LEFT, media_type, upload
+from app.routes.uploads import CLIENT_LEFT, check_is_file, file_body, upload
 from app.schemas.base import Many, Price, Schema
 from app.schemas.calibration import Quote
 from app.schemas.market import Curve
@@ -21,9 +20,6 @@ from engine.hosting import DAY_COUNTS
 
 router = APIRouter(tags=["Pricing"])
 
-# Not text/plain, which a page on any site may post without a preflight.
-_WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-_MEDIA_TYPES = ("text/csv", "text/tab-separated-values", "application/octet-stream", _WORKBOOK)
 _SAMPLE = "strike,3m,1y\n90,23.1%,22.0%\n100,19.0%,19.5%\n110,15.5%,17.2%\n"
 _DATE = {"type": "string", "format": "date"}
 _PARAMETERS = {
@@ -47,13 +43,7 @@ _DOCUMENTED = {
         {"name": name, "in": "query", "schema": schema, "description": description}
         for name, (schema, description) in _PARAMETERS.items()
     ],
-    "requestBody": {
-        "required": True,
-        "content": {
-            "text/csv": {"schema": {"type": "string"}, "example": _SAMPLE},
-            _WORKBOOK: {"schema": {"type": "string", "format": "binary"}},
-        },
-    },
+    "requestBody": file_body(_SAMPLE),
 }
 
 
@@ -86,8 +76,7 @@ class QuotesResponse(Body):
 )
 async def quotes(request: Request) -> Response:
     """Read a chain, a list or a grid, in CSV or .xlsx, into `quotes`. Errors name the row."""
-    if media_type(request) not in _MEDIA_TYPES:
-        raise Problem(415, "Send the file's bytes, with the header 'Content-Type: text/csv'.")
+    check_is_file(request)
     hints = intake.validate(dict(request.query_params), Hints)
     body = await upload(request, MAX_CHAIN_BODY)
     if body is None:

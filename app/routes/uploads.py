@@ -11,10 +11,29 @@ from app.problems import Problem
 
 CLIENT_LEFT = 499
 _UPLOAD_SECONDS = 10
+_WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+# Not text/plain, which a page on any site may post without a preflight.
+_FILES = ("text/csv", "text/tab-separated-values", "application/octet-stream", _WORKBOOK)
 
 
 def media_type(request: Request) -> str:
     return request.headers.get("content-type", "").partition(";")[0].strip().lower()
+
+
+def check_is_file(request: Request) -> None:
+    if media_type(request) not in _FILES:
+        raise Problem(415, "Send the file's bytes, with the header 'Content-Type: text/csv'.")
+
+
+def file_body(sample: str) -> dict[str, object]:
+    """A spreadsheet as OpenAPI's `requestBody`."""
+    return {
+        "required": True,
+        "content": {
+            "text/csv": {"schema": {"type": "string"}, "example": sample},
+            _WORKBOOK: {"schema": {"type": "string", "format": "binary"}},
+        },
+    }
 
 
 async def upload(request: Request, most_bytes: int = MAX_BODY) -> bytes | None:

@@ -9,6 +9,8 @@ from app.schemas.base import Named, Numeric, Schema
 from app.schemas.days import Day
 from engine.hosting import Job
 
+DayCount = Annotated[Literal["act_365f", "act_360"], Named]
+
 
 class JobRequest(Schema):
     home = "at the top of the request"
@@ -17,7 +19,7 @@ class JobRequest(Schema):
         description="Today, as an ISO date. With it, any time may be a date. The service never "
         "reads the clock.",
     )
-    day_count: Annotated[Literal["act_365f", "act_360"], Named] = Field(
+    day_count: DayCount = Field(
         "act_365f", description="Turns dates into the year fractions of the model and the curves."
     )
     time_limit: Annotated[float, Field(gt=0), Numeric] | None = Field(

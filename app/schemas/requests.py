@@ -46,7 +46,7 @@ T = TypeVar("T")
 MAX_PAYOFFS = 1000
 MAX_BATCH_DATES = 2_000_000
 _OUTPUTS_A_PLACE = 100
-_MOST_RELATIVE = 0.2
+MOST_RELATIVE = 0.2
 _UNGUESSED = {"strike": 0.0, "barrier": 1e-12, "knock_in_barrier": 0.0}  # valid, and no guess
 
 GreekName = Literal[
@@ -68,13 +68,13 @@ Epsilon = Annotated[float, Field(ge=1e-30, le=1e15), Numeric]
 
 
 def _fraction_of_size(value: object) -> float:
-    if (fraction := number(value)) > _MOST_RELATIVE:
+    if (fraction := number(value)) > MOST_RELATIVE:
         raise ValueError(f"is a fraction; write {fraction / 100:g} for {fraction:g}%")
     return fraction
 
 
 RelativeEpsilon = Annotated[
-    float, Field(ge=1e-15, le=_MOST_RELATIVE), BeforeValidator(_fraction_of_size)
+    float, Field(ge=1e-15, le=MOST_RELATIVE), BeforeValidator(_fraction_of_size)
 ]
 _Prepared = tuple[Job[Any], dict[str, Any]]  # and the defaults that it took
 

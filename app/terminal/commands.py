@@ -13,6 +13,7 @@ from app.problems import Problem, printable
 from app.schemas.calibration import CalibrationResponse
 from app.schemas.job import JobRequest
 from app.schemas.responses import Body
+from app.schemas.risk import RiskResponse
 from app.terminal import inputs
 from app.terminal.figures import with_error
 from app.terminal.fit import coverage, fit_quality
@@ -31,6 +32,8 @@ def execute(
     model: str | None = None,
     out: str | None = None,
     dialect: str | None = None,
+    market: str | None = None,
+    scenarios: str | None = None,
     **flags: Any,
 ) -> int:
     """`flags` are fields of the request."""
@@ -51,10 +54,28 @@ def execute(
                 return price_book(
                     file, data, model=model, flags=flags, out=out, dialect=dialect, json=json
                 )
+            if command == "risk" and inputs.is_book(file, data, hinted=bool(market or out)):
+                from app.terminal.book.risk import value_book
+
+                return value_book(
+                    file,
+                    data,
+                    market=market,
+                    scenarios=scenarios,
+                    flags=flags,
+                    out=out,
+                    dialect=dialect,
+                    json=json,
+                )
+            if market or scenarios:
+                flag = "--market" if market else "--scenarios"
+                raise Problem.invalid([(flag, "is for a book; a JSON request has its own")])
             if out or dialect:
                 flag = "--out" if out else "--dialect"
-                raise Problem.invalid([(flag, "is for a CSV book; send JSON to a file with >")])
-            source = inputs.for_pricing(file, data, model, flags)
+                raise Problem.invalid([(flag, "is for a book; send JSON to a file with >")])
+            source = inputs.for_pricing(
+                file, data, model, flags, _operation(command, None).most_bytes
+            )
         say(*(f"note: {note}" for note in source.notes))
         operation = _operation(command, source.document)
         with source.locating(), operations.translated_errors():
@@ -81,6 +102,8 @@ def _operation(command: str, document: object) -> operations.Operation:
         return operations.CALIBRATE
     if command == "solve":
         return operations.SOLVE
+    if command == "risk":
+        return operations.RISK
     if command == "study":
         return operations.STUDY
     is_batch = isinstance(document, dict) and "payoffs" in document
@@ -112,6 +135,12 @@ def _run(document: object, schema: type[JobRequest]) -> tuple[JobRequest, Any]:
 
 
 def _print(response: Body, as_json: bool) -> None:
+    if isinstance(response, RiskResponse):
+        from app.terminal.book.exposure import Exposure
+        from app.terminal.book.risk import deliver
+
+        deliver(Exposure.of_request(response), None, as_json)
+        return
     if not as_json:
         from app.terminal.tables import show
 

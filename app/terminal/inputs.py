@@ -3,9 +3,10 @@
 import json
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +14,11 @@ from app import intake
 from app.limits import MAX_CHAIN_BODY
 from app.problems import Problem, printable
 from app.schemas.calibration import CalibrationResponse
+from app.schemas.requests import MOST_RELATIVE
 from app.schemas.responses import Body
 from app.schemas.spelling import name_meant, respelled
 from app.sheets.dates import in_years, tenor
+from app.sheets.numbers import readings
 from app.sheets.text import MAX_BYTES, decode
 from app.sheets.workbook import is_workbook
 from engine.hosting import DAY_COUNTS
@@ -26,11 +29,13 @@ if TYPE_CHECKING:
 Fields = dict[str, Any]
 
 _CLOCK = ("valuation_date", "day_count")
-_OF_A_FIT = ("model", "converged", *_CLOCK)
+OF_A_FIT = ("model", "converged", *_CLOCK)
 _OF_A_SHEET = ("expiry", "option", "moneyness", "sheet")  # flags that are no fields of a request
-_LARGEST_FIT = 2**26  # bytes
+LARGEST_FIT = 2**26  # bytes
 _SECONDS_TO_FIT = {"local_volatility": 30, "local_stochastic": 120}  # unless a limit is given
 _SHEETS = (".csv", ".tsv", ".xlsx", ".xls")
+_FLAGS = {"solve_for": "for", "relative_epsilon": "epsilon"}
+_RELATIVE = re.compile(r"(.*?) ?(%|bps?)", re.I)
 _JSON_START = re.compile(r"\s*(\{|\[\s*[{\]])")
 
 
@@ -40,6 +45,7 @@ class Source:
     flagged: frozenset[str] = frozenset()  # the fields that a flag gave, or should have
     notes: list[str] = field(default_factory=list)
     sheet: "QuoteSheet | None" = None
+    scenario_rows: Sequence[int] = ()  # if they came from a sheet
 
     @contextmanager
     def locating(self) -> Iterator[None]:
@@ -54,7 +60,10 @@ class Source:
 
     def _flag(self, path: str) -> str:
         name, _, rest = path.partition(".")
-        flag = "for" if name == "solve_for" else name.replace("_", "-")
+        if name == "scenarios" and rest and self.scenario_rows:
+            index, _, part = rest.partition(".")
+            rest = f"row {self.scenario_rows[int(index)]}" + f" ({part})" * bool(part)
+        flag = _FLAGS.get(name, name.replace("_", "-"))
         return f"--{flag} {rest}".strip() if name in self.flagged else path
 
     def located(self, response: Body) -> Body:
@@ -78,36 +87,74 @@ def is_book(file: str, data: bytes, *, hinted: bool) -> bool:
 def for_book(file: str, model_file: str | None, flags: Fields) -> Source:
     """What the rows share: a request with no payoffs."""
     if model_file is None:
-        message = "is required with a CSV book: a model, or what calibrate printed"
+        message = "is required with a book: a model, or what calibrate printed"
         raise Problem.invalid([("--model", message)])
     return for_pricing(file, b"{}", model_file, flags)
 
 
-def for_pricing(file: str, data: bytes, model_file: str | None, flags: Fields) -> Source:
-    if "greeks" in flags:
-        flags = flags | {"greeks": flags["greeks"].replace(",", " ").split()}
+def for_pricing(
+    file: str, data: bytes, model_file: str | None, flags: Fields, most_bytes: int = intake.MAX_BODY
+) -> Source:
     if file == model_file == "-":
         raise Problem.invalid([("--model", "cannot share standard input with the request")])
-    document = intake.read(data)
+    document = intake.read(data, most_bytes)
     if model_file is None:
-        return Source(_overridden(document, flags), frozenset(flags))
-    fit = _model_file(model_file)
+        return with_flags(document, flags)
+    fit = fit_in(model_file)
     if not isinstance(document, dict):
         document = {"payoffs": document}
     elif "type" in document:
         document = {"payoff": document}
-    request = _overridden(document, flags | {"model": fit["model"]})
-    notes = ["the model's fit did not converge"] * (fit.get("converged") is False)
+    return with_fits(with_flags(overridden(document, {"model": fit["model"]}), flags), {"": fit})
+
+
+def with_flags(document: object, flags: Fields) -> Source:
+    """`--epsilon` replaces either kind of epsilon."""
+    fields, flagged = dict(flags), set(flags)
+    if "greeks" in flags:
+        fields["greeks"] = flags["greeks"].replace(",", " ").split()
+    if "epsilon" in flags:
+        fields |= _accuracy(flags["epsilon"])
+        flagged.add("relative_epsilon")
+    return Source(overridden(document, fields), frozenset(flagged))
+
+
+def _accuracy(text: str) -> Fields:
+    if not (parts := _RELATIVE.fullmatch(text.strip())):
+        return {"epsilon": text, "relative_epsilon": None}
+    values = readings(parts[1])
+    count = Decimal(repr(values.get(".", values.get(",", 0.0))))
+    if not 0 < (fraction := float(count.scaleb(-2 if parts[2] == "%" else -4))) <= MOST_RELATIVE:
+        message = f"must be above 0 and at most {MOST_RELATIVE:.0%}, as in 0.01% or 1bp"
+        raise Problem.invalid([("--epsilon", message)])
+    return {"epsilon": None, "relative_epsilon": fraction}
+
+
+def with_fits(source: Source, fits: dict[str, Fields]) -> Source:
+    """The day and day count of the fits, which are by asset, are the defaults."""
+    request, notes = source.document, []
+    assert isinstance(request, dict)
     for name in _CLOCK:
-        if (fitted := fit.get(name)) is None:
-            continue
-        if (own := _value(request, name)) is None:
-            request = _overridden(request, {name: fitted})
-        elif own != fitted and (name != "day_count" or name_meant(str(own), DAY_COUNTS) != fitted):
-            change = printable(f"{name} {fitted}, and is used with {own}")
-            notes.append(f"the model was fitted with {change}")
-    wanted = {"epsilon"} - set(request)
-    return Source(request, frozenset(flags) | wanted, notes)
+        if value_of(request, name) is None:
+            fitted = {str(fit[name]) for fit in fits.values() if fit.get(name) is not None}
+            if len(fitted) > 1:
+                message = f"is required, as the fits differ: {printable(', '.join(sorted(fitted)))}"
+                raise Problem.invalid([(f"--{name.replace('_', '-')}", message)])
+            request = overridden(request, {name: fitted.pop()} if fitted else {})
+    for asset, fit in fits.items():
+        model = f"the model{f' of {printable(asset)}' if asset else ''}"
+        notes += [f"{model}'s fit did not converge"] * (fit.get("converged") is False)
+        for name in _CLOCK:
+            own, used = fit.get(name), value_of(request, name)
+            meant = name_meant(str(used), DAY_COUNTS) if name == "day_count" else used
+            if own not in (None, used, meant):
+                change = printable(f"{name} {own}, and is used with {used}")
+                notes.append(f"{model} was fitted with {change}")
+    return Source(request, source.flagged | _wanted(request, "epsilon"), notes)
+
+
+def _wanted(request: Fields, *names: str) -> set[str]:
+    return {name for name in names if value_of(request, name) is None}
 
 
 def for_solving(file: str, model_file: str | None, flags: Fields) -> Source:
@@ -118,8 +165,9 @@ def for_solving(file: str, model_file: str | None, flags: Fields) -> Source:
     request = source.document if source else None
     if not (source and isinstance(request, dict)) or "payoffs" in request:
         raise Problem.invalid([("FILE", "must be JSON for one payoff, and not a batch or a book")])
-    wanted = {name for name in ("solve_for", "target", "epsilon") if _value(request, name) is None}
-    return replace(source, flagged=source.flagged | wanted)
+    return replace(
+        source, flagged=source.flagged | _wanted(request, "solve_for", "target", "epsilon")
+    )
 
 
 def for_calibration(file: str, flags: Fields) -> Source:
@@ -130,21 +178,21 @@ def for_calibration(file: str, flags: Fields) -> Source:
         if period := tenor(flags.get(name, "")):
             flags = flags | {name: in_years(*period, DAY_COUNTS[day_count])}
     data = contents(file)
-    if not (file.lower().endswith(".json") or _is_json(data)):
+    if not (file.lower().endswith(".json") or is_json(data)):
         return _from_sheet(data, flags)
     if misplaced := [name for name in _OF_A_SHEET if name in flags]:
         raise Problem.invalid([(f"--{misplaced[0]}", "is for a CSV file or a workbook")])
     document = intake.read(data, MAX_CHAIN_BODY)
     request = {"quotes": document} if isinstance(document, list) else document
-    return Source(_with_time_to_fit(_overridden(request, flags)), frozenset(flags))
+    return Source(_with_time_to_fit(overridden(request, flags)), frozenset(flags))
 
 
 def _with_time_to_fit(request: Any) -> Any:
     """A grid takes longer than a price, and no gateway waits here."""
-    if not isinstance(request, dict) or _value(request, "time_limit") is not None:
+    if not isinstance(request, dict) or value_of(request, "time_limit") is not None:
         return request
-    name = name_meant(str(_value(request, "type")), _SECONDS_TO_FIT)
-    return _overridden(request, {"time_limit": _SECONDS_TO_FIT[name]}) if name else request
+    name = name_meant(str(value_of(request, "type")), _SECONDS_TO_FIT)
+    return overridden(request, {"time_limit": _SECONDS_TO_FIT[name]}) if name else request
 
 
 def _from_sheet(data: bytes, flags: Fields) -> Source:
@@ -174,35 +222,35 @@ def contents(file: str, most_bytes: int = MAX_BYTES) -> bytes:
         return stream.read(most_bytes + 1)
 
 
-def _is_json(data: bytes) -> bool:
+def is_json(data: bytes) -> bool:
     return not is_workbook(data) and "".join(decode(data)[:1000].split()).startswith(("{", "[{"))
 
 
-def _value(request: Fields, name: str) -> object:
+def value_of(request: Fields, name: str) -> object:
     return next((value for key, value in request.items() if respelled(key, [name])), None)
 
 
-def _overridden(document: Any, fields: Fields) -> Any:
+def overridden(document: Any, fields: Fields) -> Any:
     if not isinstance(document, dict):
         return document
     return {key: value for key, value in document.items() if not respelled(key, fields)} | fields
 
 
-def _model_file(file: str) -> Fields:
-    data = contents(file, _LARGEST_FIT)
+def fit_in(file: str, flag: str = "--model") -> Fields:
+    data = contents(file, LARGEST_FIT)
     if len(data) > intake.MAX_BODY:  # a fit of many quotes lists them all
         with suppress(ValueError, LookupError, TypeError, RecursionError):
             whole = json.loads(data)
-            data = json.dumps({name: whole[name] for name in _OF_A_FIT}).encode()
+            data = json.dumps({name: whole[name] for name in OF_A_FIT}).encode()
     try:
         document = intake.read(data)
     except Problem as problem:
-        raise Problem.invalid([("--model", problem.details.detail)]) from None
+        raise Problem.invalid([(flag, problem.details.detail)]) from None
     if not isinstance(document, dict) or not {"model", "type"} & set(document):
-        raise Problem.invalid([("--model", "must be a model, or what calibrate printed")])
+        raise Problem.invalid([(flag, "must be a model, or what calibrate printed")])
     if "model" not in document:
         return {"model": document}
-    return {name: _value(document, name) for name in _OF_A_FIT}
+    return {name: value_of(document, name) for name in OF_A_FIT}
 
 
 def _parameters(text: str) -> Fields:

@@ -24,7 +24,7 @@ from app.schemas.responses import (
     StudyResponse,
     Totals,
 )
-from app.terminal.figures import with_error
+from app.terminal.figures import DeskUnits, with_error
 from app.terminal.fit import chosen, coverage, fit_quality, grid_of, parameters, smiles
 
 _MOST_MATURITIES = 10
@@ -55,17 +55,21 @@ def _price(response: PriceResponse | SolveResponse) -> Iterator[RenderableType]:
         yield Text(f"reference  {reference.price:.10g} ({reference.method})")
     if response.implied_volatility is not None:
         yield Text(f"implied    {response.implied_volatility:.2%} volatility")
+    units = DeskUnits(response.request.day_count)
     for name, greek in (response.greeks or {}).items():
-        yield Text(f"{name:10} {with_error(greek.value, greek.rmse)}")
+        yield Text(f"{name:10} {units.with_unit(name, greek)}")
     if life := response.autocall:
         yield Text(f"life       {_life(life)}")
         yield _calls(life, response.request.payoff)
+        yield Text(
+            f"The chances of a call and of a loss are each ± {100 * life.rmse:.2g}% or less."
+        )
     if any(assets := response.asset_greeks or []):
         names = dict.fromkeys(name for greeks in assets for name in greeks)
         yield _table(
-            ["asset", *names],
+            ["asset", *map(units.heading, names)],
             (
-                [asset, *(g and with_error(g.value, g.rmse) for g in map(greeks.get, names))]
+                [asset, *(units.figure(name, greeks.get(name)) for name in names)]
                 for asset, greeks in enumerate(assets)
             ),
         )
@@ -118,17 +122,20 @@ def _calls(life: Life, note: Contract) -> Table:
 
 @render.register
 def _batch(response: BatchResponse) -> Iterator[RenderableType]:
+    units = DeskUnits(response.request.day_count)
+
     def rows() -> Iterator[list[object]]:
         pairs = zip(response.request.payoffs, response.results, strict=True)
         for index, (payoff, result) in enumerate(pairs):
             figures = [with_error(result.price, result.rmse)] + [
-                f"{name} {with_error(figure.value, figure.rmse)}"
+                f"{name} {units.with_unit(name, figure)}"
                 for name, figure in (*(result.exercise or ()), *result.named_greeks())
             ]
             if result.implied_volatility is not None:
                 figures.append(f"implied {result.implied_volatility:.2%}")
             if life := result.autocall:
-                figures.append(f"life {life.expected_life:.2f}y, loss {life.loss_probability:.1%}")
+                loss = f"{life.loss_probability:.1%} ± {100 * life.rmse:.2g}%"
+                figures.append(f"life {life.expected_life:.2f}y, loss {loss}")
             contract = payoff.title, getattr(payoff, "strike", None), payoff.maturity
             yield [
                 printable(payoff.id) if payoff.id else index,

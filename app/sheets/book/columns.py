@@ -16,7 +16,7 @@ from engine.hosting import checkpoint
 
 _MOST_HEADINGS = 200  # to look at in a row that may be the header
 _ALIKE = 0.75  # two letters swapped in a word of four
-_BASIS_POINTS = re.compile(r"(?<![a-z])(?:in )?(?:bps?|basis points)(?![a-z])", re.I)
+BASIS_POINTS = re.compile(r"(?<![a-z])(?:in )?(?:bps?|basis points)(?![a-z])", re.I)
 _SHARES = (Kind.SHARE, Kind.SHARES, Kind.LEVELS)
 _NO_FIELDS = ("market_cap", "mkt_cap", "issuer")  # though they look like one
 # Only words that can mean nothing else. The others that `key_meant` knows are suggested.
@@ -56,7 +56,7 @@ class Column(NamedTuple):
 
 
 def _heading(text: str) -> Heading:
-    text, in_basis_points = _BASIS_POINTS.subn("", text)
+    text, in_basis_points = BASIS_POINTS.subn("", text)
     exact = read_heading(text, KINDS, {})
     heading = exact if exact.exact else read_heading(text, (), _SYNONYMS)
     if not (in_basis_points and heading.field):

@@ -150,7 +150,7 @@ def _names_assets(top: Cell, table: Table, spots: Spots) -> bool:
 
 def _role(top: Cell, table: Table) -> str | None:
     if not any(row.cell(top.column).text for row in table.rows):
-        return "quantity" if letters_of(top.text) == "quantity" else None
+        return "quantity" if letters_of(top.text) in ("quantity", "qty") else None
     letters, texts = letters_of(top.text), _sample(top, table)
     aside = aside_of(top.text, (row.cell(top.column).text for row in table.rows))
     if aside is Aside.TICKER:

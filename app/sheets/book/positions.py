@@ -6,17 +6,19 @@ from dataclasses import replace
 from app.sheets.book.asides import Aside
 from app.sheets.book.columns import Column
 from app.sheets.book.holdings import HoldingColumns, Names, Spots
-from app.sheets.book.reader import Book, Fault, Trade, open_table, read_rows
+from app.sheets.book.reader import MAX_TRADES, Book, Fault, Trade, open_table, read_rows
 from app.sheets.table import Row
 from engine.hosting import checkpoint
 
 _SETTLED = (Aside.TICKER, Aside.QUANTITY)  # another column has been taken for these
 
 
-def read_positions(data: bytes, *, days_a_year: float = 365, spots: Spots) -> Book:
+def read_positions(
+    data: bytes, *, days_a_year: float = 365, spots: Spots, most_rows: int = MAX_TRADES
+) -> Book:
     """As `read_book`, and each trade has its `position`. `spots` has the market's assets."""
     notes: list[str] = []
-    table = open_table(data, notes)
+    table = open_table(data, notes, most_rows)
     held, names = HoldingColumns.of(table, spots, notes), Names(spots)
     numbers = (each for row in table.rows if not table.overflow(row) for each in held.numbers(row))
     reading = read_rows(table, notes, days_a_year, held.tops.values(), numbers)

@@ -17,6 +17,7 @@ from app.sheets.book.styles import style_of, styled
 from app.sheets.faults import listed, shown
 from app.sheets.numbers import is_blank
 from app.sheets.table import Cell, Row, Table, read_table
+from app.sheets.text import MAX_BYTES
 from app.sheets.workbook import is_workbook, read_workbook
 from engine.hosting import checkpoint
 
@@ -59,6 +60,12 @@ class Book:
     warnings: dict[int, list[str]]  # by row: cells that may not count as their author meant
     headings: tuple[str, ...] = ()  # of the trades' `cells`
 
+    def is_own(self, column: int) -> bool:
+        """Whether a column is the user's own, and gave no term."""
+        field = next((k for k, each in self.columns.items() if each.top.column == column), None)
+        is_later = field in LATER_FIELDS
+        return not field or (is_later and not any(field in each.payoff for each in self.trades))
+
     def located(self, row: int, fault: Fault) -> str:
         """As in `row 7, column F (fixings, entry 4): ...`."""
         field, *rest = fault.path.split(".")
@@ -95,12 +102,15 @@ def read_book(data: bytes, *, days_a_year: float = 365, spot: float | None = Non
     return reading.book({spot: reading.rows})
 
 
-def open_table(data: bytes, notes: list[str]) -> Table:
+def open_table(data: bytes, notes: list[str], most_rows: int = MAX_TRADES) -> Table:
     """From CSV or a workbook."""
     finders = (find_header, find_partial_header)
     if not is_workbook(data):
-        return read_table(data, finders, _WANTED, MAX_TRADES)
-    table, name, others = read_workbook(data, finders, _WANTED, MAX_TRADES, preferred="book")
+        return read_table(data, finders, _WANTED, most_rows)
+    table, name, others = read_workbook(data, finders, _WANTED, most_rows, preferred="book")
+    # Cells share their texts, so a small workbook may stand for a vast file.
+    if sum(len(text) for row in table.rows for text in row.texts) > MAX_BYTES:
+        raise Problem(413, f"The sheet has more than {MAX_BYTES >> 20} MiB of text.")
     if others:
         notes.append(f"read the sheet {shown(name)}, and not {listed(list(map(shown, others)))}")
     return table

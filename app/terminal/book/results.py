@@ -1,9 +1,11 @@
 """What a book's rows come to, as JSON and as the rows of a sheet."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from app.schemas.responses import Body, Bound, Exercise, Greek, Notice
-from app.sheets.writer import Value
+from app.sheets.book import Book, Fault
+from app.sheets.table import Cell
+from app.sheets.writer import Copied, Value
 
 BAD_ROW = "bad_row"
 UNUSED_COLUMN = "unused_column"
@@ -36,22 +38,52 @@ class RowResult(Body):
 class BookResults(Body):
     results: list[RowResult]  # in the book's order
     notes: list[str]
-    epsilon: float
+    epsilon: float | None
+    relative_epsilon: float | None
     seed: int
     elapsed_seconds: float
 
-    def figure_names(self) -> list[str]:
-        names = dict.fromkeys(name for each in self.results for name in each.figures())
-        return sorted(names, key=lambda name: name not in Exercise.model_fields)
 
-    def rows(self) -> Iterator[list[Value]]:
-        """With a header."""
-        names = self.figure_names()
-        headings = (heading for name in names for heading in (name, f"{name}_rmse"))
-        yield ["id", "price", "rmse", "converged", *headings, "warnings"]
-        for each in self.results:
-            figures = each.figures()
-            row: list[Value] = [each.id, each.price, each.rmse, each.converged]
-            for figure in map(figures.get, names):
-                row += [figure.value, figure.rmse] if figure else [None, None]
-            yield [*row, " | ".join(f"{w.code}: {w.message}" for w in each.warnings)]
+def figure_names(results: Sequence[RowResult]) -> list[str]:
+    names = dict.fromkeys(name for each in results for name in each.figures())
+    return sorted(names, key=lambda name: name not in Exercise.model_fields)
+
+
+def sheet(results: Sequence[RowResult]) -> Iterator[list[Value]]:
+    """With a header."""
+    names = figure_names(results)
+    headings = (heading for name in names for heading in (name, f"{name}_rmse"))
+    yield ["id", "price", "rmse", "converged", *headings, "warnings"]
+    for each in results:
+        figures = each.figures()
+        row: list[Value] = [each.id, each.price, each.rmse, each.converged]
+        for figure in map(figures.get, names):
+            row += [figure.value, figure.rmse] if figure else [None, None]
+        yield [*row, " | ".join(f"{w.code}: {w.message}" for w in each.warnings)]
+
+
+def beside(rows: Iterator[list[Value]], book: Book, *, terms: bool) -> Iterator[list[Value]]:
+    """The book's own columns follow ours, which so keep their places. So do its `terms`."""
+    header = next(rows)
+    taken, kept = {str(heading).lower() for heading in header}, []
+    named = {book.columns[name].top.column for name in taken & book.columns.keys()}
+    for column, heading in enumerate(book.headings):
+        is_filled = any(any(each.cells[column : column + 1]) for each in book.trades)
+        if is_filled and column not in named and (terms or book.is_own(column)):
+            heading = heading or f"column {Cell(0, column, '').letters}"
+            while heading.lower() in taken:
+                heading = f"book_{heading}"
+            taken.add(heading.lower())
+            header.append(heading)
+            kept.append(column)
+    yield header
+    for row, trade in zip(rows, book.trades, strict=True):
+        yield [*row, *(Copied("".join(trade.cells[column : column + 1])) for column in kept)]
+
+
+def bad_row(book: Book, row: int, faults: Sequence[Fault]) -> list[Notice]:
+    return [Notice(code=BAD_ROW, message=book.located(row, fault)) for fault in faults]
+
+
+def unused(book: Book, row: int) -> list[Notice]:
+    return [Notice(code=UNUSED_COLUMN, message=message) for message in book.warnings.get(row, ())]
