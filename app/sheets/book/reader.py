@@ -43,7 +43,6 @@ class Trade(NamedTuple):
     id: str | None
     payoff: dict[str, object]  # as a JSON request has it
     faults: list[Fault]
-    cells: tuple[str, ...] = ()  # the row as it was written, less any empty cells at its end
     asset: str | list[str] | None = None  # these two only from `read_positions`
     quantity: float = 1.0
 
@@ -58,7 +57,8 @@ class Book:
     notes: list[str]  # what the file has that was not used
     columns: dict[str, Column]
     warnings: dict[int, list[str]]  # by row: cells that may not count as their author meant
-    headings: tuple[str, ...] = ()  # of the trades' `cells`
+    header: Row
+    written: list[Row]  # each trade's, as the file has it
 
     def is_own(self, column: int) -> bool:
         """Whether a column is the user's own, and gave no term."""
@@ -170,7 +170,7 @@ def read_rows(
     cells = Cells(evidence, table.delimiter, days_a_year)
     trades = [_trade(each, columns, cells, table.overflow(each.row)) for each in rows]
     warnings = {each.row.number: each.warnings for each in sound if each.warnings}
-    draft = Book(trades, notes, columns, warnings, table.header.texts)
+    draft = Book(trades, notes, columns, warnings, table.header, [each.row for each in rows])
     return Reading(draft, [each.row for each in sound], cells, asides)
 
 
@@ -263,7 +263,7 @@ def _trade(written: _Written, columns: dict[str, Column], cells: Cells, spill: s
     row, product, given, faults, _ = written
     name = given["id"][1] if "id" in given else None
     if spill:
-        return Trade(row.number, name, {}, [Fault("", spill)], row.texts)
+        return Trade(row.number, name, {}, [Fault("", spill)])
     payoff: dict[str, object] = {}
     relative = [
         field
@@ -292,4 +292,4 @@ def _trade(written: _Written, columns: dict[str, Column], cells: Cells, spill: s
                 payoff[field] = cells.read(kind, text, columns[field].unit)
         except ValueError as error:
             faults.append(Fault(field, f"{shown(text)} {error}"))
-    return Trade(row.number, name, payoff, faults, row.texts)
+    return Trade(row.number, name, payoff, faults)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 from app.schemas.responses import Body, Bound, Exercise, Greek, Notice
 from app.sheets.book import Book, Fault
-from app.sheets.table import Cell
 from app.sheets.writer import Copied, Value
 
 BAD_ROW = "bad_row"
@@ -67,18 +66,18 @@ def beside(rows: Iterator[list[Value]], book: Book, *, terms: bool) -> Iterator[
     header = next(rows)
     taken, kept = {str(heading).lower() for heading in header}, []
     named = {book.columns[name].top.column for name in taken & book.columns.keys()}
-    for column, heading in enumerate(book.headings):
-        is_filled = any(any(each.cells[column : column + 1]) for each in book.trades)
+    for column, heading in enumerate(book.header.texts):
+        is_filled = any(row.cell(column).text for row in book.written)
         if is_filled and column not in named and (terms or book.is_own(column)):
-            heading = heading or f"column {Cell(0, column, '').letters}"
+            heading = heading or f"column {book.header.cell(column).letters}"
             while heading.lower() in taken:
                 heading = f"book_{heading}"
             taken.add(heading.lower())
             header.append(heading)
             kept.append(column)
     yield header
-    for row, trade in zip(rows, book.trades, strict=True):
-        yield [*row, *(Copied("".join(trade.cells[column : column + 1])) for column in kept)]
+    for row, written in zip(rows, book.written, strict=True):
+        yield [*row, *(Copied(written.cell(column).text) for column in kept)]
 
 
 def bad_row(book: Book, row: int, faults: Sequence[Fault]) -> list[Notice]:
