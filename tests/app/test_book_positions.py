@@ -60,6 +60,11 @@ def test_a_row_in_doubt_is_bad(cells, reason):
     assert reason in held(asset="SPX", **cells).faults[0].message
 
 
+def test_a_quantity_is_not_taken_for_a_thousandth_of_itself():
+    book = b"asset;quantity;type;strike;maturity\nSPX;5.000;european;99.5;1\n"
+    assert "may be 5 or 5000" in read_positions(book, spots=SPOTS).trades[0].faults[0].message
+
+
 @pytest.mark.parametrize("headings", ["long short", "qty lots", "quantiy", "nominal", "amount"])
 def test_a_quantity_in_doubt_refuses_the_book(headings):
     with pytest.raises(Problem, match="be the quantity"):

@@ -13,7 +13,7 @@ from app.sheets.book import lists
 from app.sheets.book.fields import Kind
 from app.sheets.dates import Dates, in_years, is_date, tenor
 from app.sheets.faults import shown
-from app.sheets.numbers import Numbers, is_blank, mark_of
+from app.sheets.numbers import Numbers, is_blank, mark_of, readings
 from engine.hosting import checkpoint
 
 _FLAGS = dict.fromkeys(["true", "wahr", "vrai", "yes", "y", "ja", "x", "1"], True) | dict.fromkeys(
@@ -56,7 +56,7 @@ class Cells:
         if self._uses_commas:
             texts |= lone
         self._numbers, self._dates = Numbers(texts, delimiter), Dates(texts | lone)
-        self._days_a_year = days_a_year
+        self._days_a_year, self._has_commas_between = days_a_year, delimiter == ","
 
     def read(self, kind: Kind, text: str, unit: str | None) -> object:
         """`unit` is the heading's. Raises `ValueError`, whose text follows the cell's."""
@@ -109,7 +109,11 @@ class Cells:
             raise ValueError("is a percentage; write the number of units")
         if self._uses_points and _has_bare_comma(text):
             raise ValueError(_STRAY_COMMA)
-        return self._numbers.read(text)
+        value, grouped = self._numbers.read(text), max(readings(text).values(), key=abs)
+        # Counts seldom have three decimals, and such a file may group them in another way.
+        if value != grouped and not self._has_commas_between:
+            raise ValueError(f"may be {value:g} or {grouped:g}; write {value:.4f} or {grouped:g}")
+        return value
 
     def of_initial(self, kind: Kind, text: str, unit: str | None, initial: str) -> object:
         """A level, or two, written as percentages of the price in the cell `initial`."""
@@ -126,7 +130,7 @@ class Cells:
 
     def _price(self, text: str) -> float | None:
         with suppress(ValueError):
-            if (price := self.count(text)) > 0:
+            if (price := self._number(text)) > 0:
                 return price
         return None
 
