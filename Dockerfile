@@ -10,6 +10,7 @@ RUN python3 -m venv /opt/venv \
 COPY pyproject.toml README.md ./
 COPY app app
 COPY engine engine
+COPY mlmc_pricer mlmc_pricer
 RUN /opt/venv/bin/pip install --no-cache-dir --no-deps . \
     && /opt/venv/bin/mlmc-pricer compile --portable
 

@@ -2,7 +2,7 @@
 
 from engine.calibration.quotes import Limits
 from engine.core.interrupt import checkpoint, stopping
-from engine.core.results import Notice
+from engine.core.results import IfAsked, Notice
 from engine.jobs.base import Job, Submission, Task, run, warm_up_for
 from engine.jobs.calibration import Calibrating
 from engine.jobs.pricing import Pricing, only_result
@@ -36,6 +36,7 @@ __all__ = [
     "Calibrating",
     "Convergence",
     "Expansion",
+    "IfAsked",
     "Job",
     "Limits",
     "Model",

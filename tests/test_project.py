@@ -28,6 +28,10 @@ def test_the_engine_imports_no_web_library():
     assert not loaded_by("import engine") & {"app", "fastapi", "pydantic", "starlette", "uvicorn"}
 
 
+def test_the_python_package_needs_neither_pandas_nor_a_server():
+    assert not loaded_by("import mlmc_pricer") & {"pandas", "fastapi", "starlette", "uvicorn"}
+
+
 def test_help_needs_no_heavy_import():
     assert not loaded_by("import app.cli") & {"numpy", "pydantic", "fastapi", "matplotlib"}
 
@@ -66,7 +70,7 @@ def test_a_built_wheel_serves_and_prices(tmp_path):
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel"], cwd=source, check=True
     )
     shutil.unpack_archive(next(source.glob("dist/*.whl")), site, "zip")
-    assert not (site / CACHE).exists()
+    assert not (site / CACHE).exists() and (site / "mlmc_pricer/py.typed").exists()
 
     # Without `site`, the editable install of the checkout is out of sight.
     path = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
@@ -79,7 +83,8 @@ def test_a_built_wheel_serves_and_prices(tmp_path):
             assert server.client.get(route).status_code == 200
 
 
-def test_the_python_examples_in_the_docs_run(capsys):
+def test_the_python_examples_in_the_docs_run(capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
     for code in re.findall(
         r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.S
     ):

@@ -9,7 +9,7 @@ from app.panels import Panel, panels
 from app.schemas.base import Int64
 from app.schemas.requests import BatchRequest, PriceRequest, SolveRequest, StudyRequest
 from engine import BatchResult, Solution, Study
-from engine.hosting import only_result
+from engine.hosting import IfAsked, only_result
 
 
 class Body(BaseModel):
@@ -122,12 +122,12 @@ class Estimate(Body):
         description="True only if `rmse` is within epsilon and can be trusted, and every Greek "
         "has met its tolerance."
     )
-    greeks: dict[str, Greek] | None = Field(description="By name. Null if none were asked for.")
-    asset_greeks: list[dict[str, Greek]] | None = Field(
+    greeks: dict[str, Greek] | IfAsked = Field(description="By name. Null if none were asked for.")
+    asset_greeks: list[dict[str, Greek]] | IfAsked = Field(
         description="With several assets, the Greeks that belong to each, in the assets' order."
     )
-    autocall: Life | None = Field(description="For an autocallable. Otherwise null.")
-    exercise: Exercise | None = Field(
+    autocall: Life | IfAsked = Field(description="For an autocallable. Otherwise null.")
+    exercise: Exercise | IfAsked = Field(
         description="With `american` or `issuer_call`. Otherwise null. `price` is halfway between "
         "the bounds, and `bias` includes its distance from them."
     )

@@ -28,9 +28,9 @@ if TYPE_CHECKING:
 
 Fields = dict[str, Any]
 
-_CLOCK = ("valuation_date", "day_count")
-OF_A_FIT = ("model", "converged", *_CLOCK)
-_OF_A_SHEET = ("expiry", "option", "moneyness", "sheet")  # flags that are no fields of a request
+CLOCK = ("valuation_date", "day_count")
+OF_A_FIT = ("model", "converged", *CLOCK)
+OF_A_SHEET = ("expiry", "option", "moneyness", "sheet")  # flags that are no fields of a request
 LARGEST_FIT = 2**26  # bytes
 _SECONDS_TO_FIT = {"local_volatility": 30, "local_stochastic": 120}  # unless a limit is given
 _SHEETS = (".csv", ".tsv", ".xlsx", ".xls")
@@ -134,7 +134,7 @@ def with_fits(source: Source, fits: dict[str, Fields]) -> Source:
     """The day and day count of the fits, which are by asset, are the defaults."""
     request, notes = source.document, []
     assert isinstance(request, dict)
-    for name in _CLOCK:
+    for name in CLOCK:
         if value_of(request, name) is None:
             fitted = {str(fit[name]) for fit in fits.values() if fit.get(name) is not None}
             if len(fitted) > 1:
@@ -144,7 +144,7 @@ def with_fits(source: Source, fits: dict[str, Fields]) -> Source:
     for asset, fit in fits.items():
         model = f"the model{f' of {printable(asset)}' if asset else ''}"
         notes += [f"{model}'s fit did not converge"] * (fit.get("converged") is False)
-        for name in _CLOCK:
+        for name in CLOCK:
             own, used = fit.get(name), value_of(request, name)
             meant = name_meant(str(used), DAY_COUNTS) if name == "day_count" else used
             if own not in (None, used, meant):
@@ -179,8 +179,8 @@ def for_calibration(file: str, flags: Fields) -> Source:
             flags = flags | {name: in_years(*period, DAY_COUNTS[day_count])}
     data = contents(file)
     if not (file.lower().endswith(".json") or is_json(data)):
-        return _from_sheet(data, flags)
-    if misplaced := [name for name in _OF_A_SHEET if name in flags]:
+        return from_sheet(data, flags)
+    if misplaced := [name for name in OF_A_SHEET if name in flags]:
         raise Problem.invalid([(f"--{misplaced[0]}", "is for a CSV file or a workbook")])
     document = intake.read(data, MAX_CHAIN_BODY)
     request = {"quotes": document} if isinstance(document, list) else document
@@ -195,13 +195,13 @@ def _with_time_to_fit(request: Any) -> Any:
     return overridden(request, {"time_limit": _SECONDS_TO_FIT[name]}) if name else request
 
 
-def _from_sheet(data: bytes, flags: Fields) -> Source:
+def from_sheet(data: bytes, flags: Fields) -> Source:
     from app.sheets.quotes import Hints
 
     with Source(None, frozenset(Hints.model_fields)).locating():
         hints = {name: flags[name] for name in Hints.model_fields if name in flags}
         sheet = intake.validate(hints, Hints).read(data)
-    fields = sheet.market | {name: flags[name] for name in flags if name not in _OF_A_SHEET}
+    fields = sheet.market | {name: flags[name] for name in flags if name not in OF_A_SHEET}
     needed = {"s0": "is required, as the file does not state it: today's price"}
     if any(isinstance(quote["maturity"], str) for quote in sheet.quotes):
         needed["valuation_date"] = "is required, as the maturities are dates: the quotes' day"

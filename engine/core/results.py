@@ -3,9 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from engine.core.error_parts import ErrorParts
+
+# None where the request did not ask for it. The caller knows that, and so need not check.
+if TYPE_CHECKING:
+    IfAsked: TypeAlias = Any
+else:
+    IfAsked = None
 
 
 @dataclass(frozen=True)
@@ -105,13 +111,13 @@ class Estimate:
     levels: tuple[Level, ...]
     rates: Rates
     reference: Reference | None
-    greeks: Mapping[str, Greek] | None
+    greeks: Mapping[str, Greek] | IfAsked
     warnings: tuple[Notice, ...]
     id: str | None = None
-    autocall: Life | None = None
+    autocall: Life | IfAsked = None
     implied_volatility: float | None = None
-    asset_greeks: tuple[Mapping[str, Greek], ...] | None = None
-    exercise: Exercise | None = None
+    asset_greeks: tuple[Mapping[str, Greek], ...] | IfAsked = None
+    exercise: Exercise | IfAsked = None
     error_parts: ErrorParts = field(default=ErrorParts(), repr=False, compare=False)
 
     def moved(self, change: float) -> Self:

@@ -24,21 +24,22 @@ def for_risk(market: str, scenarios: str | None, flags: Fields) -> Source:
     with _under("--market"):
         request, fits = _request(market)
     rows: list[int] = []
-    shocks: object
     if scenarios:
         with _under("--scenarios"):
-            data = inputs.contents(scenarios)
-            if inputs.is_book(scenarios, data, hinted=True):
-                by_row = read_scenarios(data, list(fits))
-                rows, shocks = list(by_row), list(by_row.values())
-            else:
-                shocks = intake.read(data)
-                if isinstance(shocks, dict):
-                    shocks = shocks.get("scenarios", [shocks])
+            shocks, rows = scenarios_in(scenarios, inputs.contents(scenarios), list(fits))
         request = overridden(request, {"scenarios": shocks})
     source = inputs.with_fits(inputs.with_flags(request, flags), fits)
     flagged = source.flagged | {"market"} | ({"scenarios"} if scenarios else set())
     return replace(source, flagged=flagged, scenario_rows=rows)
+
+
+def scenarios_in(file: str, data: bytes, assets: list[str]) -> tuple[object, list[int]]:
+    """And their rows, if they are in a sheet."""
+    if inputs.is_book(file, data, hinted=True):
+        by_row = read_scenarios(data, assets)
+        return list(by_row.values()), list(by_row)
+    shocks = intake.read(data)
+    return shocks.get("scenarios", [shocks]) if isinstance(shocks, dict) else shocks, []
 
 
 @contextmanager
