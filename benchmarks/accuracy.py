@@ -18,7 +18,8 @@ import numpy as np
 import engine
 from benchmarks.common import table
 from benchmarks.exercise import EPSILONS, drawn_american, drawn_callable
-from engine.jobs.greeks.parameters import FLOOR, typical_size
+from engine.jobs.greeks.parameters import typical_size
+from engine.settings import GREEK_FLOOR
 from tests.cases import (
     CASES,
     DESK,
@@ -184,7 +185,7 @@ def of_greek(case: tuple[Any, Any], name: str) -> Setup:
 
 def _greek(case: tuple[Any, Any], name: str, truth: float, asset: int | None = None) -> Setup:
     model, payoff = case
-    size = max(abs(truth), FLOOR * typical_size(name, model, payoff, asset))
+    size = max(abs(truth), GREEK_FLOOR * typical_size(name, model, payoff, asset))
     options = {"epsilon": model.parts[0].s0, "greeks": [name], "greek_tolerance": _GREEK_TOLERANCE}
     return Setup(model, payoff, truth, _GREEK_TOLERANCE * size, options, asset)
 

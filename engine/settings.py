@@ -27,6 +27,7 @@ GREEKS = {
     "d_correlation": ("correlation", 1),
 }
 LEAST_GREEK_TOLERANCE = 1e-6  # below this, the bumps would be lost in rounding
+GREEK_FLOOR = 0.01  # of its typical size: a smaller Greek has the tolerance of one this large
 MAX_SEED = 2**53 - 1  # survives JSON parsers that hold numbers as doubles
 
 
@@ -62,6 +63,7 @@ class Settings:
     variance_reduction: bool = True
     greeks: Sequence[str] = ()
     greek_tolerance: float = 0.01
+    costly_greek_floor: float = GREEK_FLOOR  # in its place, once a Greek has proved costly
     is_relative: bool = False  # whether epsilon is a fraction of each payoff's size
 
     def __post_init__(self) -> None:

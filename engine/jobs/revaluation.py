@@ -5,11 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
+from engine.core.arrays import Floats
 from engine.core.error_parts import ErrorParts
 from engine.core.results import Estimate, Notice
+from engine.driver.assessment import Assessment
 from engine.estimator.estimand import Estimand
 from engine.estimator.expectation import Expectation
-from engine.estimator.multilevel import Valuation, grouped
+from engine.estimator.multilevel import Estimator, Valuation, grouped
 from engine.jobs.base import Submission, side_by_side
 from engine.jobs.greeks.parameters import deviation
 from engine.jobs.pricing import Pricing
@@ -23,7 +27,7 @@ from engine.settings import Settings
 
 _LEAST_SIZE = 0.25  # of epsilon: the target of the smallest shock's profit and loss
 _TOGETHER, _FOOTPRINT = 48, 100_000  # changes in one task, and their dates: bound its memory
-_HEAD_START = 4e7  # work
+_HEAD_START, _CHEAP = 4e7, 1e8  # work
 
 
 class Shock(NamedTuple):
@@ -40,12 +44,29 @@ class Change(NamedTuple):
     warnings: tuple[Notice, ...] = ()
 
 
+class _ChangeSimulation(Simulation[Shock]):
+    """It aims below epsilon only for as long as that is cheap."""
+
+    def __init__(
+        self, estimator: Estimator[Shock], settings: Settings, epsilons: dict[int, float]
+    ) -> None:
+        super().__init__(estimator, settings)
+        self._epsilons = epsilons  # by payoff
+
+    def targets(self, now: Assessment) -> Floats:
+        if self.driver.spent < _CHEAP:
+            return super().targets(now)
+        items = self.estimator.items
+        return self.estimator.targets(np.array([self._epsilons[each.payoff] for each in items]))
+
+
 @dataclass(frozen=True)
 class _Preparation:
     """Returns the simulations, and the shocks whose paths cannot be those of the base."""
 
     models: dict[int | None, EquityModel]  # by scenario, where None is the base
     payoffs: dict[int, Payoff]
+    epsilons: dict[int, float]
     shocks: Sequence[Shock]
     settings: Settings
 
@@ -63,7 +84,7 @@ class _Preparation:
                 continue
             payoff, base = self.payoffs[shock.payoff], self.models[None]
             size = _size(base, self.models[shock.scenario], payoff.maturity)
-            accuracy = size * self.settings.for_payoff(payoff, base).epsilon
+            accuracy = size * self.epsilons[shock.payoff]
             both = replace(
                 before,
                 order=min(before.order, after.order),
@@ -74,8 +95,9 @@ class _Preparation:
             valuations.append(
                 Valuation(shock, both, [Estimand.change(before, after, size, accuracy)])
             )
-        simulations = [
-            Simulation(each, self.settings) for each in grouped(valuations, self.settings)
+        simulations: list[Simulation[Shock]] = [
+            _ChangeSimulation(each, self.settings, self.epsilons)
+            for each in grouped(valuations, self.settings)
         ]
         for simulation in simulations:
             simulation.run_briefly(_HEAD_START)
@@ -84,8 +106,7 @@ class _Preparation:
     def _expectation(self, index: int, scenario: int | None) -> Expectation:
         """A shock can cross a barrier, so each makes its own choices."""
         settings, payoff, model = self.settings, self.payoffs[index], self.models[scenario]
-        epsilon = settings.for_payoff(payoff, self.models[None]).epsilon
-        method = Method(settings.scheme, settings.variance_reduction, model, epsilon)
+        method = Method(settings.scheme, settings.variance_reduction, model, self.epsilons[index])
         return pricer_of(payoff, model).expectation(method).graded()
 
 
@@ -122,6 +143,7 @@ class Revaluation:
             key: equity(each.until(maturity)) for key, each in ({None: model} | shocked).items()
         }
         self._payoffs = [payoff.anchored(model) for payoff in payoffs]
+        self._epsilons = [settings.for_payoff(payoff, model).epsilon for payoff in payoffs]
         self._shocks = [Shock(index, key) for index in range(len(payoffs)) for key in shocked]
         self._simulations: list[Simulation[Shock]] = []
         self._apart: dict[Shock, Pricing] = {}
@@ -145,7 +167,8 @@ class Revaluation:
 
         models = {key: self._models[key] for key in (None, *(each.scenario for each in shocks))}
         payoffs = {each.payoff: self._payoffs[each.payoff] for each in shocks}
-        return Submission(_Preparation(models, payoffs, shocks, self._settings), adopt)
+        epsilons = {index: self._epsilons[index] for index in payoffs}
+        return Submission(_Preparation(models, payoffs, epsilons, shocks, self._settings), adopt)
 
     def _price_apart(self, shocks: Sequence[Shock]) -> None:
         for shock in shocks:
@@ -176,9 +199,7 @@ class Revaluation:
         changes: list[dict[int, Change]] = [{} for _ in bases]
         for snapshot in (each for run in self._simulations for each in run.snapshots()):
             (value, rmse), (index, scenario) = snapshot.estimate, snapshot.item
-            payoff = self._payoffs[index]
-            epsilon = self._settings.for_payoff(payoff, self._models[None]).epsilon
-            met = rmse <= epsilon and snapshot.estimator.resolved
+            met = rmse <= self._epsilons[index] and snapshot.estimator.resolved
             changes[index][scenario] = Change(value, snapshot.error_parts(snapshot.place), met)
         for shock, job in self._apart.items():
             (after,), before = job.result(0.0).results, bases[shock.payoff]

@@ -18,6 +18,7 @@ from engine.jobs.totals import Ledger, Risk, Valued
 from engine.models.equity import EquityModel
 from engine.settings import Settings
 
+_GREEK_FLOOR = 1.0  # a position's small Greek matters little in the net, and can be dear to measure
 _LOT = 32  # positions
 # Estimates: so many are started at a time, and no more while so many are unfinished.
 _WAVE, _MOST_LIVE = 500, 10_000
@@ -110,7 +111,7 @@ class Valuing:
             with suppress(InvalidInput):
                 with_greeks(model, [name])
                 kept.append(name)
-        return replace(self.settings.resolved(model), greeks=kept)
+        return replace(self.settings.resolved(model), greeks=kept, costly_greek_floor=_GREEK_FLOOR)
 
     def _start(self, indices: list[int]) -> _Lot:
         positions, names = (

@@ -16,8 +16,6 @@ from engine.payoffs.base import Payoff
 from engine.pricers.registry import pricer_of
 from engine.settings import GREEKS
 
-FLOOR = 0.01  # of its typical size: a smaller Greek has the tolerance of one this large
-
 _OF_THE_VARIANCE = ("v0", "kappa", "theta", "sigma", "rho")
 _OF_AN_ASSET = ("s0", "volatility", *_OF_THE_VARIANCE)
 _SHORTEST = 1e-8  # years: stands in for a maturity of today

@@ -10,7 +10,7 @@ from engine.estimator.estimand import Estimand
 from engine.estimator.expectation import Expectation
 from engine.estimator.multilevel import Estimator, Valuation, grouped
 from engine.exercise.policy import Policy
-from engine.jobs.greeks.parameters import FLOOR, Scenario, parameter, payoff_size, typical_size
+from engine.jobs.greeks.parameters import Scenario, parameter, payoff_size, typical_size
 from engine.jobs.greeks.stencils import stencil
 from engine.models.equity import EquityModel
 from engine.payoffs.base import Payoff
@@ -37,7 +37,7 @@ class Sensitivity(NamedTuple):
     """A Greek to estimate. It has two estimands: the difference, then the bump's error."""
 
     attempt: Attempt
-    floor: float  # a smaller Greek is held to the tolerance of one of this size
+    typical: float  # its usual size
     share: float  # the bump, over the parameter's scale
     at_kink: bool
 
@@ -105,7 +105,9 @@ class GreekPreparation:
             ]
             at_kink = name == "s0" and varied.value in (varied.low, varied.high)
             yield Valuation(
-                Sensitivity(attempt, FLOOR * typical, share, at_kink), expectations[0], estimands
+                Sensitivity(attempt, typical, share, at_kink),
+                expectations[0],
+                estimands,
             )
 
 

@@ -12,9 +12,10 @@ from engine.driver.assessment import Assessment
 from engine.estimator.multilevel import Estimator
 from engine.jobs.greeks.preparation import Attempt, Sensitivity
 from engine.jobs.rounds import Simulation
-from engine.settings import Settings
+from engine.settings import GREEK_FLOOR, Settings
 
 _ATTEMPTS = 4
+_CHEAP = 1e8  # work
 _WIDE = 0.5  # of the target: a bump whose error is proven to be larger is given up
 _AIM = 0.3  # of the target: the error that the next bump is sized for
 _KNOWN = 0.6  # of the target: a bump whose error is proven to be smaller is measured no further
@@ -122,7 +123,8 @@ class GreekSimulation(Simulation[Sensitivity]):
         return difference._replace(value=value, bump=known.left, proven_bump=0.0)
 
     def _goal(self, item: Sensitivity, value: float) -> float:
-        return self.settings.greek_tolerance * max(abs(value), item.floor)
+        floor = self.settings.costly_greek_floor if self.driver.spent > _CHEAP else GREEK_FLOOR
+        return self.settings.greek_tolerance * max(abs(value), floor * item.typical)
 
     def targets(self, now: Assessment) -> Floats:
         targets = np.full(len(self.estimator.units), math.inf)
