@@ -27,7 +27,7 @@ from engine.settings import Settings
 
 _LEAST_SIZE = 0.25  # of epsilon: the target of the smallest shock's profit and loss
 _TOGETHER, _FOOTPRINT = 48, 100_000  # changes in one task, and their dates: bound its memory
-_HEAD_START, _CHEAP = 4e7, 1e8  # work
+_HEAD_START = 4e7  # work
 
 
 class Shock(NamedTuple):
@@ -51,13 +51,18 @@ class _ChangeSimulation(Simulation[Shock]):
         self, estimator: Estimator[Shock], settings: Settings, epsilons: dict[int, float]
     ) -> None:
         super().__init__(estimator, settings)
-        self._epsilons = epsilons  # by payoff
+        self._epsilons, self.is_ambitious = epsilons, True  # they are by payoff
 
     def targets(self, now: Assessment) -> Floats:
-        if self.driver.spent < _CHEAP:
+        if self.is_ambitious:
             return super().targets(now)
-        items = self.estimator.items
-        return self.estimator.targets(np.array([self._epsilons[each.payoff] for each in items]))
+        epsilons = [self._epsilons[each.payoff] for each in self.estimator.items]
+        return self.estimator.targets(_limits(np.array(epsilons), self.estimator.accuracies))
+
+
+def _limits(epsilons: Floats | float, aims: Floats) -> Floats:
+    """After a large shock little cancels, and the error is that of two prices."""
+    return np.maximum(epsilons, math.sqrt(2) * aims)
 
 
 @dataclass(frozen=True)
@@ -106,7 +111,13 @@ class _Preparation:
     def _expectation(self, index: int, scenario: int | None) -> Expectation:
         """A shock can cross a barrier, so each makes its own choices."""
         settings, payoff, model = self.settings, self.payoffs[index], self.models[scenario]
-        method = Method(settings.scheme, settings.variance_reduction, model, self.epsilons[index])
+        method = Method(
+            settings.scheme,
+            settings.variance_reduction,
+            model,
+            self.epsilons[index],
+            is_checked=False,
+        )
         return pricer_of(payoff, model).expectation(method).graded()
 
 
@@ -199,7 +210,8 @@ class Revaluation:
         changes: list[dict[int, Change]] = [{} for _ in bases]
         for snapshot in (each for run in self._simulations for each in run.snapshots()):
             (value, rmse), (index, scenario) = snapshot.estimate, snapshot.item
-            met = rmse <= self._epsilons[index] and snapshot.estimator.resolved
+            limit = _limits(self._epsilons[index], snapshot.estimator.accuracies)[snapshot.place]
+            met = bool(rmse <= limit) and snapshot.estimator.resolved
             changes[index][scenario] = Change(value, snapshot.error_parts(snapshot.place), met)
         for shock, job in self._apart.items():
             (after,), before = job.result(0.0).results, bases[shock.payoff]

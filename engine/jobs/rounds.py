@@ -24,7 +24,7 @@ from engine.settings import Settings
 T = TypeVar("T")
 
 _CROWD = 6
-_SHORT_PILOT = 2e7  # work
+_SHORT_PILOT, _CHEAP = 2e7, 1e8  # work
 
 # Each submission comes with the share of its term's round that precedes it.
 Paced = Iterator[tuple[float, Submission]]
@@ -83,6 +83,7 @@ class Simulation(Generic[T]):
         self.cost = estimator.cost
         self._settled: list[Snapshot[T]] = []
         self._assessment: Assessment | None = None
+        self.is_ambitious = False  # whether it aims beyond its need, for as long as that is cheap
         self._intend(self.driver.pilot())
 
     def _intend(self, wanted: dict[LevelTerm, int]) -> None:
@@ -144,6 +145,9 @@ class Simulation(Generic[T]):
         self._intend(self._plan_easier(now, targets) or self.driver.plan(now, targets))
         if self.finished or now.last == self.estimator.hierarchy.start:  # no other interim estimate
             self._assessment = now
+        if self.is_ambitious and self.driver.spent + self.planned_work > _CHEAP:
+            self.is_ambitious = False
+            self.plan()
 
     def _settle(self, met: np.ndarray, now: Assessment) -> list[int]:
         """Returns the estimands that stay."""

@@ -110,7 +110,7 @@ class AveragePricer(Pricer[S]):
                     unbumped.underlying,
                     averaging,
                     option,
-                    priced=len(underlying.assets) > 1,
+                    priced=len(underlying.assets) > 1 or not method.is_checked,
                 )
                 if isinstance(scheme, Joint):
                     controls += covariance_controls(scheme, scheme)

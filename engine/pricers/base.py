@@ -25,6 +25,7 @@ class Method(NamedTuple):
     unbumped: Model
     epsilon: float = 0.0  # a costly control is prepared only where the accuracy will repay it
     bumped: bool = False  # it is one of the expectations in a Greek's difference
+    is_checked: bool = True  # by its `reference`, which must then not be its control
     policy: Policy | None = None  # of early exercise, which every bump shares
 
 

@@ -12,142 +12,21 @@ volatility, and it keeps a rough one from being sampled at its spikes.
 Under Heston's model ΔM is skewed, which would make X drift by BC·ρσh·I. That is taken off.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from engine.core.arrays import Floats
 from engine.core.grid import Schedule
 from engine.kernels.compiler import Cube, Indices, Real, Table, kernel
 from engine.kernels.instructions import like
 from engine.market.surface import Surface
 from engine.schemes.base import Excursions, Roughness, Stepper
 from engine.schemes.heston import HestonScheme
+from engine.schemes.roughness import roughness_of, starts_steep
+from engine.schemes.step_tables import step_tables
 from engine.schemes.stock import StockScheme
 from engine.schemes.tiles import Grid
-
-_NODES_A_MOVE = 3  # of a table, in a typical step's standard deviation
-_MOST_NODES, _MOST_ENTRIES = 4096, 2**19
-_DEVIATIONS = 10.0  # beyond so many of the path's, a table is flat
-_LEAST_VALUE = 1e-4  # of L, in a harmonic mean
-_MOST_SKEW = 0.35  # of C·√I over B: beyond it the step would not rise with its noise
-_SIMILAR = 0.02  # steps this near in length have the same table
-_EARLY = 0.125  # of the horizon
-_NORMALS = ndtri((np.arange(48) + 0.5) / 48)
-
-
-class StepTables(NamedTuple):
-    """`coefficients` are by table and node: B, its rise to the next node, C and A."""
-
-    of_step: Indices
-    first_node: float
-    spacing: float
-    coefficients: Floats
-
-
-@lru_cache(maxsize=24)
-def step_tables(surface: Surface, variance: float, grid: bytes) -> StepTables:
-    """`variance` is M's usual one a year."""
-    times = np.frombuffer(grid)
-    steps, spans = np.diff(times), surface.spans(times)
-    sizes = np.rint(np.log(steps / steps.mean()) / _SIMILAR)
-    inside = np.count_nonzero(spans > 1e-9 * steps[:, None], axis=1) == 1
-    kinds = np.where(inside, spans.argmax(axis=1), -1 - np.arange(len(steps)))
-    _, firsts, of_step = np.unique(kinds + 1j * sizes, return_index=True, return_inverse=True)
-
-    used = [surface.rows[row] for row in np.flatnonzero(spans.any(axis=0))]
-    move = math.sqrt(max(surface.mean_square(times[-1]) * variance, 1e-8) * steps.mean())
-    widest = _DEVIATIONS * max(
-        max(row.max() for _, row in used) * math.sqrt(variance * times[-1]), move
-    )
-    margin = 4 * move  # the averages reach beyond the surface's own points
-    low = max(min(min(x[0] for x, _ in used), 0) - margin, -widest)
-    high = min(max(max(x[-1] for x, _ in used), 0) + margin, widest)
-    count = min(_NODES_A_MOVE * (high - low) / move, _MOST_NODES, _MOST_ENTRIES / len(firsts))
-    nodes = np.linspace(low, high, max(int(count), 64))
-
-    tables = np.empty((len(firsts), len(nodes), 4))
-    for table, step in zip(tables, firsts.tolist(), strict=True):
-        rows, typical = np.flatnonzero(spans[step]), variance * steps[step]
-        averages = [_averages(_clock(surface, row), nodes, typical) for row in rows.tolist()]
-        square, c = np.tensordot(spans[step, rows] / steps[step], averages, 1)
-        limit = np.minimum(_MOST_SKEW * np.sqrt(square), 0.15 / math.sqrt(typical)) / math.sqrt(
-            typical
-        )
-        c = c.clip(-limit, limit)
-        # B gives the step its variance to second order, and A keeps X a martingale.
-        b, bent = np.sqrt(square * (1 - 2 * c * typical) + 6 * c * c * typical), 2 * c * typical
-        a = c + np.log1p(-bent) / (2 * typical) - b * b / (2 * (1 - bent))
-        table[:] = np.transpose((b, np.diff(b, append=b[-1]), c, a))
-    return StepTables(of_step, low, nodes[1] - nodes[0], tables)
-
-
-class _Clock(NamedTuple):
-    """One row, with ∫dx/L² up to each of its points. A path lingers where L is low."""
-
-    x: Floats
-    values: Floats
-    integrals: Floats
-
-    def __call__(self, x: Floats) -> Floats:
-        before = (np.searchsorted(self.x, x) - 1).clip(0)
-        rest = (x - self.x[before]) / (self.values[before] * np.interp(x, self.x, self.values))
-        return np.asarray(self.integrals[before] + rest)
-
-
-def _clock(surface: Surface, row: int) -> _Clock:
-    x, values = surface.rows[row][0], np.maximum(surface.rows[row][1], _LEAST_VALUE)
-    return _Clock(x, values, np.append(0.0, np.cumsum(np.diff(x) / (values[:-1] * values[1:]))))
-
-
-def _averages(clock: _Clock, nodes: Floats, variance: float) -> tuple[Floats, Floats]:
-    """The harmonic mean of L², and LL'/2, over where a step is when it is half done."""
-    own = np.interp(nodes, clock.x, clock.values)
-    for _ in range(2):  # that width depends on the mean itself
-        width, middle = own * math.sqrt(1.5 * variance), nodes - own * own * variance / 4
-        below, above = np.maximum(np.diff(clock(middle + width * [[-1], [0], [1]]), axis=0), 1e-300)
-        own = np.sqrt(2 * width / (below + above))
-    return own * own, own * (np.sqrt(width / above) - np.sqrt(width / below)) / (2 * width)
-
-
-def _curvature(surface: Surface, row: int, spread: float, moves: Floats) -> Floats:
-    """The mean square of log L's second difference over each move, where the paths go."""
-    points = spread * _NORMALS + np.multiply.outer([-1, 0, 1], moves)[:, :, None]
-    below, at, above = np.log(np.maximum(surface.at(row, points), _LEAST_VALUE))
-    return np.asarray(np.mean(((below + above) / 2 - at) ** 2, axis=1) / 1.5)
-
-
-@lru_cache(maxsize=64)
-def _roughness(surface: Surface, variance: float, schedule: Schedule) -> Roughness:
-    horizon = schedule.horizon
-    deviation = math.sqrt(surface.mean_square(horizon) * variance * horizon)
-    (spans,) = surface.spans(np.array([0.0, horizon])) / horizon
-    steps = np.array([schedule.steps(level) for level in range(schedule.max_level + 1)])
-    unresolved = np.zeros(len(steps))
-    for row in np.flatnonzero(spans).tolist():
-        root = math.sqrt(spans[:row].sum() + spans[row] / 2)  # of the time, over the horizon
-        step = 2 * root / steps + 1 / steps**2 if schedule.graded else 1 / steps
-        moves = deviation * np.sqrt(step)
-        unresolved += spans[row] * _curvature(surface, row, deviation * root, moves)
-    return Roughness(deviation, unresolved)
-
-
-@lru_cache(maxsize=64)
-def _starts_steep(surface: Surface, variance: float, horizon: float) -> bool:
-    move = math.sqrt(surface.mean_square(horizon) * variance * horizon / 64)
-    early, late = (
-        sum(
-            spans[row] * _curvature(surface, row, move, np.array([move])).item()
-            for row in np.flatnonzero(spans).tolist()
-        )
-        for spans in surface.spans(horizon * np.array([0.0, _EARLY, 1.0]))
-    )
-    return bool(early > late)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -184,10 +63,10 @@ class LocalScheme(StockScheme):
         return self.driver.excursions(horizon) if self.driver else ()
 
     def roughness(self, schedule: Schedule) -> Roughness:
-        return _roughness(self.surface, self.usual_variance, schedule)
+        return roughness_of(self.surface, self.usual_variance, schedule)
 
     def starts_steep(self, horizon: float) -> bool:
-        return _starts_steep(self.surface, self.usual_variance, horizon)
+        return starts_steep(self.surface, self.usual_variance, horizon)
 
     @property
     def variance_slope(self) -> float:

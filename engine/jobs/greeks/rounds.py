@@ -15,7 +15,6 @@ from engine.jobs.rounds import Simulation
 from engine.settings import GREEK_FLOOR, Settings
 
 _ATTEMPTS = 4
-_CHEAP = 1e8  # work
 _WIDE = 0.5  # of the target: a bump whose error is proven to be larger is given up
 _AIM = 0.3  # of the target: the error that the next bump is sized for
 _KNOWN = 0.6  # of the target: a bump whose error is proven to be smaller is measured no further
@@ -82,6 +81,7 @@ class GreekSimulation(Simulation[Sensitivity]):
 
     def __init__(self, estimator: Estimator[Sensitivity], settings: Settings) -> None:
         super().__init__(estimator, settings)
+        self.is_ambitious = settings.costly_greek_floor > GREEK_FLOOR
         self._retries: list[Attempt] = []
         self._too_wide: set[Attempt] = set()
         self._known_errors: dict[Attempt, _KnownError] = {}
@@ -123,7 +123,7 @@ class GreekSimulation(Simulation[Sensitivity]):
         return difference._replace(value=value, bump=known.left, proven_bump=0.0)
 
     def _goal(self, item: Sensitivity, value: float) -> float:
-        floor = self.settings.costly_greek_floor if self.driver.spent > _CHEAP else GREEK_FLOOR
+        floor = GREEK_FLOOR if self.is_ambitious else self.settings.costly_greek_floor
         return self.settings.greek_tolerance * max(abs(value), floor * item.typical)
 
     def targets(self, now: Assessment) -> Floats:
