@@ -15,7 +15,7 @@ _REFERENCE = "#/components/schemas/{model}"
 _PROBLEMS = {
     400: "The body cannot be read: broken JSON, or a file that is not a table.",
     408: "The body took too long to arrive.",
-    413: "The body is over 1 MiB, or 16 MiB if it holds quotes.",
+    413: "The body is over 1 MiB, or 16 MiB if it holds quotes or a market.",
     415: "The body is compressed, or has the wrong `Content-Type`.",
     422: "A field is at fault, or epsilon is out of reach.",
     503: "No capacity, no worker, or no estimate in time. See `Retry-After`.",
