@@ -47,7 +47,10 @@ _SHARED = {
 _PRICING = {
     "epsilon": ("E", "target root-mean-square error: in the price's unit, or as in 0.01%% or 1bp"),
     "greeks": ("LIST", "such as delta,vega"),
-    "greek-tolerance": ("SHARE", "target error of each Greek, as a share of it (default 0.01)"),
+    "greek-tolerance": (
+        "FRACTION",
+        "target error of each Greek, as a fraction of it (default 0.01)",
+    ),
     "seed": ("N", "fixes the random numbers"),
 }
 _MARKET = {

@@ -21,7 +21,7 @@ Option prices to a stated accuracy, by Giles and Szpruch's antithetic multilevel
 
 Times are year fractions from today, and rates are continuously compounded decimals. Keys and named
 values may be in any letter case, a number may be in quotes, and null means the default. A body may
-be up to 1 MiB, or 16 MiB if it holds quotes.
+be up to 1 MiB, or 16 MiB if it holds quotes or a market.
 """
 
 

@@ -69,9 +69,9 @@ class Runner:
         """Full bundles while the round lasts, and its end spread over all the workers."""
         backend = self._queue.backend
         while ahead := _take(submissions, backend.grain * self._queue.slots):
-            share = sum(submission.task.work for submission in ahead) / max(1, backend.workers)
+            fraction = sum(submission.task.work for submission in ahead) / max(1, backend.workers)
             rest = iter(ahead)
-            while batch := _take(rest, min(max(share, _SMALLEST_BUNDLE), backend.grain)):
+            while batch := _take(rest, min(max(fraction, _SMALLEST_BUNDLE), backend.grain)):
                 yield batch
 
 

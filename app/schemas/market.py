@@ -73,7 +73,7 @@ InterestRate = Annotated[
 
 
 class Quoted(Schema):
-    """A share as the market quotes it."""
+    """A stock as the market quotes it."""
 
     s0: Price = Field(description="Today's price, in any currency unit.")
     q: RateOrCurve = Field(

@@ -164,7 +164,7 @@ class Accuracy(Seeded):
         0.01,
         ge=LEAST_GREEK_TOLERANCE,
         le=1,
-        description="Target RMSE of each Greek as a share of its size: 0.01 is 1%. A Greek near "
+        description="Target RMSE of each Greek as a fraction of its size: 0.01 is 1%. A Greek near "
         "zero counts as a hundredth of the size that it typically has.",
     )
 

@@ -249,7 +249,7 @@ class StudyResponse(Totals):
 class Progress(Body):
     price: float = Field(description="The estimate so far, in the underlying's unit.")
     rmse: float = Field(description="Its estimated root-mean-square error, in the price's unit.")
-    fraction_done: float = Field(description="Estimated share of the work done, from 0 to 1.")
+    fraction_done: float = Field(description="Estimated fraction of the work done, from 0 to 1.")
     elapsed_seconds: float = Field(description="Wall time from arrival, in seconds.")
 
 

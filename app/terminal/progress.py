@@ -12,7 +12,7 @@ def say(*lines: str) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float, str], None] | None]:
-    """A function of the share done and a caption, or None if there is no terminal to draw on."""
+    """A function of the fraction done and a caption, or None if there is no terminal to draw on."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -27,4 +27,4 @@ def progress_bar() -> Iterator[Callable[[float, str], None] | None]:
     )
     with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         row = bar.add_task("", total=1)
-        yield lambda share, caption: bar.update(row, completed=share, description=caption)
+        yield lambda fraction, caption: bar.update(row, completed=fraction, description=caption)

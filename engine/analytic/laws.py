@@ -45,7 +45,7 @@ class Law(ABC):
     averaging: Averaging
     pieces: int = 2  # a continuous average is extrapolated from this many intervals and more
     final: float = 0.0  # a further weight on the value at the horizon
-    # Paths are weighted by the martingale at this time, one of the dates: the share's own measure.
+    # Paths are weighted by the martingale at this time, one of the dates: the stock's own measure.
     numeraire: float = 0.0
 
     @property

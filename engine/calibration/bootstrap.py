@@ -112,8 +112,8 @@ class _RowFit:
             # Nothing is an outlier until the row is near the quotes.
             outlier = max(_OUTLIER, float(np.median(np.abs(trial.misses))) * (iteration < 4) * 2)
             step, loss = self._step(trial, outlier), self._loss(trial, outlier)
-            for share in (1.0, 0.4, 0.1):
-                if self._loss(tried := self._trial(trial.logs + share * step), outlier) < loss:
+            for fraction in (1.0, 0.4, 0.1):
+                if self._loss(tried := self._trial(trial.logs + fraction * step), outlier) < loss:
                     trial = tried
                     break
             if outlier == _OUTLIER and (tried is not trial or np.abs(step).max() < _SETTLED):
@@ -124,8 +124,8 @@ class _RowFit:
     def _trial(self, logs: Floats) -> _Trial:
         logs = logs.clip(*np.log(_VOLATILITIES))
         start, end, row = self._front, self._time, (self._knots, np.exp(logs))
-        shares = self._hats * row[1]
-        loadings = 2 * shares / shares.sum(axis=1, keepdims=True)
+        fractions = self._hats * row[1]
+        loadings = 2 * fractions / fractions.sum(axis=1, keepdims=True)
         coarse, slopes = start.coarse.with_slopes(row, start.steps(end, 1), loadings)
         front = Front(end, coarse, start.fine.advanced(row, start.steps(end, 2)))
         deviations, _ = self._smile.deviations(front)

@@ -199,7 +199,7 @@ class Chain:
         return tuple(map(ExpiryForward, *(column[rows].tolist() for column in columns)))
 
     def inside_spread(self, volatilities: Floats) -> float | None:
-        """The share of the weighed bids and asks that hold these, one for every quote, between."""
+        """The fraction of the weighed bids and asks that bracket these, one for every quote."""
         rows = self.kept[(self.quotes.has_spread & (self.weights > 0))[self.kept]]
         inside = (self.bid_volatilities <= volatilities) & (volatilities <= self.ask_volatilities)
         return float(inside[rows].mean()) if len(rows) else None

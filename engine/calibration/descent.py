@@ -14,7 +14,7 @@ from engine.core.arrays import Floats
 
 EXACT = 1e-9  # an RMSE at which there is nothing left to fit
 _MOST_EVALUATIONS = 150
-_PRECISION, _ROUGHEST = 2e-4, 3e-6  # of the volatilities: a share of the RMSE, and at worst
+_PRECISION, _ROUGHEST = 2e-4, 3e-6  # of the volatilities: a fraction of the RMSE, and at worst
 _SAME = 0.2  # in coordinates: a descent that comes this near a known minimum will end there
 _FAILED = 10.0  # the error of a volatility that could not be found
 # κ, σ over √(v0 + θ), and ρ. None is the skew's own sign.

@@ -27,7 +27,7 @@ _LOG_ROWS, _ROOT_ROWS = 3.0, 6.0  # for a unit of log t, and of √t
 _LEAST_HORIZON = 5.0  # years. Beyond the last expiry, rows go on to this or to twice that expiry.
 _POINTS, _MOST_A_ROW = 9000, 80  # at up to 15 bytes a point
 _TAIL = 1e-5  # of probability, on each side, beyond which the leverage is flat
-_LEAST_SHARE = 0.005  # of E v, that E[v | X] is taken to be
+_LEAST_FRACTION = 0.005  # of E v, that E[v | X] is taken to be
 _LOWEST, _HIGHEST = 1e-3, 100.0
 
 
@@ -83,18 +83,18 @@ def _solved_rows(local: Surface, variance: Variance, times: list[float]) -> Iter
     first = local.times[0]
     extent = Extent(first, math.sqrt(local.mean_square(first) * first), times[-1])
     mesh, points = Mesh(variance, extent, _FINER), min(_POINTS // len(times), _MOST_A_ROW)
-    k, law, shares = mesh.k, mesh.start(), np.ones(len(mesh.k))  # E[v | X] over E v
+    k, law, fractions = mesh.k, mesh.start(), np.ones(len(mesh.k))  # E[v | X] over E v
     wanted = mesh.options(law)  # on the same nodes, so that their errors cancel
     for start, end, volatilities in _spans(local, times):
         wanted = wanted.advanced(volatilities, np.diff(mesh.times(start, end)))
         mean = variance.mean(start, end)
         unshared = _squares(volatilities, k) / mean
-        masses, variances = mesh.advance(law.copy(), unshared / shares, start, end)
+        masses, variances = mesh.advance(law.copy(), unshared / fractions, start, end)
         reached = _reached(masses, variances)
-        found = np.maximum(variances[reached] / masses[reached] / mean, _LEAST_SHARE)
-        shares = np.interp(k, k[reached], found)
+        found = np.maximum(variances[reached] / masses[reached] / mean, _LEAST_FRACTION)
+        fractions = np.interp(k, k[reached], found)
 
-        tried, squares = law.copy(), unshared / shares
+        tried, squares = law.copy(), unshared / fractions
         masses, _ = mesh.advance(tried, squares, start, end)
         before, after = (mesh.options(each).values[reached] for each in (law, tried))
         # An option gains from L² as it does from time, at the pace that it has at the row's end.

@@ -16,7 +16,7 @@ from engine.market.forward import Forward
 
 _NOISE = 0.001  # no quote is taken to be better than a tenth of a volatility point
 _LOOSE = np.array([0.7, 0.7, 0.7, 0.7, 0.3])  # standard errors: a factor of 2, or so much of ρ
-_POOR = 0.1  # an RMSE, as a share of the typical volatility
+_POOR = 0.1  # an RMSE, as a fraction of the typical volatility
 _MUCH = 0.2  # of the quotes, left out
 _ABSURD = 0.04, 3.0  # volatilities: a strained fit outside these is absurd
 _MOST_SIGMA = 25.0  # over the volatility, in a fit that is not strained

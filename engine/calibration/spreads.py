@@ -8,7 +8,7 @@ from engine.core.arrays import Floats
 _NEIGHBOURS = 2  # on each side
 _ASTRAY = 0.05  # of the neighbours' volatility, beyond the spread
 _FLOOR = 0.003  # a spread, in volatility, below which a quote gains little more weight
-_FULL = 10  # quotes, which earn an expiry its whole share
+_FULL = 10  # quotes, which earn an expiry its full weight
 
 
 def stale(strikes: Floats, calls: Floats, volatilities: Floats) -> np.ndarray:
@@ -18,9 +18,9 @@ def stale(strikes: Floats, calls: Floats, volatilities: Floats) -> np.ndarray:
     one of asks. A smile that is merely sharp has no arbitrage, and so loses nothing.
     """
     left, right = np.diff(strikes)[:-1], np.diff(strikes)[1:]
-    share = np.divide(left, left + right, out=np.full(len(left), 0.5), where=left + right > 0)
+    fraction = np.divide(left, left + right, out=np.full(len(left), 0.5), where=left + right > 0)
     bids, asks = calls
-    concave = bids[1:-1] > (1 - share) * asks[:-2] + share * asks[2:] + 1e-12 * strikes[1:-1]
+    concave = bids[1:-1] > (1 - fraction) * asks[:-2] + fraction * asks[2:] + 1e-12 * strikes[1:-1]
     involved = np.convolve(concave, np.ones(3)) > 0
     middles = np.pad(volatilities.mean(axis=0), _NEIGHBOURS, mode="reflect")
     smile = np.median(sliding_window_view(middles, 2 * _NEIGHBOURS + 1), axis=1)

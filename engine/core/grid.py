@@ -187,8 +187,8 @@ class Averaging:
         nodes, weights = np.polynomial.legendre.leggauss(3)
         widths = np.diff(edges)[:, None]
         dates = (edges[:-1, None] + widths * (nodes + 1) / 2).ravel()
-        shares = (widths * weights * (self.total / 2 / horizon)).ravel()
-        return Averaging(Schedule(tuple(dates.tolist())), tuple(shares.tolist()))
+        fractions = (widths * weights * (self.total / 2 / horizon)).ravel()
+        return Averaging(Schedule(tuple(dates.tolist())), tuple(fractions.tolist()))
 
     def exposures(self, times: Floats) -> Floats:
         """The weight that each step's increment has in the sum."""

@@ -15,7 +15,7 @@ def allocate(
     """The cheapest counts, at or above `least`, that bring each estimand's variance within budget.
 
     `variances` (terms by estimands) are those of the means at `counts`, and fall as count^-rate.
-    At rate 1 this is the paper's N ∝ √(V/C). A term that already has more than its share leaves
+    At rate 1 this is the paper's N ∝ √(V/C). A term that already has more than it needs leaves
     the others the budget that it does not use.
     """
     counts, least, work = counts[:, None], least[:, None], work[:, None]

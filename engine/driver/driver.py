@@ -13,13 +13,13 @@ from engine.driver.moments import Moments
 
 PILOT = 1024
 _STRIDE = 4.0  # a round aims to cut the error by at most this factor
-BIAS_SHARE = 0.65  # of the target; sampling gets whatever the bias does not use
-_UNSEEN_SHARE = 0.5
+BIAS_FRACTION = 0.65  # of the target; sampling gets whatever the bias does not use
+_UNSEEN_FRACTION = 0.5
 _CLEAR_WIN, _HELD = 0.9, 0.7
 _QUASI_RATE = 1.25  # the variance of a Sobol mean is planned to fall as N^-1.25
 _COMPARING_RATE = 1.1
 _LONG_ROUND = 2e9  # work
-_GROWTH = 0.3  # a long round adds about this share to the work done
+_GROWTH = 0.3  # a long round adds about this fraction to the work done
 
 
 class Driver:
@@ -95,8 +95,8 @@ class Driver:
 
         goal = np.maximum(targets, now.guarded_rmse / _STRIDE)
         room = np.sqrt(goal**2 - hierarchy.floor**2)
-        allowed = BIAS_SHARE * room
-        unseen = np.minimum(now.unseen, _UNSEEN_SHARE * room)
+        allowed = BIAS_FRACTION * room
+        unseen = np.minimum(now.unseen, _UNSEEN_FRACTION * room)
         counted = np.minimum(bias.size, allowed if can_refine else 0.8 * room)
         budget = room**2 - counted**2 - unseen**2
         biased = (bias.proven > allowed) | ((bias.size > allowed) & (now.noise**2 <= budget))
@@ -114,12 +114,12 @@ class Driver:
 
     def _shortened(self, plan: dict[LevelTerm, int]) -> dict[LevelTerm, int]:
         """Noise inflates the bias, so part of a long round often proves to be enough."""
-        share = max(_LONG_ROUND, _GROWTH * self.spent) / max(self.work_of(plan), 1.0)
-        if share >= 1:
+        fraction = max(_LONG_ROUND, _GROWTH * self.spent) / max(self.work_of(plan), 1.0)
+        if fraction >= 1:
             return plan
         counts = {term: self.count(term) for term in plan}
         return {
-            term: min(plan[term], round_up(max(PILOT, count + share * (plan[term] - count)), 8))
+            term: min(plan[term], round_up(max(PILOT, count + fraction * (plan[term] - count)), 8))
             for term, count in counts.items()
         }
 
@@ -176,7 +176,7 @@ class Driver:
         hierarchy, terms = self.hierarchy, list(option.loads)
         least = np.array([max(PILOT, self.count(term)) for term in terms], float)
         rare = np.array([option.measured[term].rare for term in option.summed])
-        for_events = rare * (RULE_OF_THREE / _UNSEEN_SHARE * hierarchy.spread)
+        for_events = rare * (RULE_OF_THREE / _UNSEEN_FRACTION * hierarchy.spread)
         for_events[0] = np.maximum(for_events[0], hierarchy.blind_spot)
         least[: len(rare)] = np.maximum(least[: len(rare)], (for_events / goal).max(axis=1))
         wanted = allocate(
@@ -206,7 +206,7 @@ class Driver:
     def projected_work(self, now: Assessment, targets: Floats) -> float:
         """Roughly all the work that `targets` take, if variances fall as 1/N from here on."""
         hierarchy, bias = self.hierarchy, now.discretisation
-        excess = np.maximum(bias.proven / (BIAS_SHARE * targets), 1.0)
+        excess = np.maximum(bias.proven / (BIAS_FRACTION * targets), 1.0)
         further = np.ceil(np.log2(excess) / bias.order)
         if now.last < hierarchy.exact + 2:  # the bias seen so far may end with the missed dates
             further = np.minimum(further, hierarchy.exact + 2 - now.last)
@@ -219,7 +219,7 @@ class Driver:
         # Each further level is taken to need as much as the last (beta = gamma).
         effort = sum(efforts.values()) + further * efforts[now.probes[-1]]
         growth = 2.0**further if hierarchy.strategy is Strategy.SINGLE else 1.0
-        sampling = growth * effort**2 / ((1 - BIAS_SHARE**2) * targets**2)
-        rare = self.spent * now.unseen / (_UNSEEN_SHARE * targets)
+        sampling = growth * effort**2 / ((1 - BIAS_FRACTION**2) * targets**2)
+        rare = self.spent * now.unseen / (_UNSEEN_FRACTION * targets)
         pilots = PILOT * hierarchy.work(now.probes[-1]) * 2.0 ** (further + 1)
         return float(np.max(np.maximum(sampling, rare) + pilots))

@@ -54,9 +54,9 @@ class Estimand:
         base, total = expectations[0], sum(map(abs, weights))
         unit = base.unit * total
         scheme, schedule = base.functional.scheme, base.schedule
-        # A bump changes the hidden bias by about its own share, and the spread has that share.
-        share = spread / base.spread if base.spread else 1.0
-        hidden = hidden_bias(base.kinks, scheme, schedule) * share / unit
+        # A bump changes the hidden bias by about its own fraction, which the spread includes.
+        fraction = spread / base.spread if base.spread else 1.0
+        hidden = hidden_bias(base.kinks, scheme, schedule) * fraction / unit
         variates = []
         # A bump can change which controls there are, and only the same ones can be differenced.
         alike = len({tuple(len(c.means) for c in each.controls) for each in expectations}) == 1

@@ -18,12 +18,12 @@ from engine.paths.normals import Draw
 _RIDGES = np.array([1e-9, 1e-6, 1e-4, 1e-2, 1.0])
 _STRETCH = 1.35  # the fit sees wider paths than will come, so that it holds in the tails too
 _FIT_KEY, _REFIT_KEY = 2, 3  # set the fits' random numbers apart from those of the levels
-_CONTROL_ERROR_SHARE = 0.05
+_CONTROL_ERROR_FRACTION = 0.05
 # A correction costs several times what a payoff does, and is most of a long run on several assets.
 _CORRECTION_WEIGHT, _REFIT_CORRECTION_WEIGHT = 3.0, 30.0
 _REFIT_WORK = 5e7  # at most, since the first estimate waits for it
 _REFIT_GAIN = 4  # a refit has at least this many times the paths
-_STRETCHED_SHARE = 0.25  # what a stretched path counts for in a refit
+_STRETCHED_FRACTION = 0.25  # what a stretched path counts for in a refit
 
 
 class _Grams(NamedTuple):
@@ -74,8 +74,8 @@ def fit_controls(
             block = min(more, sampler.block(term))
             for start in range(0, more, block):
                 fresh = sampled(Draw((seed, level, _REFIT_KEY), start, block))
-                share = 1.0 if start else _STRETCHED_SHARE
-                grams = [_pooled(*pair, share) for pair in zip(grams, fresh, strict=True)]
+                fraction = 1.0 if start else _STRETCHED_FRACTION
+                grams = [_pooled(*pair, fraction) for pair in zip(grams, fresh, strict=True)]
             fits = fitted(grams, _REFIT_CORRECTION_WEIGHT)
     controlled = [each.with_controls(fit) for each, fit in zip(estimands, fits, strict=True)]
     return controlled, (paths + more) * sampler.cost(term)
@@ -109,10 +109,10 @@ def _products(rows: Floats) -> Floats:
     return np.asarray(np.einsum("ihn,jhn->hij", halves, halves))
 
 
-def _pooled(old: _Grams, new: _Grams, share: float) -> _Grams:
+def _pooled(old: _Grams, new: _Grams, fraction: float) -> _Grams:
     return _Grams(
-        share * old.payoffs + new.payoffs,
-        share * old.corrections + new.corrections,
+        fraction * old.payoffs + new.payoffs,
+        fraction * old.corrections + new.corrections,
         old.usable | new.usable,
     )
 
@@ -130,7 +130,9 @@ def _coefficients(estimand: Estimand, grams: _Grams, correction_weight: float) -
     fits = _regress(first + second)
     # An error in a control's mean goes straight into the price.
     error = np.sum(np.abs(fits) * errors, axis=1) * estimand.unit
-    useful = (error <= _CONTROL_ERROR_SHARE * estimand.accuracy) & (losses < (first + second)[0, 0])
+    useful = (error <= _CONTROL_ERROR_FRACTION * estimand.accuracy) & (
+        losses < (first + second)[0, 0]
+    )
     if useful.any():
         coefficients[usable[1:]] = fits[useful][losses[useful].argmin()]
     return coefficients

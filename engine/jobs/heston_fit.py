@@ -123,10 +123,10 @@ def _sample(targets: Targets) -> Targets:
         return targets
     # By weight, at multiples of the golden ratio, which fall in step with no grid of quotes.
     order = np.lexsort((targets.surface.k, targets.surface.years))
-    shares = np.cumsum(targets.weights[order]) / targets.weights.sum()
+    fractions = np.cumsum(targets.weights[order]) / targets.weights.sum()
     points = np.arange(_SEARCHED) * (5**0.5 - 1) / 2 % 1
     drawn, times = np.unique(
-        np.searchsorted(shares, points).clip(max=count - 1), return_counts=True
+        np.searchsorted(fractions, points).clip(max=count - 1), return_counts=True
     )
     return targets.take(order[drawn])._replace(weights=times.astype(float))
 

@@ -237,8 +237,8 @@ class Pricing:
             done = self.spent + sum(each.driver.spent for each in self._greeks)
             # A Greek's planned round is seldom its last.
             greeks = sum(each.driver.spent + 2 * each.planned_work for each in self._greeks)
-            share = done / (self.projected_work(self.settings.epsilon) + greeks)
-            self._fraction = min(0.99, max(self._fraction, share))
+            fraction = done / (self.projected_work(self.settings.epsilon) + greeks)
+            self._fraction = min(0.99, max(self._fraction, fraction))
         return self._fraction
 
     def progress(self) -> Progress | None:

@@ -10,7 +10,7 @@ from engine.core.arrays import Floats
 from engine.core.results import Rates
 from engine.driver.allocation import allocate
 from engine.driver.bias import WINDOW, extrapolate
-from engine.driver.driver import BIAS_SHARE, PILOT
+from engine.driver.driver import BIAS_FRACTION, PILOT
 from engine.driver.hierarchy import Hierarchy, LevelTerm, Row, Strategy
 from engine.driver.moments import Moments
 
@@ -38,7 +38,7 @@ def project(measured: Measured, hierarchy: Hierarchy, target: float) -> dict[Lev
     for last in range(hierarchy.start - lowest, _DEEPEST):
         window = means[max(1, last - WINDOW + 1) : last + 1, None]
         bias = float(extrapolate(window, np.zeros_like(window), hierarchy.order).size[0])
-        if bias <= BIAS_SHARE * target:
+        if bias <= BIAS_FRACTION * target:
             break
     if hierarchy.strategy is Strategy.SINGLE:
         terms = [LevelTerm(lowest + last, False)]
@@ -47,7 +47,7 @@ def project(measured: Measured, hierarchy: Hierarchy, target: float) -> dict[Lev
         terms = [LevelTerm(lowest + index, index > 0) for index in range(last + 1)]
     ones = np.ones(len(terms))
     work = np.array([hierarchy.work(term) for term in terms])
-    budget = np.array([target**2 - min(bias, BIAS_SHARE * target) ** 2])
+    budget = np.array([target**2 - min(bias, BIAS_FRACTION * target) ** 2])
     counts = allocate(variances[: len(terms), None], ones, PILOT * ones, work, budget, 1.0)
     return {term: math.ceil(count) for term, count in zip(terms, counts, strict=True)}
 

@@ -26,7 +26,7 @@ T = TypeVar("T")
 _CROWD = 6
 _SHORT_PILOT, _CHEAP = 2e7, 1e8  # work
 
-# Each submission comes with the share of its term's round that precedes it.
+# Each submission comes with the fraction of its term's round that precedes it.
 Paced = Iterator[tuple[float, Submission]]
 
 

@@ -1,4 +1,4 @@
-"""The one layer between a model's martingale and a share's price: rates, yields and dividends.
+"""The one layer between a model's martingale and a stock's price: rates, yields and dividends.
 
 With G(t) = exp ∫(r - q), and D(t) = Σ amount·G(t)/G(time) over the dividends with time > t,
 
@@ -116,6 +116,6 @@ class Forward:
         if self.escrowed >= self.s0:
             raise InvalidInput(
                 "dividends",
-                f"are worth {self.escrowed:.6g} today, which is not less than the share's "
+                f"are worth {self.escrowed:.6g} today, which is not less than the stock's "
                 f"{self.s0:g}. Give each as cash for one share, in the unit of s0",
             )

@@ -28,7 +28,7 @@ class Underlying(ABC):
     shift: float = 0.0
     positive: bool = False
     basket_weights: tuple[float, ...] | None = None
-    prices: Prices | None = None  # if it is made of shares; in its own unit
+    prices: Prices | None = None  # if it is made of stocks; in its own unit
 
     @abstractmethod
     def spread(self, horizon: float, *, conditional: bool = False) -> float:

@@ -300,13 +300,16 @@ class StockModel(EquityModel, _KeepsForward):
         )
 
 
+_USE_A_STOCK = "use 'heston', 'black_scholes' or 'local_volatility'"
+
+
 def one_stock(model: Model) -> StockModel:
     if not isinstance(model, StockModel):
-        raise InvalidInput("type", "is priced on one asset only; use 'heston' or 'black_scholes'")
+        raise InvalidInput("type", f"is priced on one asset only; {_USE_A_STOCK}")
     return model
 
 
 def equity(model: Model) -> EquityModel:
     if not isinstance(model, EquityModel):
-        raise InvalidInput("type", "is priced on shares only; use 'heston' or 'black_scholes'")
+        raise InvalidInput("type", f"is priced on stocks only; {_USE_A_STOCK}")
     return model

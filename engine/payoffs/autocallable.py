@@ -407,4 +407,4 @@ def _check_level(field: str, level: float | None) -> None:
             mend = f"write {level / 100:g} for {level:g}%"
             if field.startswith(("autocall", "coupon")):
                 mend += ", or list null for a date on which it does not apply"
-            raise InvalidInput(field, f"is a share of the initial price; {mend}")
+            raise InvalidInput(field, f"is a fraction of the initial price; {mend}")

@@ -100,7 +100,7 @@ class Cliquet(Payoff):
         yield from warn_of_return("A past return", max(self.past_returns or (0,)))
         spot = one_stock(model).s0
         if (start := self.last_reset_price) and not 0.1 < spot / start < 10:
-            advice = "Give the price of the share, in the unit of `s0`"
+            advice = "Give the price of the stock, in the unit of `s0`"
             yield implausible("last_reset_price", start, f"far from the spot, {spot:g}", advice)
         if (self.dates_have_passed or self.past_returns) and start is None and self.resets_to_come:
             taken_as = "the running period starts from today's spot"

@@ -29,7 +29,7 @@ class ForwardStart(OptionPayoff):
         check_number("moneyness", self.moneyness, 0)
         if (given := self.moneyness) > _MOST_MONEYNESS:
             raise InvalidInput(
-                "moneyness", f"is a share of the price; write {given / 100:g} for {given:g}%"
+                "moneyness", f"is a fraction of the price; write {given / 100:g} for {given:g}%"
             )
 
     def check(self, model: Model) -> None:

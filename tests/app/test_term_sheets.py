@@ -151,7 +151,7 @@ def test_a_contradiction_is_a_422(server):
         (changed(NOTE, autocall_barrier=0.65, knock_in_barrier=1), "exchanged"),
         (changed(CLIQUET, local_floor=-3, local_cap=3), "give 0.03"),
         (changed(CLIQUET, past_returns=[2.5]), "give 0.025"),
-        (changed(CLIQUET, last_reset_price=1), "price of the share"),
+        (changed(CLIQUET, last_reset_price=1), "price of the stock"),
         (changed(SWAP, strike=20), "variance 0.04"),
         (changed(VOLATILITY, strike=20), "give 0.2"),
         (changed(VOLATILITY, past_variance=20), "variance 0.04"),

@@ -142,7 +142,7 @@ def test_a_greek_out_of_reach_does_not_starve_the_price(counted_time):
 
 
 def test_other_models_are_refused():
-    with pytest.raises(engine.InvalidInput, match=r"greeks.*a share's"):
+    with pytest.raises(engine.InvalidInput, match=r"greeks.*a stock's"):
         price(engine.ClarkCameron(), European(**TERMS), epsilon=1, greeks=["delta"])
 
 

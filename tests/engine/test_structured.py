@@ -27,7 +27,7 @@ from tests.engine.checks import assert_near
 from tests.truths import FLAT, TWO_DATE_NOTE, differences, two_date_greeks, two_date_note
 
 HESTON = Heston(s0=100, v0=0.03, r=0.03, q=0.01, kappa=1.5, theta=0.05, sigma=0.5, rho=-0.7)
-STEADY = Asset(s0=100, q=0.02, v0=0.0625, theta=0.0625, kappa=1, sigma=0)  # the share of FLAT
+STEADY = Asset(s0=100, q=0.02, v0=0.0625, theta=0.0625, kappa=1, sigma=0)  # the stock of FLAT
 
 
 def pair(correlation, second=STEADY):
@@ -141,7 +141,7 @@ def test_a_note_on_perfectly_correlated_twins_is_a_note_on_one(underlying):
 
 
 def no_touch(level, s0=100, volatility=0.25):
-    """The chance that the share of FLAT stays above a level for a year, by reflection."""
+    """The chance that the stock of FLAT stays above a level for a year, by reflection."""
     drift, room = 0.03 - volatility**2 / 2, math.log(s0 / level)
     image = math.exp(-2 * drift * room / volatility**2) * norm.cdf((drift - room) / volatility)
     return norm.cdf((drift + room) / volatility) - image
@@ -246,7 +246,7 @@ def test_references_prices_and_greeks_against_black_scholes(payoff, value):
 
 
 def test_a_forward_start_under_heston_is_a_mixture_of_europeans():
-    # With the share as numeraire, the variance at the start is a non-central chi-square whose mean
+    # With the stock as numeraire, the variance at the start is a non-central chi-square whose mean
     # reversion is κ - ρσ (Kruse and Nögel 2005).
     kappa = 1.5 + 0.7 * 0.5
     scale, freedom = 0.5**2 * -math.expm1(-kappa * 0.4) / (4 * kappa), 4 * 1.5 * 0.05 / 0.5**2

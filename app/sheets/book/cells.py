@@ -21,7 +21,15 @@ _FLAGS = dict.fromkeys(["true", "wahr", "vrai", "yes", "y", "ja", "x", "1"], Tru
 )
 # Such a number is only named, since some workbooks count their days from 1904.
 _SERIAL_ZERO, _SERIALS = date(1899, 12, 30), range(36_526, 73_051)  # this century
-_LISTS = (Kind.NUMBERS, Kind.SHARES, Kind.LEVELS, Kind.TIMES, Kind.PAYMENTS, Kind.DATES, Kind.CALLS)
+_LISTS = (
+    Kind.NUMBERS,
+    Kind.FRACTIONS,
+    Kind.LEVELS,
+    Kind.TIMES,
+    Kind.PAYMENTS,
+    Kind.DATES,
+    Kind.CALLS,
+)
 _BASIS_POINTS = re.compile(r" ?(?:bps?|basis points?)$", re.I)
 _LAG = re.compile(r"(\d{1,3}) ?(?:d|bd|business days?)|t ?\+ ?(\d{1,3})", re.I | re.A)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
@@ -81,14 +89,14 @@ class Cells:
                 if self._uses_points and _has_bare_comma(text):
                     raise ValueError(_STRAY_COMMA)
                 return self._number(text, unit)
-            case Kind.SHARE:
-                return self._share(text, unit)
+            case Kind.FRACTION:
+                return self._fraction(text, unit)
             case Kind.TIME:
                 return self._time(text, unit)
             case Kind.NUMBERS:
                 return _each(self._amounts(text), lambda entry: self._number(entry, unit))
-            case Kind.SHARES:
-                return _each(self._amounts(text), lambda entry: self._share(entry, unit))
+            case Kind.FRACTIONS:
+                return _each(self._amounts(text), lambda entry: self._fraction(entry, unit))
             case Kind.TIMES:
                 return _each(self._entries(text), self._time)
             case Kind.PAYMENTS:
@@ -99,7 +107,7 @@ class Cells:
                 return "none"
             case Kind.LEVELS:
                 levels = _each(
-                    self._amounts(text), lambda e: None if is_blank(e) else self._share(e, unit)
+                    self._amounts(text), lambda e: None if is_blank(e) else self._fraction(e, unit)
                 )
                 return levels if len(levels) > 1 else levels[0]
         return self._times(text)
@@ -124,7 +132,7 @@ class Cells:
             if "%" not in entry and unit != "%":
                 raise ValueError("is an amount among percentages; write them alike")
             # In decimals, so that 85% of 200 is the very same float as 170.
-            return float(Decimal(repr(self._share(entry, unit))) * Decimal(repr(price)))
+            return float(Decimal(repr(self._fraction(entry, unit))) * Decimal(repr(price)))
 
         return level(text) if kind is Kind.NUMBER else _each(self._entries(text), level)
 
@@ -142,7 +150,7 @@ class Cells:
             )
         return value
 
-    def _share(self, text: str, unit: str | None) -> float:
+    def _fraction(self, text: str, unit: str | None) -> float:
         count, is_marked = _BASIS_POINTS.subn("", text)
         if is_marked and "%" in count:
             raise ValueError("has two units; keep one")

@@ -17,7 +17,7 @@ from engine.hosting import checkpoint
 _MOST_HEADINGS = 200  # to look at in a row that may be the header
 _ALIKE = 0.75  # two letters swapped in a word of four
 BASIS_POINTS = re.compile(r"(?<![a-z])(?:in )?(?:bps?|basis points)(?![a-z])", re.I)
-_SHARES = (Kind.SHARE, Kind.SHARES, Kind.LEVELS)
+_FRACTIONS = (Kind.FRACTION, Kind.FRACTIONS, Kind.LEVELS)
 _NO_FIELDS = ("market_cap", "mkt_cap", "issuer")  # though they look like one
 # Only words that can mean nothing else. The others that `key_meant` knows are suggested.
 _SYNONYMS = {field.replace("_", ""): field for field in KINDS} | {
@@ -68,7 +68,7 @@ def _heading(text: str) -> Heading:
 
 def _unit_fault(field: str, unit: str | None) -> str | None:
     if unit == "bp":
-        return None if KINDS[field] in _SHARES else "is in basis points"
+        return None if KINDS[field] in _FRACTIONS else "is in basis points"
     return None if unit in (None, "%") or KINDS[field] is Kind.TIME else "has a unit of time"
 
 

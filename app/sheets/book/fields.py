@@ -9,11 +9,11 @@ class Kind(Enum):
     TEXT = auto()
     FLAG = auto()
     NUMBER = auto()
-    SHARE = auto()  # a number that may be written as a percentage, or in basis points
+    FRACTION = auto()  # a number that may be written as a percentage, or in basis points
     TIME = auto()
     NUMBERS = auto()
-    SHARES = auto()
-    LEVELS = auto()  # one share, or a list that may have gaps
+    FRACTIONS = auto()
+    LEVELS = auto()  # one fraction, or a list that may have gaps
     TIMES = auto()
     PAYMENTS = auto()  # times, or a lag in business days
     DATES = auto()  # a count, a list of times, a schedule or `continuous`
@@ -27,12 +27,12 @@ KINDS = {
         Kind.FLAG: "touched memory knocked_in",
         Kind.NUMBER: "strike barrier cash rebate notional initial past_average past_years "
         "past_extreme last_reset_price missed_coupons annualisation past_observations",
-        Kind.SHARE: "moneyness local_floor local_cap global_floor global_cap past_variance coupon "
-        "knock_in_barrier put_strike put_gearing protection bonus participation upside_strike "
-        "upside_cap missed_amount funding_spread cap",
+        Kind.FRACTION: "moneyness local_floor local_cap global_floor global_cap past_variance "
+        "coupon knock_in_barrier put_strike put_gearing protection bonus participation "
+        "upside_strike upside_cap missed_amount funding_spread cap",
         Kind.TIME: "maturity payment start",
         Kind.NUMBERS: "past_fixings",
-        Kind.SHARES: "weights basket_weights past_returns",
+        Kind.FRACTIONS: "weights basket_weights past_returns",
         Kind.LEVELS: "autocall_barrier coupon_barrier",
         Kind.TIMES: "window",
         Kind.PAYMENTS: "payments",
@@ -61,7 +61,7 @@ def kind_in_row(field: str, product: str | None, texts: dict[str, str]) -> Kind:
     if field == "initial" and "underlying" in texts:
         return Kind.NUMBERS
     if field == "coupon" and lists.has_several(texts[field]):
-        return Kind.SHARES
+        return Kind.FRACTIONS
     if field == "strike" and product == "variance":
-        return Kind.SHARE
+        return Kind.FRACTION
     return KINDS[field]

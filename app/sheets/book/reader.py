@@ -269,7 +269,7 @@ def _trade(written: _Written, columns: dict[str, Column], cells: Cells, spill: s
         field
         for field in _LEVELS
         if field in given
-        and given[field][0] is not Kind.SHARE
+        and given[field][0] is not Kind.FRACTION
         and ("%" in given[field][1] or columns[field].unit == "%")
     ]
     for field, (kind, text) in given.items():

@@ -50,7 +50,7 @@ def read_scenarios(data: bytes, assets: Sequence[str]) -> dict[int, dict[str, ob
         for key, cell in written.items()
         if key[1] in _SHOCKS and (cell.text.startswith("#") or not is_blank(cell.text))
     }
-    cells = Cells(((Kind.SHARE, text) for text in shocks.values()), table.delimiter, 365)
+    cells = Cells(((Kind.FRACTION, text) for text in shocks.values()), table.delimiter, 365)
     scenarios: dict[int, dict[str, object]] = {row.number: {} for row in rows}
     for row in rows:
         if spill := table.overflow(row):
@@ -58,7 +58,7 @@ def read_scenarios(data: bytes, assets: Sequence[str]) -> dict[int, dict[str, ob
     for (number, field), cell in written.items():
         try:
             if text := shocks.get((number, field)):
-                scenarios[number][field] = cells.read(Kind.SHARE, text, columns[field].unit)
+                scenarios[number][field] = cells.read(Kind.FRACTION, text, columns[field].unit)
             elif field == "id":
                 scenarios[number][field] = cell.text
             elif field == "asset" and (cell.text in assets or not _is_all(cell.text)):

@@ -217,13 +217,13 @@ class _Surface:
         middle = median(levels.values()) if levels else 1
         is_bare = not any("%" in top.text for top in tops.values())
         is_said = self._given.moneyness or _says_moneyness(context)
-        is_share = 0.5 < middle < 1.5 or 50 < middle < 150
-        if is_bare and not (is_share and (is_said or not spot / 2 < middle < 2 * spot)):
+        is_fraction = 0.5 < middle < 1.5 or 50 < middle < 150
+        if is_bare and not (is_fraction and (is_said or not spot / 2 < middle < 2 * spot)):
             check_strikes([(tops[index], level) for index, level in levels.items()], spot)
             return {point.years: dict.fromkeys(tops, spot) | levels for point in points}
         scale = 100 if is_bare and middle > 10 else 1
-        shares = {index: levels.get(index, scale) / scale for index in tops}
-        if not (min(shares.values()) > 0 and max(shares.values()) > 0.95):
+        fractions = {index: levels.get(index, scale) / scale for index in tops}
+        if not (min(fractions.values()) > 0 and max(fractions.values()) > 0.95):
             message = "has levels that are not moneyness, with 100% at the money; are they deltas?"
             raise Problem.invalid([(self._table.header.place, message)])
         words = " ".join(text for row in context for text in row.texts).lower()
@@ -236,7 +236,7 @@ class _Surface:
                 message = "is of the forward, so the grid needs a forward for each expiry"
                 raise Problem.invalid([("moneyness", message)])
             bases |= forwards
-        return {t: {i: round(s * b, 10) for i, s in shares.items()} for t, b in bases.items()}
+        return {t: {i: round(s * b, 10) for i, s in fractions.items()} for t, b in bases.items()}
 
     def _curves(
         self, points: Sequence[_Point], spot: float, forwards: dict[float, float], in_percent: bool

@@ -24,7 +24,7 @@ Outcomes = dict[int, Outcome]  # by row
 
 _FURTHER_ROW_SECONDS = 1.0  # on top of a request's default limit, which the first row has
 _LOOK_SECONDS = 0.2
-_PLANNED = 0.8  # of a lot's share of a time limit; the rest is for overruns
+_PLANNED = 0.8  # of a lot's part of a time limit; the rest is for overruns
 NO_TIME = Notice(
     code="time_limit", message="Time ran out before there was any estimate. Raise --time-limit."
 )
@@ -39,8 +39,8 @@ class Allowance(NamedTuple):
 
     def seconds(self, rows: int) -> float:
         """A part of what is left, so that no overrun falls on the last rows alone."""
-        share = self.workers * rows / (self.waiting + (self.workers - 1) * rows)
-        return _PLANNED * share * (self.deadline - time.time())
+        fraction = self.workers * rows / (self.waiting + (self.workers - 1) * rows)
+        return _PLANNED * fraction * (self.deadline - time.time())
 
     def after(self, rows: int) -> "Allowance":
         return self._replace(waiting=self.waiting - rows)

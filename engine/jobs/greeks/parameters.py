@@ -42,7 +42,7 @@ def with_greeks(model: Model, names: Sequence[str] = ()) -> EquityModel:
     if not isinstance(model, EquityModel):
         raise InvalidInput(
             "greeks",
-            "are derivatives by a share's parameters, which this model has not; leave them out",
+            "are derivatives by a stock's parameters, which this model has not; leave them out",
         )
     for name in names:
         if not assets_of(name, model):

@@ -38,7 +38,7 @@ class Sensitivity(NamedTuple):
 
     attempt: Attempt
     typical: float  # its usual size
-    share: float  # the bump, over the parameter's scale
+    fraction: float  # the bump, over the parameter's scale
     at_kink: bool
 
 
@@ -73,11 +73,11 @@ class GreekPreparation:
             # The bump's relative error is a fraction of its square, so is within the tolerance.
             widest = _WIDEST if attempt.asset is None else _WIDEST_OF_SEVERAL
             width = pricer_of(payoff, model).bump_width
-            share = min(width * math.sqrt(tolerance), widest.get(name, 0.25))
-            share *= attempt.narrowing
-            points, derivative, error = stencil(varied, order, share * varied.scale)
+            fraction = min(width * math.sqrt(tolerance), widest.get(name, 0.25))
+            fraction *= attempt.narrowing
+            points, derivative, error = stencil(varied, order, fraction * varied.scale)
 
-            epsilon = tolerance * size * share**highest_order / 4  # the tolerance, as a price's
+            epsilon = tolerance * size * fraction**highest_order / 4  # the tolerance, as a price's
             method = Method(
                 settings.scheme,
                 settings.variance_reduction,
@@ -93,7 +93,7 @@ class GreekPreparation:
             expectations = [known[point] for point in points]
 
             # On an unseen path, a bump moves a continuous payoff only a little.
-            spread = expectations[0].spread * (1.0 if expectations[0].jumps else share)
+            spread = expectations[0].spread * (1.0 if expectations[0].jumps else fraction)
             estimands = [
                 Estimand.of(
                     expectations,
@@ -105,7 +105,7 @@ class GreekPreparation:
             ]
             at_kink = name == "s0" and varied.value in (varied.low, varied.high)
             yield Valuation(
-                Sensitivity(attempt, typical, share, at_kink),
+                Sensitivity(attempt, typical, fraction, at_kink),
                 expectations[0],
                 estimands,
             )

@@ -18,7 +18,7 @@ _ATTEMPTS = 4
 _WIDE = 0.5  # of the target: a bump whose error is proven to be larger is given up
 _AIM = 0.3  # of the target: the error that the next bump is sized for
 _KNOWN = 0.6  # of the target: a bump whose error is proven to be smaller is measured no further
-_LEAST_BUMP = 0.03  # the least relative error of a bump, over the square of its share
+_LEAST_BUMP = 0.03  # the least relative error of a bump, over the square of its fraction
 _LEAST_ROOM = 0.25  # of the target: sampling this far either meets it or proves the bump too wide
 # In a long run, a bump's error is measured to a part of the target, and taken off.
 _LONG_RUN = 1e9  # work
@@ -56,7 +56,7 @@ class _Difference(NamedTuple):
             for errors in (now.rmse, now.guarded_rmse, now.standard_error)
         )
         # Its measure can vanish by chance, and the terms of higher order do not.
-        least = _LEAST_BUMP * estimator.items[place].share ** 2 * abs(value)
+        least = _LEAST_BUMP * estimator.items[place].fraction ** 2 * abs(value)
         return cls(
             value,
             rmse[0],
