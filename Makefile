@@ -8,9 +8,11 @@ serve: .venv/runtime
 	$(BIN)/mlmc-pricer compile
 	$(BIN)/mlmc-pricer serve $(ARGS)
 
+# With bytecode ready, the many processes that the tests start do not each compile the source.
 test: .venv/dev
 	$(BIN)/mlmc-pricer compile
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/python -m compileall -q app engine mlmc_pricer
+	$(BIN)/pytest -n logical --maxprocesses 4 $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -1,16 +1,16 @@
-import itertools
 import os
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
-from types import SimpleNamespace
+from unittest import mock
 
 import httpx
 import pytest
 import yaml
 
 from engine.hosting import warm_up
-from tests.server import API_KEY, free_port, running, serving, wait_for
+from tests.clock import counting_checkpoints
+from tests.server import API_KEY, PATIENCE, free_port, running, serving, wait_for
 
 DEPLOY = Path(__file__).parents[1] / "deploy"
 
@@ -19,6 +19,13 @@ DEPLOY = Path(__file__).parents[1] / "deploy"
 def kernels():
     """Compiled before any test, so that the commands and servers of all find them in the cache."""
     warm_up()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def patient_commands():
+    """In this process, no command runs out of time unless its test asks for that."""
+    with mock.patch("app.terminal.commands.DEFAULT_TIME_LIMIT", PATIENCE):
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -70,8 +77,6 @@ def gateway(prefixed, tmp_path_factory):
 
 
 @pytest.fixture
-def counted_time(monkeypatch):
-    """The engine's time limits count checkpoints, at 400 a second, and so ignore the load."""
-    ticks = itertools.count()
-    clock = SimpleNamespace(monotonic=lambda: next(ticks) / 400)
-    monkeypatch.setattr("engine.core.interrupt.time", clock)
+def counted_time():
+    with counting_checkpoints():
+        yield

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from app.cli import main
 from app.examples import BATCH
 from tests.cases import request_for
 from tests.server import COMMAND, PATIENCE
@@ -24,7 +25,7 @@ def run(*arguments, request):
 
 
 def on_a_terminal(tmp_path, request, *, command="price", interrupt_at=None):
-    (tmp_path / "request.json").write_text(json.dumps(request))
+    (tmp_path / "request.json").write_text(json.dumps({"time_limit": PATIENCE} | request))
     ours, theirs = pty.openpty()
     env = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
     with subprocess.Popen(
@@ -66,10 +67,9 @@ def test_exit_codes(change, code, said):
     assert said in (done.stderr if code == 2 else done.stdout)
 
 
-def test_a_missing_file_is_bad_input(tmp_path):
-    done = run("price", tmp_path / "absent.json", request=b"")
-    assert done.returncode == 2
-    assert b"No such file" in done.stderr
+def test_a_missing_file_is_bad_input(tmp_path, capsys):
+    assert main(["price", str(tmp_path / "absent.json")]) == 2
+    assert "No such file" in capsys.readouterr().err
 
 
 def test_a_terminal_gets_a_table(tmp_path):
@@ -92,7 +92,7 @@ def test_a_notes_table_has_its_calls_by_date(tmp_path):
 
 
 def test_a_batch_is_known_by_its_payoffs(tmp_path):
-    code, shown = on_a_terminal(tmp_path, BATCH["batch-book"]["value"] | {"time_limit": PATIENCE})
+    code, shown = on_a_terminal(tmp_path, BATCH["batch-book"]["value"])
     assert code == 0
     assert re.findall(r"(\w+) call .* ± .* yes", shown) == ["european", "digital", "asian"]
     assert shown.count("delta") == 3
@@ -108,10 +108,11 @@ def test_ctrl_c_during_the_progress_bar_is_clean(tmp_path):
 
 def test_a_study_is_drawn_and_tabulated(tmp_path):
     request = request_for("paper-clark-cameron-call", seed=0, samples=2000, epsilons=[0.01])
-    assert run("study", "-", "--plot", tmp_path / "out.png", request=request).returncode == 0
-    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
     assert "var antithetic" in on_a_terminal(tmp_path, request, command="study")[1]
-    assert run("study", "-", "--plot", tmp_path / "out.txt", request=request).returncode == 2
+    drawing = ["study", str(tmp_path / "request.json"), "--plot"]
+    assert main([*drawing, str(tmp_path / "out.png")]) == 0
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+    assert main([*drawing, str(tmp_path / "out.txt")]) == 2
 
 
 def test_the_readmes_example(server):

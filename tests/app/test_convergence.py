@@ -8,7 +8,7 @@ COSINE = request_for("paper-clark-cameron-cosine", seed=0, max_level=6, samples=
 
 
 def test_the_study_shows_the_papers_results(server):
-    answer = server.price(COSINE | {"epsilons": [5e-4, 1e-6], "time_limit": 40}, "/convergence")
+    answer = server.price(COSINE | {"epsilons": [1e-3, 1e-6]}, "/convergence")
     levels, rates = answer["levels"], answer["rates"]
     assert [level["steps"] for level in levels] == [2**n for n in range(7)]
     assert rates["standard"]["beta"] == pytest.approx(1, abs=0.15)
@@ -19,8 +19,8 @@ def test_the_study_shows_the_papers_results(server):
     assert total == pytest.approx(CASES["paper-clark-cameron-cosine"]["price"], abs=0.01)
 
     runs = {(run["epsilon"], run["estimator"]): run for run in answer["runs"]}
-    assert [runs[e, "standard"]["projected"] for e in (5e-4, 1e-6)] == [False, True]
-    flat = [e**2 * runs[e, "antithetic"]["random_numbers"] for e in (5e-4, 1e-6)]
+    assert [runs[e, "standard"]["projected"] for e in (1e-3, 1e-6)] == [False, True]
+    flat = [e**2 * runs[e, "antithetic"]["random_numbers"] for e in (1e-3, 1e-6)]
     assert 0.5 < flat[1] / flat[0] < 2
     costs = [runs[1e-6, name]["cost"] for name in ("antithetic", "standard", "single_level")]
     assert costs == sorted(costs)

@@ -16,7 +16,7 @@ from app.pool import crew
 from app.pool.in_process import run_job
 from engine import OutOfTime
 from tests.cases import request_for
-from tests.server import running, wait_for, wait_until_busy
+from tests.server import PATIENCE, running, wait_for, wait_until_busy
 
 ASIAN = {"type": "asian", "option": "call", "strike": 100, "maturity": 1}
 REQUEST = request_for("lewis-call-100", epsilon=0.01, seed=0) | {"payoff": ASIAN}
@@ -79,7 +79,7 @@ def test_ctrl_c_stops_every_process(tmp_path):
         wait_until_busy(workers := parent.children())
         for each in (*workers, parent):  # as a terminal does
             os.kill(each.pid, signal.SIGINT)
-        assert process.wait(30) == -signal.SIGINT
+        assert process.wait(PATIENCE) == -signal.SIGINT
     assert not any(each.is_running() for each in workers)
     text = (tmp_path / "errors").read_text()
     assert text.count("Traceback") == 1 and text.endswith("KeyboardInterrupt\n")

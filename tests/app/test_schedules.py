@@ -4,7 +4,6 @@ import calendar
 import datetime as dt
 import json
 import math
-import subprocess
 import warnings
 
 import holidays
@@ -15,9 +14,9 @@ from hypothesis import strategies as st
 from scipy.stats import norm, qmc
 
 import engine
+from app.cli import main
 from engine.market import exchanges
 from tests.cases import SEEDED, fault, prepared, priced
-from tests.server import COMMAND
 
 TODAY = dt.date(2026, 12, 24)
 MODEL = {"type": "black_scholes", "s0": 100, "r": 0.03, "volatility": 0.2}
@@ -128,7 +127,7 @@ def test_a_schedule_that_ends_as_meant_gets_no_warning(request_):
     assert not priced(request_).warnings
 
 
-def test_each_front_door_warns(server, tmp_path):
+def test_each_front_door_warns(server, tmp_path, monkeypatch, capsys):
     request = asian()
     payoff = request.pop("payoff")
     plain = payoff | {"fixings": 4}
@@ -142,10 +141,11 @@ def test_each_front_door_warns(server, tmp_path):
         "type,option,strike,maturity,fixings\nasian,call,100,2027-12-17,every 3m from 2027-03-19\n"
     )
     book = f"book.csv --model model.json --valuation-date {TODAY} --epsilon 0.1"
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("app.terminal.book.workers.available_cpus", lambda: 1)  # so as not to fork
     for arguments in ("one.json", book):
-        command = [COMMAND, "price", *arguments.split()]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-        assert MISS in done.stdout
+        assert main(["price", *arguments.split()]) == 0
+        assert MISS in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,7 @@ from engine import (
 )
 from engine.settings import GREEKS
 from tests.cases import SEEDED
+from tests.clock import counting_checkpoints
 
 
 def wide(low, high, *edges):
@@ -87,7 +88,7 @@ def mean_of_average(model, payoff):
 def briefly(model, payoff, **options):
     """The estimate after a second or, where the pilot alone takes longer, after that."""
     for seconds in (1, 4, 16, 64, 256):
-        with suppress(OutOfTime):
+        with counting_checkpoints(), suppress(OutOfTime):
             return price(model, payoff, time_limit=seconds, **options)
     raise AssertionError("there is never an estimate")
 
