@@ -5,6 +5,7 @@ Arguments: words that pick rows, such as `note`, or `assets` for the second tabl
 
 import argparse
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import median
 from typing import Any
 
@@ -21,6 +22,9 @@ from tests.engine.levels import level_moments
 
 _ASSET = engine.Asset(s0=100, v0=0.04, kappa=1.5, theta=0.04, sigma=0.5, rho=-0.7)
 _MARKET = engine.Heston(r=0.03, **vars(_ASSET))
+_SKEW = engine.Surface(times=[1], moneyness=[0.7, 1, 1.3], values=[[0.3, 0.2, 0.16]])
+_LOCAL = engine.LocalVolatility(s0=100, r=0.03, surface=_SKEW)
+_LEVERAGED = replace(_MARKET, leverage=replace(_SKEW, values=[[1.5, 1, 0.8]]))
 _CALL: dict[str, Any] = {"option": "call", "strike": 100, "maturity": 1}
 _UP_OUT: dict[str, Any] = _CALL | {"barrier": 120, "kind": "up_out"}
 _NOTE: dict[str, Any] = {
@@ -96,6 +100,10 @@ _PRODUCTS: list[tuple[str, Any, Any, float]] = [
         engine.Barrier(**_DOWN_IN, underlying="min"),
         0.02,
     ),
+    ("European call, local volatility", _LOCAL, engine.European(**_CALL), 0.01),
+    ("quarterly note, local volatility", _LOCAL, engine.Autocallable(**_NOTE), 0.01),
+    ("European call, leverage", _LEVERAGED, engine.European(**_CALL), 0.01),
+    ("quarterly note, leverage", _LEVERAGED, engine.Autocallable(**_NOTE), 0.01),
 ]
 
 
