@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: serve test lint openapi peers lock
+.PHONY: serve test lint openapi paper peers lock
 
 serve: .venv/runtime
 	$(BIN)/mlmc-pricer compile
@@ -23,6 +23,9 @@ lint: .venv/dev
 
 openapi: .venv/runtime
 	$(BIN)/python -m app.openapi openapi
+
+paper: .venv/dev
+	$(BIN)/python -m benchmarks.paper
 
 peers: .venv/dev .venv/peers
 

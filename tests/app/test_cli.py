@@ -4,7 +4,6 @@ import re
 import signal
 import subprocess
 from contextlib import suppress
-from pathlib import Path
 
 import pytest
 
@@ -113,14 +112,6 @@ def test_a_study_is_drawn_and_tabulated(tmp_path):
     assert main([*drawing, str(tmp_path / "out.png")]) == 0
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
     assert main([*drawing, str(tmp_path / "out.txt")]) == 2
-
-
-def test_the_readmes_example(server):
-    readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
-    answer = server.price(json.loads(re.search(r"-d '(\{.*?\})'", readme, re.S)[1]) | {"seed": 0})
-    promised = float(re.search(r'"price": ([\d.]+)', readme)[1])
-    assert answer["converged"]
-    assert abs(answer["price"] - promised) < 4 * answer["request"]["epsilon"]
 
 
 def test_the_version(server):

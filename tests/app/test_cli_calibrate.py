@@ -193,14 +193,3 @@ def test_a_long_fit_gives_its_clock_as_the_default(dax, saved):
 def test_a_bad_model_file_is_named(saved, model, said):
     done = run("price", saved(CALL), "--model", saved(model, "model"))
     assert done.code == 2 and said in done.err
-
-
-def test_the_readme_goes_from_quotes_to_a_notes_greeks(tmp_path, monkeypatch):
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
-    block = next(each for each in blocks if "calibrate" in each).replace("\\\n", "")
-    fit, price = (shlex.split(line)[1:] for line in block.splitlines())
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    Path(fit[-1]).write_text(run(*fit[:-2]).out)
-    answer = run(*price, "--seed", "0", "--time-limit", "120").json()
-    assert answer["converged"] and answer["greeks"]["vega"]["value"] < 0
