@@ -13,6 +13,8 @@ from tests.clock import counting_checkpoints
 from tests.server import API_KEY, PATIENCE, free_port, running, serving, wait_for
 
 DEPLOY = Path(__file__).parents[1] / "deploy"
+# The same renderer with no window around it, which takes a third of the CPU.
+LIGHTER = {"chromium": "chromium-headless-shell"}
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -36,7 +38,8 @@ def server():
 
 def program(name):
     """Its path. Without it a test is skipped, except in CI."""
-    path = shutil.which(name, path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
+    folders = os.environ["PATH"] + os.pathsep + "/usr/sbin"
+    path = shutil.which(LIGHTER.get(name, name), path=folders) or shutil.which(name, path=folders)
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
     return path

@@ -18,7 +18,7 @@ from engine.hosting import checkpoint, stopping
 from engine.market import exchanges
 from tests.app.test_schedules import asian
 from tests.cases import prepared
-from tests.server import PATIENCE, serving
+from tests.server import PATIENCE
 
 CODES = [code for code in holidays.list_supported_financial() if code.startswith("X")]
 
@@ -63,10 +63,9 @@ def test_the_limit_is_read_before_the_rest(document, seconds):
     assert intake.seconds_to_check(document, 10) == seconds
 
 
-def test_the_server_counts_it():
-    with serving("--workers", "1") as server:
-        response = server.post(long_batch(time_limit=0.01), "/price/batch")
-        assert response.status_code == 503 and "was checked" in response.json()["detail"]
+def test_the_server_counts_it(server):
+    response = server.post(long_batch(time_limit=0.01), "/price/batch")
+    assert response.status_code == 503 and "was checked" in response.json()["detail"]
 
 
 def test_an_endless_action_lets_others_pass_and_ends_when_cancelled():
