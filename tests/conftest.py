@@ -81,5 +81,5 @@ def gateway(prefixed, tmp_path_factory):
 
 @pytest.fixture
 def counted_time():
-    with counting_checkpoints():
-        yield
+    with counting_checkpoints() as clock:
+        yield clock

@@ -9,7 +9,7 @@ from app import intake
 from app.routes.documentation import problem_responses
 from app.routes.lanes import off_loop
 from app.routes.uploads import CLIENT_LEFT, check_is_file, file_body, upload
-from app.schemas.base import Schema
+from app.schemas.base import Int64, Schema
 from app.schemas.job import DayCount
 from app.schemas.requests import MAX_PAYOFFS
 from app.schemas.responses import Body
@@ -46,14 +46,14 @@ class _Query(Schema):
 
 
 class RowMessages(Body):
-    row: int = Field(description="The line of the file.")
+    row: Int64 = Field(description="The line of the file.")
     id: str | None = Field(description="The trade's, if it has one.")
     messages: list[str] = Field(description="Each with its mend.")
 
 
 class PositionsResponse(Body):
     positions: list[Position] = Field(description="The good rows, ready to post to `/risk`.")
-    rows: list[int] = Field(description="The line of the file that each stands on.")
+    rows: list[Int64] = Field(description="The line of the file that each stands on.")
     bad_rows: list[RowMessages] = Field(
         description="If there are any, the positions' totals are not the whole book's."
     )

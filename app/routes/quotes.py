@@ -11,7 +11,7 @@ from app.limits import MAX_CHAIN_BODY
 from app.routes.documentation import problem_responses
 from app.routes.lanes import off_loop
 from app.routes.uploads import CLIENT_LEFT, check_is_file, file_body, upload
-from app.schemas.base import Many, Price, Schema
+from app.schemas.base import Int64, Many, Price, Schema
 from app.schemas.calibration import Quote
 from app.schemas.market import Curve
 from app.schemas.responses import Body
@@ -64,7 +64,7 @@ class QuotesResponse(Body):
     quotes: list[Quote] = Field(description="Ready to post to `/calibrate`.")
     places: list[str] = Field(description="Where each quote stands in the file, such as `row 7`.")
     notes: list[str] = Field(description="How the file was read, and what was not used.")
-    left_out: dict[str, int] = Field(description="The quotes that were dropped, by reason.")
+    left_out: dict[str, Int64] = Field(description="The quotes that were dropped, by reason.")
     market: StatedMarket = Field(description="To post to `/calibrate` with the quotes.")
 
 

@@ -15,6 +15,7 @@ from tests.server import COMMAND, PATIENCE
 pty = pytest.importorskip("pty")
 
 REQUEST = request_for("fang-oosterlee-1y", epsilon=0.01, seed=0, time_limit=PATIENCE)
+ESCAPES = r"\x1b\[[\d;?]*\w"
 STILL = {"v0": 0, "theta": 0}
 
 
@@ -43,7 +44,21 @@ def on_a_terminal(tmp_path, request, *, command="price", interrupt_at=None):
                 if interrupt_at and interrupt_at.encode() in shown:
                     process.send_signal(signal.SIGINT)
                     interrupt_at = None
-    return process.returncode, re.sub(r"\x1b\[[\d;?]*\w", "", shown.decode())
+    return process.returncode, re.sub(ESCAPES, "", shown.decode())
+
+
+@pytest.fixture
+def tabulate(tmp_path, capsys, monkeypatch):
+    """A command's exit code and what a terminal would show, without the cost of a process."""
+
+    def run(request, command="price"):
+        (tmp_path / "request.json").write_text(json.dumps(request))
+        monkeypatch.setenv("COLUMNS", "100")
+        monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+        code = main([command, str(tmp_path / "request.json")])
+        return code, re.sub(ESCAPES, "", capsys.readouterr().out)
+
+    return run
 
 
 def test_a_pipe_gets_the_servers_answer_as_json(server):
@@ -55,15 +70,16 @@ def test_a_pipe_gets_the_servers_answer_as_json(server):
 @pytest.mark.parametrize(
     ("change", "code", "said"),
     [
-        ({"epsilom": 1}, 2, b"did you mean 'epsilon'"),
-        ({"epsilon": 1e-10, "time_limit": None}, 2, b"out of reach"),
-        ({"epsilon": 1e-30, "model": REQUEST["model"] | STILL}, 3, b'"converged": false'),
+        ({"epsilom": 1}, 2, "did you mean 'epsilon'"),
+        ({"epsilon": 1e-10, "time_limit": None}, 2, "out of reach"),
+        ({"epsilon": 1e-30, "model": REQUEST["model"] | STILL}, 3, '"converged": false'),
     ],
 )
-def test_exit_codes(change, code, said):
-    done = run("price", "-", request=REQUEST | change)
-    assert done.returncode == code
-    assert said in (done.stderr if code == 2 else done.stdout)
+def test_exit_codes(tmp_path, capsys, change, code, said):
+    (tmp_path / "request.json").write_text(json.dumps(REQUEST | change))
+    assert main(["price", str(tmp_path / "request.json")]) == code
+    out, err = capsys.readouterr()
+    assert said in (err if code == 2 else out)
 
 
 def test_a_missing_file_is_bad_input(tmp_path, capsys):
@@ -81,17 +97,17 @@ def test_a_terminal_gets_a_table(tmp_path):
     assert "known in closed form" in shown and "implied" in shown
 
 
-def test_a_notes_table_has_its_calls_by_date(tmp_path):
+def test_a_notes_table_has_its_calls_by_date(tabulate):
     note = {"type": "autocallable", "maturity": "2027-12-17", "coupon": 0.02}
     note["observations"] = ["2026-06-18", "2027-06-18", "2027-12-17"]
     request = REQUEST | {"payoff": note, "valuation_date": "2026-12-18", "epsilon": 0.1}
-    shown = on_a_terminal(tmp_path, request)[1]
+    shown = tabulate(request)[1]
     assert re.findall(r"(\d{4}-\d\d-\d\d) .*%", shown) == ["2027-06-18", "2027-12-17"]
     assert "chance of a loss" in shown
 
 
-def test_a_batch_is_known_by_its_payoffs(tmp_path):
-    code, shown = on_a_terminal(tmp_path, BATCH["batch-book"]["value"])
+def test_a_batch_is_known_by_its_payoffs(tabulate):
+    code, shown = tabulate(BATCH["batch-book"]["value"])
     assert code == 0
     assert re.findall(r"(\w+) call .* ± .* yes", shown) == ["european", "digital", "asian"]
     assert shown.count("delta") == 3
@@ -105,9 +121,9 @@ def test_ctrl_c_during_the_progress_bar_is_clean(tmp_path):
     assert "%" in shown and "Interrupted" in shown and "Traceback" not in shown
 
 
-def test_a_study_is_drawn_and_tabulated(tmp_path):
+def test_a_study_is_drawn_and_tabulated(tmp_path, tabulate):
     request = request_for("paper-clark-cameron-call", seed=0, samples=2000, epsilons=[0.01])
-    assert "var antithetic" in on_a_terminal(tmp_path, request, command="study")[1]
+    assert "var antithetic" in tabulate(request, "study")[1]
     drawing = ["study", str(tmp_path / "request.json"), "--plot"]
     assert main([*drawing, str(tmp_path / "out.png")]) == 0
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")

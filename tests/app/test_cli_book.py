@@ -120,7 +120,9 @@ def test_a_hopeless_row_does_not_take_its_lot_with_it(price):
     assert "row 2: epsilon 0.05 is out of reach" in said
 
 
-def test_a_time_limit_is_shared_by_the_whole_book(price):
+def test_a_time_limit_is_shared_by_the_whole_book(price, counted_time, monkeypatch):
+    for module in ("command", "pricing", "workers"):
+        monkeypatch.setattr(f"app.terminal.book.{module}.time", counted_time)
     book = "type,option,strike,maturity,cash\ndigital,call,100,1,1e12\ndigital,call,100,2,1\n"
     code, (hard, easy), _ = price(book, "--time-limit", "2")
     assert (code, hard["converged"], easy["converged"]) == (3, False, True)
