@@ -1,7 +1,7 @@
 // Advice in the page's own units. The server's is in decimals, and would mislead in a box of percent or of prices.
 import { byId } from "./dom.js";
 import { plain } from "./format.js";
-import { entriesOf } from "./lists.js";
+import { entriesOf, THOUSANDS } from "./lists.js";
 import { number } from "./values.js";
 
 const PRICES = /\.(s0|strike|barrier|barrier-upper|rebate|initial|past_fixings|past_average|past_extreme|last_reset_price)$/;
@@ -12,6 +12,9 @@ export const isShown = (node) => !node.closest("[hidden]");
 export function mendFor({ id, value, dataset }) {
   const entries = "list" in dataset ? entriesOf(value.trim()) : [value.trim()];
   if (!entries) return "may be read in two ways; put a semicolon between entries, and write each as in 4500.5";
+  if (THOUSANDS.test(value.trim()) && typeof number.parse(value.trim()) === "string" && !/notional|cash|target/.test(id)) {
+    return `may be read in two ways; type ${value.replace(",", "").trim()} or ${Number(value.replace(",", "."))}`;
+  }
   if ("percent" in dataset || !value.includes("%")) return undefined;
   if (id.endsWith(".dividends")) return "are cash amounts, not percentages; give a percentage under Yield";
   const typed = number.parse(entries.find((entry) => entry.endsWith("%"))?.slice(0, -1).trim() ?? "");

@@ -9,9 +9,9 @@ export const sampleSurface = examplesOf("/calibrate")["calibrate-surface"].value
 export const keyHeader = schema.components.securitySchemes?.gateway.name;
 
 export class Refusal extends Error {
-  constructor({ detail, errors = [], status }) {
+  constructor({ detail, errors = [], status, achievable_epsilon: achievable }) {
     super(detail);
-    Object.assign(this, { errors, status });
+    Object.assign(this, { errors, status, achievable });
   }
 }
 

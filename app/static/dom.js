@@ -38,7 +38,3 @@ export function table(label, headings, rows) {
   const grid = element("table", { "aria-label": label }, element("thead", {}, head), element("tbody", {}, body));
   return element("div", { class: "scroll", tabindex: 0 }, grid);
 }
-
-export const warningsOf = (warnings) => warnings.map(
-  ({ code, message }) => element("p", { class: "warning" }, element("strong", {}, `${code}: `), message.replaceAll("`", "")),
-);

@@ -1,11 +1,11 @@
 // Every field of a request in the desk's words. `when` says whether it applies, and `rare` folds it away.
 import { percent } from "./format.js";
 import { grid } from "./surface.js";
-import { listOf, number, oneOrList, percentage, spread, text, time, wordOr } from "./values.js";
-import { barrier, curve, dates, dividends, flag, matrix, nested, select, ticks } from "./widgets.js";
+import { amount, day, listOf, number, oneOrList, percentage, spread, text, time, wordOr } from "./values.js";
+import { barrier, curve, dates, dividends, flag, matrix, nested, select, ticks, tolerance } from "./widgets.js";
 
 const inPercent = { codec: percentage, unit: "%" };
-const inTime = { codec: time, unit: (value) => (typeof value === "number" ? "years" : ""), hint: "Years, a tenor such as 6m, or a date as YYYY-MM-DD." };
+const inTime = { codec: time, unit: (value) => (typeof value === "number" ? "years" : ""), hint: "Years, a tenor such as 6m, or a date such as 2027-12-17 or 17-Dec-27." };
 const asLevel = { ...inPercent, least: 2 };
 const asVolatility = { ...inPercent, least: 1 };
 const inVariance = { isVariance: true, unit: (value) => (value >= 0 ? `${percent(Math.sqrt(value))} vol` : ""), hint: "A variance: 0.04 is a volatility of 20%." };
@@ -14,7 +14,7 @@ const rarely = (fields) => Object.fromEntries(Object.entries(fields).map(([key, 
 
 export const hasAssets = (type) => ["multi_heston", "multi_asset"].includes(type);
 const several = ({ model }) => hasAssets(model.type);
-const onShares = ({ model }) => model.type !== "clark_cameron";
+const onStocks = ({ model }) => model.type !== "clark_cameron";
 const isContinuous = (times) => times === undefined || times === "continuous";
 
 export const MARKET = {
@@ -73,7 +73,7 @@ export const MODELS = {
 };
 
 export const CLOCK = {
-  valuation_date: { label: "Valuation date", codec: text, placeholder: "YYYY-MM-DD", hint: "Needed only if a time is given as a date." },
+  valuation_date: { label: "Valuation date", codec: day, placeholder: "YYYY-MM-DD", hint: "Needed only if a time is given as a date." },
   day_count: choice("Day count", { act_365f: "Act/365F", act_360: "Act/360" }, { folded: true }),
 };
 
@@ -82,8 +82,8 @@ const option = (choices) => choice("Option", choices, { required: true });
 const vanilla = option({ ...CALL_PUT, forward: "Forward", cosine: "Cosine (test)" });
 const strike = { label: "Strike" };
 const maturity = { label: "Maturity", ...inTime };
-const notional = { label: "Notional", placeholder: "100" };
-const cash = { label: "Cash paid", placeholder: "1" };
+const notional = { label: "Notional", codec: amount, placeholder: "100" };
+const cash = { label: "Cash paid", codec: amount, placeholder: "1" };
 const watched = (label) => ({ label, make: dates, absent: "Continuous", isContinuous: true });
 const touched = { label: "Touched before today", make: flag, span: 2, folded: true };
 const watchWindow = {
@@ -303,17 +303,39 @@ function greeksOf(request) {
   return Object.fromEntries(Object.entries(GREEKS).filter(applies));
 }
 
-export const EPSILON = { label: "Target error, ε", hint: "The root-mean-square error to reach, in the price's own unit." };
+export const EPSILON = {
+  label: "Target error, ε", make: tolerance, hasOwnKeys: true,
+  hint: "The root-mean-square error to reach: in the price's own unit, or as 0.01% or 1bp of the notional, or else of the spot.",
+};
 
 export const ACCURACY = {
-  greeks: { label: "Greeks", make: ticks, choices: greeksOf, rare: (name) => GREEKS[name].startsWith("∂"), fold: "By parameter", when: onShares },
-  greek_tolerance: { label: "Error of Greeks", ...inPercent, placeholder: "1", when: onShares, hint: "Each Greek's target error, as a share of its size." },
+  greeks: { label: "Greeks", make: ticks, choices: greeksOf, rare: (name) => GREEKS[name].startsWith("∂"), fold: "By parameter", when: onStocks },
+  greek_tolerance: { label: "Error of Greeks", ...inPercent, placeholder: "1", when: onStocks, hint: "Each Greek's target error, in percent of its size." },
   time_limit: { label: "Time limit", unit: "s", placeholder: "default", hint: "If given, you get the best answer in that time." },
   seed: { label: "Seed", placeholder: "random" },
   ...rarely({
     estimator: choice("Estimator", { antithetic: "Antithetic", standard: "Standard", single_level: "Single level" }),
-    scheme: choice("Scheme", (request) => ({ auto: "Automatic", milstein: "Milstein", ...(onShares(request) && { qe: "QE" }) })),
+    scheme: choice("Scheme", (request) => ({ auto: "Automatic", milstein: "Milstein", ...(onStocks(request) && { qe: "QE" }) })),
     sampling: choice("Sampling", { auto: "Automatic", sobol: "Sobol", pseudo: "Pseudo-random" }),
     variance_reduction: { label: "Control variates, parity and conditioning", make: flag, usual: true, span: 3 },
   }),
 };
+
+// Of a fit.
+export const OF_HESTON = { folded: true, when: ({ type }) => type !== "local_volatility" };
+
+export const FELLER = { feller: { label: "Keep 2κθ ≥ σ² (Feller)", make: flag, span: 2, ...OF_HESTON } };
+
+export const LIMITS = rarely({
+  min_maturity: { label: "Shortest maturity", codec: time, placeholder: "any" },
+  max_maturity: { label: "Longest maturity", codec: time, placeholder: "any" },
+  min_strike: { label: "Lowest strike", placeholder: "any" },
+  max_strike: { label: "Highest strike", placeholder: "any" },
+});
+
+export const READING = rarely({
+  expiry: { label: "Expiry", codec: day, placeholder: "from the file" },
+  option: { label: "Call or put", codec: text, placeholder: "from the file" },
+  moneyness: { label: "Moneyness of", codec: text, placeholder: "spot or forward" },
+  sheet: { label: "Sheet", codec: text, placeholder: "first with quotes" },
+});

@@ -1,8 +1,10 @@
 // The Trade, Market and Accuracy sections: a request in, and the request as edited out.
 import { button, byId, element, fill } from "./dom.js";
 import { ACCURACY, BOOKING, CLOCK, EPSILON, hasAssets, HESTON_ASSET, MODELS, ONE_ASSET, OWN_RATE, PRODUCTS } from "./fields.js";
+import { rounded } from "./format.js";
 import { group, laidOut } from "./groups.js";
-import { spotsOf, withAssetCount, withAssetModel, withKind, withMeasure, withModel, withProduct } from "./trades.js";
+import { sizeOf, spotsOf, withAssetCount, withAssetModel, withKind, withMeasure, withModel, withProduct } from "./trades.js";
+import { targetError } from "./values.js";
 import { errorSlot, select } from "./widgets.js";
 
 const MAX_ASSETS = 10;
@@ -11,6 +13,7 @@ const RESHAPING = { "payoff.type": withProduct, "model.type": withModel, "payoff
 
 let read;
 let loaded;
+let typedEpsilon; // as last typed. Any other is the page's own, and the page may change it
 let initialTyped; // an initial price that was emptied by hand is meant to follow the spot
 
 function typeField(label, kinds) {
@@ -66,6 +69,21 @@ export function loadForm(request) {
 
 // Also hides the fields that do not apply. Through JSON, so that absent ones have no key.
 export const readForm = () => JSON.parse(JSON.stringify(read(read())));
+
+export const isEpsilonTyped = () => byId("epsilon").value === typedEpsilon;
+
+export function setEpsilon(target) {
+  byId("epsilon").value = targetError.show(target);
+}
+
+// An ε that suits a notional of 100 is out of reach for a million, so it becomes a percentage.
+byId("form").addEventListener("input", ({ target }) => {
+  if (target.id === "epsilon") typedEpsilon = target.value;
+  if (!/^payoff\.(notional|cash)$|\.s0$/.test(target.id) || isEpsilonTyped()) return;
+  const request = readForm();
+  const relative = request.epsilon / sizeOf(loaded);
+  if (sizeOf(request) > 2 * sizeOf(loaded) && relative > 0) setEpsilon({ relative_epsilon: rounded(relative, 2) });
+});
 
 function reshape(request, focus) {
   loadForm(request);

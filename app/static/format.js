@@ -12,6 +12,9 @@ export function withError(value, error) {
   return `${toError(value, error)} ± ${shown}`;
 }
 
+// As `withError`, with its thousands parted.
+export const inMoney = (value, error) => withError(value, error).replace(/(?<![.\d])\d{4,}/g, (digits) => Number(digits).toLocaleString("en"));
+
 export function figure(value, digits = 4) {
   if (value === null || value === undefined) return "–";
   if (Number.isInteger(value) && Math.abs(value) < 1e15) return typeset(value.toLocaleString("en"));

@@ -1,6 +1,7 @@
 // Fields laid out together, read as one object, and marked with the server's errors.
 import { isShown, mendFor } from "./advice.js";
 import { byId, element } from "./dom.js";
+import { capitalised, inLabels } from "./labels.js";
 import { input } from "./widgets.js";
 
 // `read()` gives every field, and `read(request)` shows and gives only those that apply to it.
@@ -16,7 +17,8 @@ export function group(fields, prefix, given, request) {
     inUse: parts.some(({ field, read }) => field.folded && read() !== undefined),
     read(whole) {
       for (const { field, node } of whole ? parts : []) node.hidden = field.when ? !field.when(whole) : false;
-      return Object.fromEntries(parts.filter(({ node }) => !whole || !node.hidden).map(({ key, read }) => [key, read()]));
+      const shown = parts.filter(({ node }) => !whole || !node.hidden);
+      return Object.assign({}, ...shown.map(({ key, field, read }) => (field.hasOwnKeys ? read() : { [key]: read() })));
     },
   };
 }
@@ -48,11 +50,11 @@ export function showErrors(form, errors, prefix = "") {
     const control = slot.parentNode.matches(".field") ? controls.find((each) => !each.matches("select")) ?? controls[0] : undefined;
     const mend = control && controls.map(mendFor).find(Boolean);
     if (mend && slot.textContent) return false;
-    const sentence = mend ?? [...rest.map((part) => (/^\d+$/.test(part) ? `entry ${Number(part) + 1}` : part)), message.replaceAll("`", "")].join(" ");
+    const sentence = mend ?? [...rest.map((part) => (/^\d+$/.test(part) ? `entry ${Number(part) + 1}` : part)), inLabels(message)].join(" ");
     const unit = !mend && control?.hasAttribute("data-percent") && /\d/.test(message) && !/entries|one for each/.test(message)
       ? " (That is in decimals, and this box is in percent: 0.03 is 3.)"
       : "";
-    slot.append(`${sentence[0].toUpperCase()}${sentence.slice(1).replace(/[.?]?$/, (end) => end || ".")}${unit} `);
+    slot.append(`${capitalised(sentence).replace(/[.?]?$/, (end) => end || ".")}${unit} `);
     control?.setAttribute("aria-invalid", "true");
     for (let fold = slot.closest("details"); fold; fold = fold.parentNode.closest("details")) fold.open = true;
     return false;

@@ -5,7 +5,7 @@ import { element, note, table } from "./dom.js";
 import { level, plain, rounded, withError } from "./format.js";
 import { gridKeyOf, rebased, volatilityOf } from "./grids.js";
 import { carryOf, yearsTo } from "./paths.js";
-import { assetsOf, hasExercise, spotsOf } from "./trades.js";
+import { assetsOf, epsilonOf, hasExercise, spotsOf } from "./trades.js";
 
 const RUNGS = [-1, 1, -2, 2, -3, 3, -4, 4, -5, 5]; // outwards, so that a ladder cut short is still of use
 const SECONDS_A_RUNG = 2;
@@ -49,7 +49,8 @@ function moved(request, result, factor) {
     payoff: held ? { [held]: spotsOf(model), ...payoff } : payoff,
     greeks: undefined,
     seed: result.seed,
-    epsilon: Math.max(request.epsilon, result.rmse, 0.001 * Math.abs(result.price)), // no finer than a chart shows
+    relative_epsilon: undefined,
+    epsilon: Math.max(epsilonOf(request), result.rmse, 0.001 * Math.abs(result.price)), // no finer than a chart shows
     time_limit: hasExercise(payoff) ? SECONDS_WITH_EXERCISE : SECONDS_A_RUNG,
   };
 }
@@ -82,7 +83,7 @@ function view({ model, payoff }, rungs, width) {
 // Calls `show` with the picture so far, after each rung.
 export async function climb(request, result, signal, show) {
   // A Greek that fell short says nothing against the price.
-  const [width, rungs] = [rungWidth(request), [{ ...result, factor: 1, converged: result.converged || (request.greeks && result.rmse <= request.epsilon) }]];
+  const [width, rungs] = [rungWidth(request), [{ ...result, factor: 1, converged: result.converged || (request.greeks && result.rmse <= epsilonOf(request)) }]];
   show(view(request, rungs, width));
   for (const factor of RUNGS.map((rung) => 1 + rung * width)) {
     const ask = () => post("price", moved(request, result, factor), signal);

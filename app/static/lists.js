@@ -1,5 +1,5 @@
 // From a typed list to its entries, where a comma or a space may also stand within a number.
-const THOUSANDS = /^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$/;
+export const THOUSANDS = /^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$/;
 const DECIMAL_COMMA = /^[+-]?([1-9]\d{0,2}(\.\d{3})+|\d+),\d+%?$/;
 const SPACED_THOUSANDS = /^[1-9]\d{0,2}( \d{3})+(\.\d+)?$/;
 const PLAINLY_CUT = /^([1-9] \d{3}|\d{1,3} 0\d\d)\b/;

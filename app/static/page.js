@@ -1,74 +1,37 @@
-// Wires the form, the views and the link to the service. One piece of work runs at a time.
+// Wires the form, the views and the link to the service.
 import { inPageUnits, slipsIn } from "./advice.js";
 import { examples, keyHeader, post, streamPrice } from "./api.js";
+import { offerMarkets, takeBook, takeMarketFile, takeSampleBook, valueBook } from "./book.js";
 import { contractView } from "./contract.js";
-import { button, byId, element, fill, note, warningsOf } from "./dom.js";
+import { button, byId, element, fill, note } from "./dom.js";
 import { PRODUCTS } from "./fields.js";
-import { loadForm, readForm } from "./form.js";
-import { rounded, toError, withError } from "./format.js";
-import { clearErrors, showErrors } from "./groups.js";
+import { kindOf } from "./files.js";
+import { isEpsilonTyped, loadForm, readForm, setEpsilon } from "./form.js";
+import { inMoney, rounded, toError, withError } from "./format.js";
+import { warningsOf } from "./labels.js";
 import { climb } from "./ladder.js";
-import { fitName, fitQuotes, fitView, offerMarket, takeFile, takeSample } from "./quotes.js";
+import { compare } from "./models.js";
+import { chosenType, fitName, fitView, offerMarket, readQuotes, takeFile, takeSample } from "./quotes.js";
 import { greeksView, levelsView, lifeView, summaryView } from "./result.js";
 import { copy, curlFor, linkTo, lostFrom, stateOf } from "./share.js";
-import { assetsOf, hasExercise, marketsOf, pick, withFit, withFits } from "./trades.js";
+import { assetsOf, epsilonOf, hasExercise, marketsOf, pick, sizeOf, withFit, withFits } from "./trades.js";
+import { amount } from "./values.js";
 import { input } from "./widgets.js";
+import { cancel, drop, isRunning, perform, WORK } from "./work.js";
 
 const FIRST_EXAMPLE = "autocallable-greeks";
+const MOST_RELATIVE = 0.2; // the largest relative ε that the server takes
 const TRADE_AND_MARKET = ["model", "payoff", "valuation_date", "day_count"];
 const TABS = [...document.querySelectorAll("[role=tab]")];
-// Where each kind of work reports, and the form whose fields its errors name.
-const WORK = {
-  price: { status: "status", problem: "problem", form: "form", cancelled: "Cancelled. Any estimate shown has not converged.", failed: "No price." },
-  solve: { status: "status", problem: "problem", form: "form", failed: "No coupon." },
-  ladder: { status: "ladder-status", problem: "ladder-problem" },
-  study: { status: "study-status", problem: "study-problem", form: "form" },
-  fit: { status: "fit-status", problem: "fit-problem", form: "fit-form", prefix: "fit." },
-};
-const REPLACED = new Error("Other work took its place.");
-const goal = input({ label: "Target price", placeholder: "par" }, "target");
+const goal = input({ label: "Target price", codec: amount, placeholder: "par" }, "target");
 
-let running;
 let priced; // {request, result} of the price on screen
+let quotes; // as last read
 let fitted;
+let fittedAsset = 0; // the one that last took a fit
+let compared; // the request of the comparison on screen
 let fits = []; // the fitted markets that were priced with, by asset
 let drawn; // what the contract's picture is of
-
-async function perform(work, action) {
-  running?.abort(running.work === work ? REPLACED : undefined);
-  const mine = (running = Object.assign(new AbortController(), { work }));
-  const say = (text) => fill(work.status, text);
-  showBusy(true);
-  say("Working…");
-  fill(work.problem);
-  if (work.form) clearErrors(byId(work.form));
-  try {
-    say(await action(mine.signal));
-    return true;
-  } catch (error) {
-    if (!mine.signal.aborted) showProblem(work, error);
-    if (mine.signal.reason !== REPLACED) say(mine.signal.aborted ? work.cancelled ?? "Cancelled." : work.failed);
-    return false;
-  } finally {
-    if (running === mine) showBusy(false);
-  }
-}
-
-function showBusy(busy) {
-  if (!busy && document.activeElement === byId("cancel")) byId("price").focus();
-  byId("cancel").disabled = !busy;
-  byId("progress").hidden = !busy || running.work === WORK.ladder;
-  byId("progress").removeAttribute("value");
-}
-
-function showProblem({ problem, form, prefix }, { message, errors = [], status }) {
-  const homeless = form ? showErrors(byId(form), errors, prefix) : errors;
-  const lines = homeless.map((error) => `${error.field}: ${error.message}`);
-  if (homeless.length < errors.length) lines.push("Mend the marked fields.");
-  if (status === 401) byId("key").focus();
-  const whole = status === 401 ? "The gateway needs its API key. Enter it at the top of the page." : message;
-  fill(problem, (lines.length ? lines : [whole]).map((line) => element("p", {}, line)));
-}
 
 function showTab(name) {
   for (const tab of TABS) {
@@ -77,6 +40,7 @@ function showTab(name) {
     byId(tab.getAttribute("aria-controls")).hidden = !chosen;
   }
   if (name === "quotes") offerMarket(readForm());
+  if (name === "book") offerMarkets();
 }
 
 // On a narrow screen the results are below the form.
@@ -93,7 +57,7 @@ function showCard(name, view) {
 function showResult(result, slips = []) {
   const warnings = [...slips, ...(result?.warnings ?? []).map((warning) => inPageUnits(byId("form"), warning))];
   if (!result) fill("solved");
-  fill("estimate", result && withError(result.price, result.rmse));
+  fill("estimate", result && inMoney(result.price, result.rmse));
   fill("details", result && [summaryView(result), warningsOf(warnings)]);
   byId("status").className = result ? (result.converged ? "good" : "bad") : "";
   showCard("life", result && lifeView(result));
@@ -114,7 +78,7 @@ const link = () => linkTo({
 });
 
 function forgetPrice() {
-  if ([WORK.price, WORK.solve, WORK.ladder].includes(running?.work)) running.abort(REPLACED);
+  drop(WORK.price, WORK.solve, WORK.ladder);
   priced = undefined;
   showResult();
   fill("problem");
@@ -126,6 +90,8 @@ function refresh() {
   byId("view-price").classList.toggle("stale", Boolean(priced) && !current);
   fill("curl", curlFor(request));
   byId("solver").hidden = request.payoff.type !== "autocallable" || Array.isArray(request.payoff.coupon);
+  byId("compare-coupons").hidden = byId("solver").hidden;
+  byId("view-models").classList.toggle("stale", Boolean(compared) && compared !== JSON.stringify([readForm(), goal.read()]));
   byId("study").disabled = hasExercise(request.payoff);
   byId("no-study").hidden = !byId("study").disabled;
   if (!byId("view-quotes").hidden) offerMarket(request);
@@ -147,9 +113,24 @@ function drawContract(request, listed) {
 
 const remember = () => history.replaceState(null, "", link());
 
+// An ε of the page's own choosing that proves out of reach gives way to the one that the server names.
+async function withinReach(ask, warnings) {
+  const request = readForm();
+  try {
+    return [request, await ask(request)];
+  } catch (error) {
+    if (!error.achievable || isEpsilonTyped() || JSON.stringify(request) !== JSON.stringify(readForm())) throw error;
+    const old = byId("epsilon").value;
+    setEpsilon({ [request.relative_epsilon ? "relative_epsilon" : "epsilon"]: error.achievable });
+    warnings.push({ title: "Target error", message: `ε was raised from ${old} to ${byId("epsilon").value}, which is within reach. For a finer one, give a time limit.` });
+    const loosened = readForm();
+    return [loosened, await ask(loosened)];
+  }
+}
+
 // `solved` says where the form's coupon came from, if the page has just found it.
 async function price(solved) {
-  const [request, slips] = [readForm(), slipsIn(byId("form"))];
+  const slips = slipsIn(byId("form"));
   priced = undefined;
   showTab("price");
   showResult();
@@ -157,10 +138,10 @@ async function price(solved) {
   refresh();
   reveal();
   const done = await perform(WORK.price, async (signal) => {
-    const result = await streamPrice(request, signal, (now) => {
-      fill("estimate", withError(now.price, now.rmse));
+    const [request, result] = await withinReach((asked) => streamPrice(asked, signal, (now) => {
+      fill("estimate", inMoney(now.price, now.rmse));
       byId("progress").value = now.fraction_done;
-    }).catch((error) => {
+    }), slips).catch((error) => {
       if (!signal.aborted) fill("estimate");
       throw error;
     });
@@ -173,15 +154,17 @@ async function price(solved) {
   if (done) drawLadder();
 }
 
+const targetPrice = () => goal.read() ?? readForm().payoff.notional ?? 100;
+
 // The note is then priced afresh, which checks the coupon and gives a price that a link can repeat.
 async function solve() {
-  const request = readForm();
-  const target = goal.read() ?? request.payoff.notional ?? 100;
+  const target = targetPrice();
+  let request;
   let answer;
   forgetPrice();
   showTab("price");
   const done = await perform(WORK.solve, async (signal) => {
-    answer = await post("solve", { ...request, greeks: undefined, solve_for: "coupon", target }, signal);
+    [request, answer] = await withinReach((asked) => post("solve", { ...asked, greeks: undefined, solve_for: "coupon", target }, signal), []);
     if (JSON.stringify(request) !== JSON.stringify(readForm())) throw new Error("The inputs changed meanwhile. Solve again.");
   });
   if (!done) return;
@@ -189,7 +172,7 @@ async function solve() {
   byId("payoff.coupon").value = toError(coupon, error);
   byId("preset").value = "";
   const doubt = answer.converged ? "" : " The search did not converge.";
-  price(`A coupon of ${withError(coupon, error)}% per date gives ${target}.${doubt}`);
+  price(`A coupon of ${withError(coupon, error)}% per date gives ${target.toLocaleString("en")}.${doubt}`);
 }
 
 function drawLadder() {
@@ -199,7 +182,7 @@ function drawLadder() {
 
 function study() {
   const request = readForm();
-  const epsilons = request.epsilon > 0 ? [10, 5, 2, 1].map((factor) => rounded(factor * request.epsilon, 12)) : undefined;
+  const epsilons = epsilonOf(request) > 0 ? [10, 5, 2, 1].map((factor) => rounded(factor * epsilonOf(request), 12)) : undefined;
   const kept = pick(request, [...TRADE_AND_MARKET, "scheme", "seed", "time_limit"]);
   perform(WORK.study, async (signal) => {
     const answer = await post("convergence", { ...kept, epsilons }, signal);
@@ -222,17 +205,20 @@ function openExample() {
   remember();
 }
 
+function use(market, index) {
+  const request = readForm();
+  loadForm(withFit(request, market, index));
+  keepFits(Object.assign(request.model.assets ? fits : [], { [index]: market }));
+  fittedAsset = index;
+  byId("preset").value = "";
+  byId("price").focus();
+  price();
+}
+
 function offerUses(assetCount) {
   if (byId("uses").children.length === assetCount) return;
-  const use = (index) => () => {
-    loadForm(withFit(readForm(), fitted.market, index));
-    keepFits(Object.assign(assetCount > 1 ? fits : [], { [index]: fitted.market }));
-    byId("preset").value = "";
-    byId("price").focus();
-    price();
-  };
   fill("uses", Array.from({ length: assetCount }, (_, index) => (
-    button(assetCount > 1 ? `Price with it as asset ${index + 1}` : "Price with this model", use(index), { class: "primary" })
+    button(assetCount > 1 ? `Price with it as asset ${index + 1}` : "Price with this model", () => use(fitted.market, index), { class: "primary" })
   )));
 }
 
@@ -240,12 +226,57 @@ function fit(prepare) {
   showCard("fitted");
   showTab("quotes");
   perform(WORK.fit, async (signal) => {
+    quotes = fitted = undefined;
+    showComparison();
     await prepare?.();
-    fitted = await fitQuotes(signal);
+    const read = await readQuotes(signal);
+    fitted = await read.fitted(chosenType(), signal);
+    quotes = read;
     fill("fitted-name", fitName(fitted));
     showCard("fitted", fitView(fitted));
     return `${fitted.converged ? "Fitted" : "Not converged on"} ${fitted.quotes.filter((quote) => quote.fitted_volatility !== null).length} quotes in ${fitted.elapsed_seconds.toFixed(2)} s`;
   });
+}
+
+function showComparison(view) {
+  showCard("models", view);
+  if (view) return;
+  compared = undefined;
+  fill("models-status");
+  refresh();
+}
+
+// With a `target`, it solves for the coupon.
+function compareModels(target) {
+  const request = readForm();
+  // A fit loosens an ε that is a price. One that was typed is meant, so it goes as a fraction.
+  const meant = isEpsilonTyped() && request.epsilon / sizeOf(request);
+  const asked = meant > 0 && meant <= MOST_RELATIVE ? { ...request, epsilon: undefined, relative_epsilon: meant } : request;
+  const trial = { request: asked, target, asset: Math.min(fittedAsset, assetsOf(request.model).length - 1) };
+  showTab("models");
+  reveal();
+  perform(WORK.models, async (signal) => {
+    if (!quotes) throw new Error("There is no fit yet. Drop a chain on the page, or try the sample under Fit to quotes.");
+    compared = JSON.stringify([request, goal.read()]);
+    refresh();
+    const count = await compare(quotes, trial, signal, { show: showComparison, say: (text) => fill("models-status", text), use });
+    return `${PRODUCTS[request.payoff.type].name} under ${count} of the 3 models`;
+  });
+}
+
+function book(prepare) {
+  showTab("book");
+  perform(WORK.book, (signal) => valueBook(signal, prepare));
+}
+
+// A file that does not show what it is belongs to the view that is open.
+async function takeDropped(files) {
+  const usual = byId("view-book").hidden ? "quotes" : "book";
+  const kinds = await Promise.all(files.map(async (file) => await kindOf(file) ?? usual));
+  const [chain, held, market] = ["quotes", "book", "market"].map((kind) => files[kinds.indexOf(kind)]);
+  if (held || market) book(() => Promise.all([held && takeBook(held), market && takeMarketFile(market)]));
+  else fit(() => takeFile(chain));
+  reveal();
 }
 
 function start(request) {
@@ -294,20 +325,27 @@ on("form", "change", ({ target }) => {
 });
 on("preset", "change", openExample);
 on("keep-fit", "change", () => (byId("preset").value ? openExample() : remember()));
-on("cancel", "click", () => running.abort());
+on("cancel", "click", cancel);
 on("study", "click", study);
 on("ladder-on", "change", () => {
-  if (running.work === WORK.ladder) running.abort();
+  if (isRunning(WORK.ladder)) cancel();
   drawLadder();
   remember();
 });
 on("fit-form", "submit", instead(() => fit()));
 on("sample", "click", () => fit(takeSample));
-on("choose", "click", () => byId("file").click());
-on("file", "change", ({ target }) => {
-  const [chosen] = target.files;
-  if (chosen) fit(() => takeFile(chosen).finally(() => { target.value = ""; }));
-});
+on("compare", "click", () => compareModels());
+on("compare-prices", "click", () => compareModels());
+on("compare-coupons", "click", () => compareModels(targetPrice()));
+on("book-form", "submit", instead(() => book()));
+on("sample-book", "click", () => book(takeSampleBook));
+for (const [chooser, id, run, take] of [["choose", "file", fit, takeFile], ["choose-book", "book-file", book, takeBook], ["choose-market", "market-file", book, takeMarketFile]]) {
+  on(chooser, "click", () => byId(id).click());
+  on(id, "change", ({ target }) => {
+    const [chosen] = target.files;
+    if (chosen) run(() => take(chosen).finally(() => { target.value = ""; }));
+  });
+}
 for (const [id, what, text] of [["copy-link", "Link", link], ["copy-curl", "Command", () => curlFor(shownRequest())]]) {
   on(id, "click", async () => {
     remember();
@@ -328,11 +366,9 @@ TABS.forEach((tab, index) => {
 // A file may be dropped anywhere: the browser would otherwise leave the page to open it.
 addEventListener("dragover", (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
 addEventListener("drop", (event) => {
-  const [dropped] = event.dataTransfer.files;
-  if (!dropped) return;
+  if (!event.dataTransfer.files.length) return;
   event.preventDefault();
-  fit(() => takeFile(dropped));
-  reveal();
+  takeDropped([...event.dataTransfer.files]);
 });
 addEventListener("hashchange", () => location.hash && openLink());
 
@@ -343,4 +379,7 @@ byId("preset").append(...Object.entries(Object.groupBy(Object.entries(examples),
 ));
 byId("preset").value = FIRST_EXAMPLE;
 start(examples[FIRST_EXAMPLE].value);
+offerMarkets(() => ({
+  "the form": readForm().model.type !== "clark_cameron" && marketsOf(readForm())[0], "the last fit": fitted?.market,
+}));
 if (location.hash) openLink();

@@ -61,27 +61,27 @@ function leverageOf(asset, request) {
   return (time, x) => valueAt(grid, ends.findIndex((end) => end >= time), x);
 }
 
-function sharePath(request, times, normal) {
+function stockPath(request, times, normal) {
   const { model } = request;
   const lower = cholesky(model.correlation ?? [[1]]);
-  const shares = assetsOf(model).map((asset) => ({
+  const stocks = assetsOf(model).map((asset) => ({
     kappa: 0, theta: 0, sigma: 0, rho: 0, ...asset, price: asset.s0, variance: asset.v0 ?? (asset.surface ? 1 : asset.volatility ** 2),
     martingale: 1, leverageAt: leverageOf(asset, request),
     drift: carryOf(asset, times.at(-1), request), drops: (asset.dividends ?? []).map(({ time, amount }) => [yearsTo(time, request), amount]),
   }));
   return times.map((time, step) => {
     const h = step && time - times[step - 1];
-    const draws = shares.map(normal);
-    return shares.map((share, i) => {
-      const { kappa, theta, sigma, rho } = share;
-      const [z, v] = [lower[i].reduce((sum, weight, k) => sum + weight * draws[k], 0), Math.max(0, share.variance)];
-      const paid = share.drops.reduce((sum, [when, amount]) => sum + (when > time - h && when <= time ? amount : 0), 0);
-      const deviation = share.leverageAt(time, share.martingale) * Math.sqrt(v * h);
+    const draws = stocks.map(normal);
+    return stocks.map((stock, i) => {
+      const { kappa, theta, sigma, rho } = stock;
+      const [z, v] = [lower[i].reduce((sum, weight, k) => sum + weight * draws[k], 0), Math.max(0, stock.variance)];
+      const paid = stock.drops.reduce((sum, [when, amount]) => sum + (when > time - h && when <= time ? amount : 0), 0);
+      const deviation = stock.leverageAt(time, stock.martingale) * Math.sqrt(v * h);
       const growth = Math.exp(deviation * z - deviation ** 2 / 2);
-      share.martingale *= growth;
-      share.price = Math.max(0, share.price * Math.exp(share.drift * h) * growth - paid);
-      share.variance += (theta - v) * -Math.expm1(-kappa * h) + sigma * Math.sqrt(v * h) * (rho * z + Math.sqrt(1 - rho ** 2) * normal());
-      return share.price;
+      stock.martingale *= growth;
+      stock.price = Math.max(0, stock.price * Math.exp(stock.drift * h) * growth - paid);
+      stock.variance += (theta - v) * -Math.expm1(-kappa * h) + sigma * Math.sqrt(v * h) * (rho * z + Math.sqrt(1 - rho ** 2) * normal());
+      return stock.price;
     });
   });
 }
@@ -98,6 +98,6 @@ function clarkCameronPath({ model }, times, normal) {
 
 // For each path and each of the times, which start at 0, the assets' prices.
 export function samplePaths(request, times, count) {
-  const [normal, path] = [normals(20140801), request.model.type === "clark_cameron" ? clarkCameronPath : sharePath];
+  const [normal, path] = [normals(20140801), request.model.type === "clark_cameron" ? clarkCameronPath : stockPath];
   return Array.from({ length: count }, () => path(request, times, normal));
 }

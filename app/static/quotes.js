@@ -2,22 +2,21 @@
 import { slipsIn } from "./advice.js";
 import { post, Refusal, sampleSurface, send } from "./api.js";
 import { chart } from "./chart.js";
-import { byId, element, facts, fill, note, warningsOf } from "./dom.js";
-import { CLOCK, HESTON, MARKET } from "./fields.js";
+import { byId, element, facts, fill, note } from "./dom.js";
+import { CLOCK, FELLER, HESTON, LIMITS, MARKET, OF_HESTON, READING } from "./fields.js";
+import { sheetBox } from "./files.js";
 import { figure, percent, rounded, tenor } from "./format.js";
 import { gridKeyOf } from "./grids.js";
 import { group, laidOut } from "./groups.js";
+import { inLabels, warningsOf } from "./labels.js";
 import { gridChart } from "./surface.js";
 import { marketsOf, pick } from "./trades.js";
-import { text, time } from "./values.js";
-import { flag, select } from "./widgets.js";
+import { select } from "./widgets.js";
 
-const MOST_BYTES = 2 ** 24;
 const MOST_SMILES = 24;
 const MOST_OF_A_CHAIN = 12;
-const MOST_SHOWN = 2 ** 17; // bytes: a longer text makes its box slow
 // `seconds` is the time limit where none is typed. A grid may need more than a server's default.
-const TYPES = {
+export const TYPES = {
   heston: { name: "Heston", action: "Fit Heston" },
   local_volatility: { name: "Local volatility", action: "Fit local volatility", seconds: 30 },
   local_stochastic: { name: "Heston with a leverage", action: "Fit Heston with a leverage", seconds: 120 },
@@ -30,38 +29,34 @@ const METHOD = {
   },
   time_limit: { label: "Time limit", unit: "s", placeholder: "automatic" },
 };
-const ofHeston = { folded: true, when: ({ type }) => type !== "local_volatility" };
-const HELD = Object.fromEntries(Object.entries(HESTON).map(([key, field]) => [key, { ...field, placeholder: "fitted", ...ofHeston }]));
-const FELLER = { feller: { label: "Keep 2κθ ≥ σ² (Feller)", make: flag, span: 2, ...ofHeston } };
-const folded = (label, placeholder, codec) => ({ label, placeholder, folded: true, ...(codec && { codec }) });
-const LIMITS = {
-  min_maturity: folded("Shortest maturity", "any", time), max_maturity: folded("Longest maturity", "any", time),
-  min_strike: folded("Lowest strike", "any"), max_strike: folded("Highest strike", "any"),
-};
-const READING = {
-  expiry: folded("Expiry", "from the file", text), option: folded("Call or put", "from the file", text),
-  moneyness: folded("Moneyness of", "spot or forward", text), sheet: folded("Sheet", "first with quotes", text),
-};
+const HELD = Object.fromEntries(Object.entries(HESTON).map(([key, field]) => [key, { ...field, placeholder: "fitted", ...OF_HESTON }]));
 
 const held = group(HELD, "fit.fixed.", {});
 const [method, feller, limits, reading] = [METHOD, FELLER, LIMITS, READING].map((fields) => group(fields, "fit.", {}));
+const box = sheetBox("quotes");
 const typed = new Set(); // the market's fields that were edited here, which win over a file's
 let market;
 let copied; // the form's market when it was last copied here
-let file; // a dropped file's bytes, which stand until the text is edited
 
-// Also hides the fields that the chosen model has no use for.
-function readMethod() {
-  const chosen = method.read(method.read());
-  const { action, seconds } = TYPES[chosen.type ?? "heston"];
-  const fixed = held.read(chosen);
-  fill("fit", action);
-  return { ...chosen, time_limit: chosen.time_limit ?? seconds, ...feller.read(chosen), ...(ofHeston.when(chosen) && { fixed }) };
+// Each model's part of a request, by its type.
+function readMethods() {
+  const { mixing, time_limit: limit } = method.read();
+  const ofHeston = { ...feller.read(), fixed: held.read() };
+  const own = { heston: ofHeston, local_stochastic: { ...ofHeston, mixing } };
+  return Object.fromEntries(Object.entries(TYPES).map(([type, { seconds }]) => [type, { type, time_limit: limit ?? seconds, ...own[type] }]));
+}
+
+export const chosenType = () => method.read().type ?? "heston";
+
+// Hides the fields that the chosen model has no use for.
+function showMethod() {
+  [method, held, feller].forEach((fields) => fields.read({ type: chosenType() }));
+  fill("fit", TYPES[chosenType()].action);
 }
 
 fill("fit-method", laidOut([method]));
-byId("fit-method").addEventListener("input", readMethod);
-readMethod();
+byId("fit-method").addEventListener("input", showMethod);
+showMethod();
 
 function setMarket(given) {
   market = group({ ...MARKET, ...CLOCK }, "fit.", given);
@@ -83,27 +78,18 @@ export function takeSample() {
   const [strikes, maturities] = ["strike", "maturity"].map((key) => [...new Set(quotes.map((quote) => quote[key]))]);
   const cell = (strike, maturity) => percent(quotes.find((each) => each.strike === strike && each.maturity === maturity).volatility, 2);
   const rows = [["strike", ...maturities.map(tenor)], ...strikes.map((strike) => [strike, ...maturities.map((each) => cell(strike, each))])];
-  byId("quotes").value = rows.map((row) => row.join("\t")).join("\n");
-  file = undefined;
+  box.write(rows.map((row) => row.join("\t")).join("\n"));
   setMarket({ ...pick(market.read(), Object.keys(CLOCK)), ...given });
 }
 
-export async function takeFile(chosen) {
-  if (chosen.size > MOST_BYTES) throw new Error(`${chosen.name} is larger than 16 MiB.`);
-  file = new Uint8Array(await chosen.arrayBuffer());
-  const encoding = { 0xff: "utf-16le", 0xfe: "utf-16be" }[file[0]] ?? "utf-8";
-  const isWorkbook = file[0] === 0x50 && file[1] === 0x4b && file[2] === 3;
-  const isShown = !isWorkbook && file.length <= MOST_SHOWN;
-  byId("quotes").value = isShown ? new TextDecoder(encoding).decode(file) : `${chosen.name} is loaded. Paste here to replace it.`;
-}
+export const takeFile = box.take;
 
-byId("quotes").addEventListener("input", () => { file = undefined; });
 byId("fit-market").addEventListener("input", ({ target }) => typed.add(target.id.match(/fit\.(\w+)/)?.[1]));
 
 async function readSheet(keys, signal) {
   const hints = { ...pick(market.read(), [...keys, "day_count"]), ...reading.read() };
   const query = new URLSearchParams(Object.entries(hints).filter(([, value]) => value !== undefined && typeof value !== "object"));
-  return (await send(`quotes?${query}`, file ?? byId("quotes").value, "text/csv", signal)).json();
+  return (await send(`quotes?${query}`, box.read(), "text/csv", signal)).json();
 }
 
 // What was typed wins over the file, and the file over what was copied from the form.
@@ -120,14 +106,20 @@ async function sheetAndMarket(signal) {
   return [sheet, market.read()];
 }
 
-export async function fitQuotes(signal) {
+// The quotes and settings as they stand. `fitted(type, signal)` fits each model to them once.
+export async function readQuotes(signal) {
   const slips = slipsIn(byId("fit-form"));
   const [sheet, given] = await sheetAndMarket(signal);
   if (!given.valuation_date && sheet.quotes.some((quote) => typeof quote.maturity === "string")) {
     throw new Refusal({ errors: [{ field: "valuation_date", message: "is required, as the maturities are dates: give the quotes' day" }] });
   }
+  const [methods, bounds, fits] = [readMethods(), limits.read(), {}];
+  return { fitted: async (type, later) => (fits[type] ??= await fitTo(sheet, given, { ...methods[type], ...bounds }, slips, later)) };
+}
+
+async function fitTo(sheet, given, settings, slips, signal) {
   const located = (text) => text.replace(/\bquotes\.(\d+)(?:\.(\w+))?/g, (_, index, key) => sheet.places[index] + (key ? ` (${key})` : ""));
-  const fit = await post("calibrate", { ...given, ...readMethod(), ...limits.read(), quotes: sheet.quotes, left_out: sheet.left_out }, signal).catch((error) => {
+  const fit = await post("calibrate", { ...given, ...settings, quotes: sheet.quotes, left_out: sheet.left_out }, signal).catch((error) => {
     error.errors &&= error.errors.map(({ field, message }) => ({ field: located(field), message: located(message) }));
     throw error;
   });
@@ -137,7 +129,7 @@ export async function fitQuotes(signal) {
   // The market as typed, and not as echoed, so that its dates stay dates; but with the curves that parity implied.
   const curves = Object.fromEntries(["r", "q"].filter((key) => fit.model[key]?.times && !given[key]?.times).map((key) => [key, fit.model[key]]));
   const implied = fit.inside_spread !== null && fit.model.q?.times && { q: fit.model.q };
-  return { ...fit, warnings, notes: sheet.notes, market: { ...given, r: given.r ?? fit.model.r, ...curves, ...implied, ...parameters } };
+  return { ...fit, warnings, mixing: settings.mixing, notes: sheet.notes, market: { ...given, r: given.r ?? fit.model.r, ...curves, ...implied, ...parameters } };
 }
 
 function smile(quotes, spot) {
@@ -194,7 +186,7 @@ export function fitView(fit) {
     ),
     leftOut.length > 0 && note(`Left out: ${leftOut.join(", ")}.`),
     note("Pricing with it replaces the form's market. If the spot changes, the trade's strike, barriers and past prices move in proportion."),
-    warningsOf([...fit.warnings, ...fit.notes.map((message) => ({ code: "the file", message }))]),
+    warningsOf([...fit.warnings, ...fit.notes.map((message) => ({ title: "The file", message: inLabels(message) }))]),
     element("div", { class: "smiles" }, shown.map((quotes) => smile(quotes, s0))),
     note(
       `Implied volatility by strike. ${isChain ? "Dots are the bids and asks" : "Circles are the quotes"}, and the line joins the model's values at those strikes.`,

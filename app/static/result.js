@@ -30,7 +30,7 @@ function usualMove(name, spot, days) {
   }[name] ?? ["+0.01", 0.01];
 }
 
-function errorBar(value, error, [low, high]) {
+export function errorBar(value, error, [low, high]) {
   const X = (each) => 2 + 76 * (each - low) / (high - low || 1);
   return shape(
     "svg", { width: 80, height: 14, viewBox: "0 0 80 14", preserveAspectRatio: "none", "aria-hidden": "true", class: `bars ${value < 0 ? "bad" : "main"}` },

@@ -1,6 +1,7 @@
 // The paper's convergence study, drawn with Plotly. Its labels all come from the server, and none from the user.
-import { element, fill, note, warningsOf } from "./dom.js";
+import { element, fill, note } from "./dom.js";
 import { fittedRates } from "./format.js";
+import { warningsOf } from "./labels.js";
 
 // Plotly is large, so it loads only when a study is asked for.
 const loadPlotly = () => window.Plotly ?? new Promise((resolve, reject) => {

@@ -9,6 +9,7 @@ const WORKED = {
   autocallable: "autocallable-greeks", cliquet: "cliquet", forward_start: "forward-start", variance: "variance-swap",
 };
 const ON_ANY_MODEL = ["european", "asian", "digital"];
+const WATCHED = ["barrier", "touch", "lookback"];
 const PRICED_LIKE_THE_SPOT = ["european", "american", "asian", "barrier", "lookback", "forward_start"];
 const IN_THE_SPOTS_UNIT = ["strike", "barrier", "rebate", "initial", "past_fixings", "past_average", "past_extreme", "last_reset_price"];
 const USUAL_MODEL = examples[WORKED.european].value.model;
@@ -31,6 +32,15 @@ function spotOf({ model, payoff }) {
   return spot > 0 && Number.isFinite(spot) ? spot : undefined;
 }
 
+// What a relative ε is a fraction of.
+export function sizeOf(request) {
+  const { fields } = PRODUCTS[request.payoff.type];
+  if ("notional" in fields) return request.payoff.notional ?? 100;
+  return "cash" in fields ? request.payoff.cash ?? 1 : spotOf(request);
+}
+
+export const epsilonOf = (request) => request.epsilon ?? request.relative_epsilon * sizeOf(request);
+
 function suits(product, model) {
   if (hasAssets(model)) return "underlying" in PRODUCTS[product].fields;
   return model !== "clark_cameron" || ON_ANY_MODEL.includes(product);
@@ -47,12 +57,12 @@ function scaled(request, factor) {
 
 // One asset under another model, at about its own volatility.
 function remodelled(asset, type) {
-  const share = { type, ...pick(asset, ["s0", "r", "q", "dividends", "dividend_model", "quanto"]) };
+  const stock = { type, ...pick(asset, ["s0", "r", "q", "dividends", "dividend_model", "quanto"]) };
   const volatility = rounded((gridKeyOf(asset) ? volatilityOf(asset) : asset.volatility ?? Math.sqrt(asset.v0)) || 0.2, 4);
-  if (type === "black_scholes") return { ...share, volatility };
-  if (type === "local_volatility") return { ...share, surface: asset.surface ?? flatGrid(volatility) };
+  if (type === "black_scholes") return { ...stock, volatility };
+  if (type === "local_volatility") return { ...stock, surface: asset.surface ?? flatGrid(volatility) };
   const variance = rounded(volatility ** 2, 6);
-  return { ...share, ...pick({ ...USUAL_MODEL, v0: variance, theta: variance, ...asset }, [...Object.keys(HESTON), "leverage"]) };
+  return { ...stock, ...pick({ ...USUAL_MODEL, v0: variance, theta: variance, ...asset }, [...Object.keys(HESTON), "leverage"]) };
 }
 
 function converted(given, type) {
@@ -66,10 +76,14 @@ function converted(given, type) {
 }
 
 // Several assets, or a grid, converge more slowly, so the examples' targets would be out of reach.
-const isSlow = (model) => Boolean(model.assets || gridKeyOf(model));
+// So does a barrier where the variance is often near zero, as it is in most fits of Heston's model.
+function isSlow(model, product) {
+  const fellerRatio = 2 * model.kappa * model.theta / model.sigma ** 2;
+  return Boolean(model.assets || gridKeyOf(model)) || (WATCHED.includes(product) && fellerRatio < 1 / 3);
+}
 
 function withinReach(request) {
-  if (!isSlow(request.model)) return request;
+  if (!isSlow(request.model, request.payoff.type) || request.relative_epsilon) return request;
   return { ...request, epsilon: Math.max(request.epsilon, withProduct(request, request.payoff.type).epsilon) || request.epsilon };
 }
 
@@ -77,8 +91,8 @@ export function withProduct(request, type) {
   const model = suits(type, request.model.type) ? request.model : converted(request.model, request.model.assets?.[0].type ?? "heston");
   const worked = examples[WORKED[type]].value;
   const payoff = { ...worked.payoff, ...(model.assets && { underlying: request.payoff.underlying ?? "min" }) };
-  const epsilon = isSlow(model) ? Math.max(rounded(worked.epsilon * 3, 1), PRICED_LIKE_THE_SPOT.includes(type) ? 0.02 : 0.002) : worked.epsilon;
-  const next = { ...request, model, payoff, epsilon, greek_tolerance: worked.greek_tolerance ?? request.greek_tolerance };
+  const epsilon = isSlow(model, type) ? Math.max(rounded(worked.epsilon * 3, 1), PRICED_LIKE_THE_SPOT.includes(type) ? 0.02 : 0.002) : worked.epsilon;
+  const next = { ...request, model, payoff, epsilon, relative_epsilon: undefined, greek_tolerance: worked.greek_tolerance ?? request.greek_tolerance };
   if (model.type === "clark_cameron") return { ...next, payoff: { ...payoff, strike: model.x2_0 ?? 0 }, epsilon: 0.002 };
   const moved = scaled(next, spotOf(next) / worked.model.s0);
   return type === "autocallable" ? { ...moved, payoff: { ...moved.payoff, initial: spotsOf(model) } } : moved;

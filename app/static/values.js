@@ -1,7 +1,8 @@
 // Between what is typed and what a request holds. A codec is {show, parse}.
 // What is not plainly a number goes as typed, and the server says what is wrong with it.
-import { entriesOf } from "./lists.js";
+import { entriesOf, THOUSANDS } from "./lists.js";
 
+const MONTHS = "january february march april may june july august september october november december".split(" ");
 const NUMBER = /^([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:e([+-]?\d+))?$/i;
 
 // Percentages move the decimal point in the text, because 0.07 * 100 is not 7.
@@ -23,7 +24,25 @@ function showPercent(value) {
 
 export const text = { show: String, parse: (typed) => typed };
 
-export const number = { show: String, parse: (typed) => parseShifted(typed, 0) };
+// 4,500 may be 4.5. A second comma, or a point, shows that the commas part thousands.
+export const number = {
+  show: String,
+  parse: (typed) => parseShifted(THOUSANDS.test(typed) && /,.*[,.]/.test(typed) ? typed.replaceAll(",", "") : typed, 0),
+};
+
+// A sum of money has no third decimal, so there one comma is enough.
+export const amount = { show: String, parse: (typed) => number.parse(THOUSANDS.test(typed) ? typed.replaceAll(",", "") : typed) };
+
+// A date that names its month, as 17-Dec-27 does, becomes 2027-12-17. The server checks that there is such a day.
+export const day = {
+  show: String,
+  parse(typed) {
+    const dayFirst = typed.replace(/^([a-z]{3,9}) (\d\d?),? (?=\d{4}$)/i, "$2 $1 ");
+    const [, date, name, year] = dayFirst.toLowerCase().match(/^(\d\d?)[-/ ]?([a-z]{3,9})[-/ ]?(\d\d|\d{4})$/) ?? [];
+    const month = name ? MONTHS.findIndex((each) => each.startsWith(name)) + 1 : 0;
+    return month ? [year.padStart(4, "20"), String(month).padStart(2, "0"), date.padStart(2, "0")].join("-") : typed;
+  },
+};
 
 export const percentage = { show: showPercent, parse: (typed) => parseShifted(typed.replace(/%$/, "").trimEnd(), 2) };
 
@@ -37,12 +56,18 @@ export const spread = {
   },
 };
 
+// As a request's two fields: a figure is in the price's unit, and a percentage or basis points are relative.
+export const targetError = {
+  show: ({ epsilon, relative_epsilon: relative }) => (relative ? `${showPercent(relative)}%` : String(epsilon ?? "")),
+  parse: (typed) => (/(%|bps?)$/i.test(typed) ? { relative_epsilon: spread.parse(typed) } : { epsilon: number.parse(typed) }),
+};
+
 // Years, a date, or a tenor in months or years.
 export const time = {
   show: String,
   parse(typed) {
     const [, count, unit] = typed.toLowerCase().match(/^(\d+(?:\.\d*)?) ?([my])$/) ?? [];
-    return unit ? count / (unit === "m" ? 12 : 1) : number.parse(typed);
+    return unit ? count / (unit === "m" ? 12 : 1) : number.parse(day.parse(typed));
   },
 };
 
@@ -85,7 +110,7 @@ export const calendars = {
 };
 
 // A lone comma between digits may be a decimal comma, unless the line has points or dates.
-const cellsOf = (line) => line.split(/\.|\d-\d/.test(line) ? /[\s;,]+/ : /,?[\s;]+|,$/).filter(Boolean);
+const cellsOf = (line) => line.split(/\.|\w-\d/.test(line) ? /[\s;,]+/ : /,?[\s;]+|,$/).filter(Boolean);
 
 // A time and a figure on each line, as two columns pasted from a spreadsheet are.
 export const rowsOf = (item) => ({

@@ -1,7 +1,7 @@
 // The form's controls. Each maker takes (field, id, given, request) and returns {node, read}.
 // read() gives the JSON value, or undefined to leave the field out.
 import { element } from "./dom.js";
-import { calendars, listOf, number, percentage, rowsOf, text, time } from "./values.js";
+import { calendars, day, listOf, number, percentage, rowsOf, targetError, text, time } from "./values.js";
 
 const LEAST_PERCENT = 0.1; // a figure below a box's `least` is likelier a decimal
 
@@ -43,6 +43,13 @@ export function input(field, id, given) {
   return { node: framed(field, id, node), read };
 }
 
+// One box for `epsilon` and `relative_epsilon`. It reads as an object with one of them.
+export function tolerance(field, id, _, request) {
+  const { node, read } = input({ ...field, codec: targetError }, id, request);
+  node.append(errorSlot(id.replace("epsilon", "relative_epsilon")));
+  return { node, read };
+}
+
 // The first choice is the default, and is left out unless it is required or was given.
 export function select(field, id, given, request) {
   const choices = typeof field.choices === "function" ? field.choices(request) : field.choices;
@@ -69,9 +76,9 @@ function switched(chooser, parts) {
 }
 
 const SCHEDULE = {
-  first: { label: "First date", placeholder: "YYYY-MM-DD" },
+  first: { label: "First date", codec: day, placeholder: "YYYY-MM-DD" },
   every: { label: "Every", placeholder: "1d, 2w, 3m, 1y", hint: "d counts business days." },
-  last: { label: "Last date", placeholder: "maturity" },
+  last: { label: "Last date", codec: day, placeholder: "maturity" },
   calendar: {
     label: "Holidays", codec: calendars, placeholder: "none, or XNYS…",
     hint: "An exchange's code, such as XNYS, XLON or XECB. With several, a day is open only if it is open in all.",

@@ -2,18 +2,14 @@
 
 import base64
 import json
-import os
 import random
 import re
-import shlex
 import subprocess
-from contextlib import contextmanager
 from functools import reduce
 from operator import getitem
-from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from app import intake
 from app.examples import PRICE
@@ -21,69 +17,18 @@ from app.operations import translated_errors
 from app.schemas.requests import PriceRequest
 from app.schemas.times import Clock
 from tests.app import chains
-from tests.conftest import program
-from tests.server import API_KEY, PATIENCE, wait_for
-
-expect.set_options(timeout=PATIENCE * 1000)
-
-DAX = Path(__file__).parents[2] / "examples" / "dax-quotes.csv"
-MARKUP = "<img src=x onerror=alert(1)> 'é€'"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = program("chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@contextmanager
-def visit(browser, url, *, width=1280, allowed=()):
-    """Fails on any console error but the `allowed` statuses, and on any request to another site."""
-    page = browser.new_page(viewport={"width": width, "height": 800})
-    page.set_default_timeout(PATIENCE * 1000)
-    origin, errors, outside = re.match(r"http://[^/]+", url)[0], [], []
-    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-    page.on("pageerror", lambda error: errors.append(str(error)))
-    page.on(
-        "request", lambda r: r.url.startswith((origin, "data:", "blob:")) or outside.append(r.url)
-    )
-    page.goto(url)
-    try:
-        yield page
-    finally:
-        if folder := os.environ.get("SCREENSHOTS"):
-            name = os.environ["PYTEST_CURRENT_TEST"].split("::")[1].split()[0]
-            page.screenshot(path=f"{folder}/{name}.png", full_page=True)
-        page.close()
-    assert [e for e in errors if not any(f"status of {status}" in e for status in allowed)] == []
-    assert outside == []
-
-
-def field(page, path):
-    return page.locator(f'[id="{path}"]')
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def choose(page, example):
-    page.locator("#preset").select_option(example)
-
-
-def shown_price(page):
-    expect(page.locator("#status")).to_contain_text("Converged")
-    return float(page.locator("#estimate").inner_text().split("±")[0].replace("−", "-"))
-
-
-def shown_request(page):
-    command = page.locator("#curl").text_content()
-    return json.loads(shlex.split(command.replace("\\\n", ""))[-1])
-
-
-def rows(page, table):
-    return page.get_by_role("table", name=table, include_hidden=True).locator("tbody tr")
+from tests.app.browsing import (
+    DAX,
+    MARKUP,
+    choose,
+    field,
+    press,
+    rows,
+    shown_price,
+    shown_request,
+    visit,
+)
+from tests.server import API_KEY, wait_for
 
 
 def link_to(server, request, **state):
@@ -266,12 +211,12 @@ def test_percentages_and_prices_are_not_taken_for_each_other(browser, server):
         field(page, "payoff.knock_in_barrier").fill("65")
         press(page, "Price")
         assert shown_price(page) > 0
-        expect(page.locator("#details")).not_to_contain_text("implausible_input")
+        expect(page.locator("#details")).not_to_contain_text("Check the input")
 
         choose(page, "barrier")
         field(page, "payoff.barrier").fill("0.85")
         press(page, "Price")
-        expect(page.locator("#details")).to_contain_text("implausible_input")
+        expect(page.locator("#details")).to_contain_text("Check the input")
         field(page, "model.s0").fill("200")
         field(page, "payoff.barrier").fill("85%")
         field(page, "model.v0").fill("20%")
@@ -329,7 +274,7 @@ def test_errors_appear_beside_their_field_on_a_narrow_screen(browser, server):
         assert shown_price(page) > 0
         expect(page.locator("#estimate")).to_be_in_viewport()
         expect(field(page, "error-model.r")).to_be_empty()
-        expect(page.locator("#details .warning")).to_contain_text("feller")
+        expect(page.locator("#details .warning")).to_contain_text("Feller's condition")
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
