@@ -21,8 +21,8 @@ WITHOUT_THE_PACKAGE = "sys.modules['app'] = None"
 
 
 class Cluster:
-    def __init__(self, stack, folder):
-        self._stack, self._folder, self._port = stack, folder, free_port()
+    def __init__(self, stack, folder, port):
+        self._stack, self._folder, self._port = stack, folder, port
         self.address = f"tcp://127.0.0.1:{self._port}"
         self.background = stack.enter_context(ThreadPoolExecutor()).submit
 
@@ -39,14 +39,24 @@ class Cluster:
     def worker(self, prelude=""):
         return self._dask(prelude, "worker", self.address, "--nthreads", "1", "--no-nanny")
 
-    def service(self):
-        return self._stack.enter_context(serving("--dask-scheduler", self.address))
+
+@pytest.fixture(scope="module")
+def port():
+    return free_port()
+
+
+@pytest.fixture(scope="module")
+def remote(port):
+    """One service, which outlives each test's cluster."""
+    with serving("--dask-scheduler", f"tcp://127.0.0.1:{port}") as started:
+        yield started
 
 
 @pytest.fixture
-def cluster(tmp_path):
+def cluster(tmp_path, port, remote):
+    wait_for(lambda: remote.client.get("/readyz").status_code == 503)
     with ExitStack() as stack:
-        yield Cluster(stack, tmp_path)
+        yield Cluster(stack, tmp_path, port)
 
 
 def assert_unavailable(server):
@@ -56,8 +66,7 @@ def assert_unavailable(server):
     assert server.client.get("/healthz").is_success
 
 
-def test_a_cluster_from_absent_to_healthy_to_gone(server, cluster):
-    remote = cluster.service()
+def test_a_cluster_from_absent_to_healthy_to_gone(server, cluster, remote):
     assert_unavailable(remote)
     scheduler, workers = cluster.scheduler(), [cluster.worker(), cluster.worker()]
     wait_for(lambda: remote.metric("mlmc_workers") == 2)
@@ -82,7 +91,7 @@ def test_a_cluster_from_absent_to_healthy_to_gone(server, cluster):
             cluster.worker()
 
 
-def test_a_running_task_stops_when_its_client_leaves_and_outlasts_a_pause(cluster):
+def test_a_running_task_stops_when_its_client_leaves_and_outlasts_a_pause(cluster, remote):
     # On this worker, a task with one seed runs until it is told to stop.
     endless = """
 import app.pool.worker
@@ -95,7 +104,7 @@ def stall(task):
     return prepare(task)
 Preparation.__call__ = stall
 """
-    scheduler, worker, remote = cluster.scheduler(), cluster.worker(endless), cluster.service()
+    scheduler, worker = cluster.scheduler(), cluster.worker(endless)
     wait_for(lambda: remote.client.get("/readyz").is_success)
     with remote.holding(SMALL | {"seed": 13}):
         wait_until_busy([psutil.Process(worker.pid)])
@@ -108,10 +117,10 @@ Preparation.__call__ = stall
 
 
 @pytest.mark.parametrize("lacking", ["scheduler", "worker"])
-def test_a_cluster_without_the_package_is_named(cluster, lacking):
+def test_a_cluster_without_the_package_is_named(cluster, remote, lacking):
     cluster.scheduler(WITHOUT_THE_PACKAGE * (lacking == "scheduler"))
     cluster.worker(WITHOUT_THE_PACKAGE * (lacking == "worker"))
-    remote, said = cluster.service(), f"{lacking} cannot load mlmc-pricer"
+    said = f"{lacking} cannot load mlmc-pricer"
     wait_for(lambda: any(said in n["message"] and n["level"] == "error" for n in remote.log()))
     assert_unavailable(remote)
     assert said in remote.client.get("/readyz").json()["detail"]

@@ -14,7 +14,6 @@ from app.openapi import generated_files
 from app.schemas.requests import GreekName
 from engine.settings import GREEKS
 from tests.cases import CASES, PAPERS_METHOD, load, request_for
-from tests.server import serving
 
 OPENAPI = Path(__file__).parents[2] / "openapi"
 
@@ -56,12 +55,12 @@ def test_market_cases_and_the_identities_of_the_response(server, case_id, estima
     assert answer["warnings"] == []
 
 
-def test_the_same_seed_gives_the_same_bits_on_any_pool(server):
-    with serving("--workers", "1") as single:
-        for options in ({"epsilon": 5e-4}, {"epsilon": 0.03, **PAPERS_METHOD}):
-            request = request_for("ballestra-arith", seed=7, **options)
-            direct = engine.price(*load("ballestra-arith"), seed=7, **options)
-            assert direct.price == single.price(request)["price"] == server.price(request)["price"]
+def test_the_same_seed_gives_the_same_bits_on_any_pool(server, prefixed):
+    """`server` has two workers, and `prefixed` has one."""
+    for options in ({"epsilon": 5e-4}, {"epsilon": 0.03, **PAPERS_METHOD}):
+        request = request_for("ballestra-arith", seed=7, **options)
+        direct = engine.price(*load("ballestra-arith"), seed=7, **options)
+        assert direct.price == prefixed.price(request)["price"] == server.price(request)["price"]
     assert server.price(request | {"seed": 0})["price"] != direct.price
 
 
@@ -112,7 +111,8 @@ def test_greeks_and_batches_have_the_same_bits_as_the_plain_call(server):
     request = request_for("nag-greeks-pos-rates", epsilon=0.005, seed=1, greeks=["Gamma", "d_rho"])
     options = {"epsilon": 0.005, "seed": 1, "greeks": ["d_rho", "gamma"]}
     direct = engine.price(model, call, **options)
-    assert server.price(request)["greeks"] == {n: vars(g) for n, g in direct.greeks.items()}
+    greeks = {name: {"value": g.value, "rmse": g.rmse} for name, g in direct.greeks.items()}
+    assert server.price(request)["greeks"] == greeks
 
     changes = [{"strike": 110}, {"maturity": 0.5}, {"option": "put"}]
     payoff = request.pop("payoff")
