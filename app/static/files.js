@@ -13,7 +13,8 @@ export async function kindOf(file) {
   const top = isWorkbook(bytes) ? "" : decoded(bytes);
   if (/^\s*\{/.test(top)) return "market";
   const [isBook, isQuotes] = [/\b(quantity|qty)\b/i, /(?<![a-z])(bid|ask)/i].map((word) => word.test(top));
-  return isQuotes ? "quotes" : isBook ? "book" : undefined;
+  if (isBook === isQuotes) return undefined;
+  return isBook ? "book" : "quotes";
 }
 
 // A file's own bytes stand until the text in its box is edited.

@@ -7,7 +7,8 @@ const TITLES = {
   implausible_input: "Check the input", feller: "Feller's condition", on_bound: "At a bound", not_implied: "Forwards not implied",
   unconverged_positions: "Not converged", greek_accuracy: "Accuracy of the Greeks", scenario_accuracy: "Accuracy of the scenarios",
 };
-const FIELDS = [ACCURACY, BOOKING, CLOCK, FELLER, HESTON, LIMITS, MARKET, ...Object.values({ ...ONE_ASSET, ...PRODUCTS }).map(({ fields }) => fields)];
+const HELD = { fixed: { label: "parameters to hold" } }; // a fold, and no one field
+const FIELDS = [HELD, ACCURACY, BOOKING, CLOCK, FELLER, HESTON, LIMITS, MARKET, ...Object.values({ ...ONE_ASSET, ...PRODUCTS }).map(({ fields }) => fields)];
 const LABELS = new Map(FIELDS.flatMap(Object.entries).map(([key, field]) => [key, (typeof field === "function" ? field({ payoff: {} }) : field).label]));
 
 export const capitalised = (text) => text.replace(/^[a-z]/, (letter) => letter.toUpperCase());
