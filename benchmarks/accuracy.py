@@ -111,6 +111,7 @@ class Trial(NamedTuple):
     seconds: float
     converged: bool
     warned: bool
+    slack: float = 0.0  # in epsilons: the true value's own tolerance
 
 
 class Setup(NamedTuple):
@@ -120,10 +121,11 @@ class Setup(NamedTuple):
     epsilon: float  # for a Greek, the error that its tolerance allows
     options: dict[str, Any]
     asset: int | None = None  # whose Greek it is
+    tolerance: float = 0.0  # of the truth: an error within it counts as covered
 
 
 def trial(setup: Setup, seed: int) -> Trial:
-    model, payoff, truth, epsilon, options, asset = setup
+    model, payoff, truth, epsilon, options, asset, tolerance = setup
     options = {"epsilon": epsilon, **options}
     result = engine.price(model, payoff, seed=seed, **options)
     value, rmse = result.price, result.rmse
@@ -131,7 +133,8 @@ def trial(setup: Setup, seed: int) -> Trial:
     for greek in (greeks or {}).values():
         value, rmse = greek.value, greek.rmse
     error, rmse = (value - truth) / epsilon, rmse / epsilon
-    return Trial(error, rmse, result.elapsed_seconds, result.converged, bool(result.warnings))
+    seconds, warned = result.elapsed_seconds, bool(result.warnings)
+    return Trial(error, rmse, seconds, result.converged, warned, tolerance / epsilon)
 
 
 def known(case: str, epsilon: float, options: dict[str, Any]) -> Setup:
@@ -273,8 +276,10 @@ def _market(case: str, epsilon: float) -> Setup:
     job = prepared(MARKET_CASES[case]["request"] | {"epsilon": 1})[1]
     model, payoff = job._model, job._payoffs[0]
     reference = payoff.reference(model)
-    truth = reference.price if reference else MARKET_CASES[case]["price"]
-    return Setup(model, payoff, truth, epsilon, {})
+    if reference:
+        return Setup(model, payoff, reference.price, epsilon, {})
+    truth, tolerance = MARKET_CASES[case]["price"], MARKET_CASES[case]["tolerance"]
+    return Setup(model, payoff, truth, epsilon, {}, tolerance=tolerance)
 
 
 def _on_lattice(draw: Callable[[int], tuple[Any, Any]], index: int) -> Setup:
@@ -330,7 +335,7 @@ def _rms(values: list[float]) -> float:
 
 def summary(trials: list[Trial]) -> tuple[float, float, float]:
     """Observed RMSE, reported RMSE, and the share of errors within 3 reported."""
-    covered = sum(abs(t.error) <= 3 * t.rmse for t in trials) / len(trials)
+    covered = sum(abs(t.error) <= max(3 * t.rmse, t.slack) for t in trials) / len(trials)
     return _rms([t.error for t in trials]), _rms([t.rmse for t in trials]), covered
 
 
