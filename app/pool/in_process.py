@@ -3,9 +3,10 @@
 import asyncio
 import math
 import multiprocessing
+import threading
 import time
 from collections.abc import Callable, MutableSequence
-from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor, wait
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -47,9 +48,7 @@ def run_job(
                 pass  # on Windows, Ctrl-C does not end a wait
             rounds.result()
         finally:
-            # A worker that was killed as it sent an outcome would leave the pool waiting for ever.
-            shared[worker.CANCELLED] = 1
-            crew.pool.shutdown(cancel_futures=True)
+            backend.settle()
     return job.result(time.monotonic() - started)
 
 
@@ -63,6 +62,8 @@ class _Hired:
 
     def __init__(self, pool: Executor, workers: int, shared: MutableSequence[int]) -> None:
         self._pool, self.workers, self._shared = pool, workers, shared
+        self._sent: list[Future[Outcome]] = []
+        self._sending = threading.Lock()
 
     def is_cancelled(self) -> bool:
         return bool(self._shared[worker.CANCELLED])
@@ -74,9 +75,27 @@ class _Hired:
 
     async def execute(self, bundle: Bundle) -> Outcome:
         with suppress(BrokenExecutor):  # a worker was killed, and this process does the rest
-            return await asyncio.wrap_future(self._pool.submit(worker.run, bundle))
+            return await asyncio.wrap_future(self._send(bundle))
         await asyncio.sleep(0)  # where the time limit can stop it
         return bundle(self.is_cancelled)
+
+    def _send(self, bundle: Bundle) -> Future[Outcome]:
+        with self._sending:
+            if self.is_cancelled():
+                raise OutOfTime
+            future = self._pool.submit(worker.run, bundle)
+            self._sent = [future, *(each for each in self._sent if not each.done())]
+            return future
+
+    def settle(self) -> None:
+        """Stop the work, so that `hired` kills no worker in the middle of sending an outcome.
+
+        It waits for the outcomes and not for the workers to exit: one that died with the lock of
+        the pool's queue would keep the others from ever doing so.
+        """
+        with self._sending:
+            self._shared[worker.CANCELLED] = 1
+        wait([each for each in self._sent if not each.cancel()])
 
 
 def _run_rounds(job: Job[Any], backend: _Hired, seconds: float, report: Callable[[], None]) -> None:

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from app import intake, operations
-from app.pool import crew
+from app.pool import crew, in_process
 from app.pool.in_process import run_job
 from engine import OutOfTime
 from tests.cases import request_for
@@ -47,6 +47,18 @@ def test_a_killed_worker_changes_nothing():
             killed[0].kill()
 
     assert estimate(workers=2, report=kill) == estimate() and killed
+
+
+def test_a_worker_that_dies_holding_the_queues_lock_does_not_hang_the_end(monkeypatch):
+    run_rounds = in_process._run_rounds
+
+    def leave_it_locked(job, backend, *rest):
+        run_rounds(job, backend, *rest)
+        backend.settle()
+        backend._pool._result_queue._wlock.acquire()
+
+    monkeypatch.setattr(in_process, "_run_rounds", leave_it_locked)
+    assert estimate(workers=2) == estimate()
 
 
 def test_a_time_limit_gives_the_best_so_far():
