@@ -63,7 +63,8 @@ def times() -> Iterator[list[object]]:
                 started = time.process_time()
                 result = priced(case["request"] | {"seed": seed})
                 seconds.append(time.process_time() - started)
-            yield [f"`{name}`", median(seconds), f"{result.price:.3f}", case["price"]]
+            truth = f"{case['price']:.3f} ± {case['tolerance']:.3f}"
+            yield [f"`{name}`", median(seconds), f"{result.price:.3f}", truth]
 
 
 if __name__ == "__main__":

@@ -150,7 +150,9 @@ class KnockPricer(MonitoredPricer[K]):
         underlying, prices, watch = terms.underlying_in(model), self.prices, self.watch
         levels, weight = [level for level in terms.levels if level], self.discount
         smooth = method.reduce_variance and underlying.positive
-        scheme = preintegrating(model.scheme(method.scheme), smooth=smooth)
+        scheme = preintegrating(
+            model.scheme(method.scheme), smooth=smooth, dates=len(watch.times or ())
+        )
         corridor = Corridor(
             scheme,
             prices,

@@ -27,6 +27,7 @@ from engine.schemes.tiles import GaussianDirection, Grid, Increments, Paths
 
 _LEAST_EXPOSURE = {8: 1e-24, 4: 1e-12}  # by precision: keeps thresholds finite where nothing varies
 _WIDTH, _WIDEST = 0.5, 0.7  # s⁴ times the steps, and the most that s may be. Measured.
+_USUAL_STEPS, _MOST_WIDENING = 64, 4.0
 _LEAST_REST = 0.45
 _LATER_DIGITS = 256
 _CERTAIN = 1e30  # the `root` of a λ that is 0
@@ -160,6 +161,7 @@ class _Linearised(Preintegrating):
 
     rises: tuple[float, ...]  # of each row of the noise, for a unit of g
     weights: tuple[float, ...]
+    width: float
 
     @property
     def work(self) -> float:
@@ -175,7 +177,7 @@ class _Linearised(Preintegrating):
         inner, root = self.inner.walker(grid), math.sqrt(grid.times[-1])
         # The chord bends with the square of the variance that the direction carries.
         carried = max(_LEAST_REST, *(1 - part.rho**2 or 1.0 for part in self.inner.parts))
-        s = min((_WIDTH / carried**2 / len(grid.steps)) ** 0.25, _WIDEST)
+        s = min((self.width / carried**2 / len(grid.steps)) ** 0.25, _WIDEST)
         rises, steps = grid.real(self.rises), grid.real(grid.steps / root)
 
         def walk(increments: Increments, earlier: Paths | None) -> Paths:
@@ -195,9 +197,11 @@ class _Linearised(Preintegrating):
             ends, walked, drawn = increments.memo[self.rises]
             walked[:] = low, high = [inner(*pair) for pair in zip(ends, walked, strict=True)]
             x, exposure = np.empty((2, *low.x.shape), grid.dtype)
+            variance, factor = np.empty_like(low.step_variance), low.factor
             _chord(_LEAST_EXPOSURE[x.itemsize], drawn, low.x, high.x, x, exposure)
-            variance, factor = low.step_variance + high.step_variance, low.factor
-            variance *= 0.5
+            _halfway(
+                low.step_variance.reshape(-1), high.step_variance.reshape(-1), variance.reshape(-1)
+            )
             if len(x) > 1:  # the assets' covariation must be that of the path as drawn
                 factor = np.maximum(factor + (high.factor - factor) * (0.5 + 0.5 * drawn), 0)
             direction = GaussianDirection(exposure, drawn, np.ones_like(drawn))
@@ -223,16 +227,26 @@ def _chord(least: Real, drawn: Row, low: Cube, high: Cube, x: Cube, exposure: Cu
                 x[i, n, p] = 0.5 * (high[i, n, p] + low[i, n, p]) + slope * drawn[p]
 
 
+@kernel
+def _halfway(low: Row, high: Row, mean: Row) -> None:
+    for p in range(len(mean)):
+        mean[p] = 0.5 * (low[p] + high[p])
+
+
 @lru_cache(maxsize=64)
-def preintegrating(scheme: StockScheme | Joint, *, smooth: bool) -> Preintegrating:
-    """It integrates nothing unless `smooth`, nor where no direction raises every price."""
+def preintegrating(scheme: StockScheme | Joint, *, smooth: bool, dates: int = 0) -> Preintegrating:
+    """It integrates nothing unless `smooth`, nor where no direction raises every price.
+
+    Many `dates` call for a fine grid anyway, on which a wider chord errs as little.
+    """
+    width = _WIDTH * min(max(dates / _USUAL_STEPS, 1.0), _MOST_WIDENING)
     if not smooth:
         return Preintegrating(scheme)
     if isinstance(scheme, GaussianScheme):
         return _OneAsset(scheme)
     if isinstance(scheme, StockScheme):
         last = tuple(np.eye(scheme.factors)[-1].tolist())
-        return _Linearised(scheme, last, last)
+        return _Linearised(scheme, last, last, width)
     rests = np.array([1 - part.rho**2 for part in scheme.parts]) ** 0.5
     if rests.min() < 1e-3 or not all(part.has_positive_loading for part in scheme.parts):
         return Preintegrating(scheme)
@@ -249,4 +263,4 @@ def preintegrating(scheme: StockScheme | Joint, *, smooth: bool) -> Preintegrati
     )
     if all(isinstance(part, GaussianScheme) for part in scheme.parts):
         return _SeveralAssets(scheme, rises[1::2], weights)
-    return _Linearised(scheme, rises, weights)
+    return _Linearised(scheme, rises, weights, width)
