@@ -37,7 +37,7 @@ def step_tables(surface: Surface, variance: float, grid: bytes) -> StepTables:
     """`variance` is M's usual one a year. A book's scenarios keep many small tables in use."""
     key = surface, variance, grid
     with _LOCK:
-        tables = _KEPT[key] = _KEPT.pop(key, None) or _step_tables(*key)
+        tables = _KEPT[key] = _KEPT.pop(key) if key in _KEPT else _step_tables(*key)
         size = sum(each.coefficients.nbytes for each in _KEPT.values())
         while size > _MOST_BYTES or len(_KEPT) > _MOST_KEPT:
             size -= _KEPT.pop(next(iter(_KEPT))).coefficients.nbytes
