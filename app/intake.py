@@ -54,7 +54,8 @@ def read(body: bytes, most_bytes: int = MAX_BODY) -> object:
         raise too_large(most_bytes)
     if len(body) > MAX_BODY and _is_crowded(body):
         message = f"must have at most {MAX_QUOTES:,} entries, and the request has far more"
-        if b'"quotes"' not in body.lower() and b'"positions"' in body.lower():
+        lowered = body.lower()
+        if b'"quotes"' not in lowered and b'"positions"' in lowered:
             raise Problem.invalid(
                 [("market", "has too many numbers; split the book by its assets")]
             )

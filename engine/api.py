@@ -77,9 +77,10 @@ def price(
     The options are those of `POST /price`, and give the same price. Without `time_limit`, in
     seconds, the call takes as long as `epsilon` needs.
     """
-    settings = Settings(
-        **accuracy(epsilon, relative_epsilon),
-        seed=checked_seed(seed),
+    settings = _settings(
+        seed,
+        epsilon,
+        relative_epsilon,
         estimator=estimator,
         scheme=scheme,
         sampling=sampling,

@@ -8,7 +8,7 @@ from pydantic import Field
 from app import intake
 from app.routes.documentation import problem_responses
 from app.routes.lanes import off_loop
-from app.routes.uploads import CLIENT_LEFT, check_is_file, file_body, upload
+from app.routes.uploads import CLIENT_LEFT, check_is_file, documented_file, upload
 from app.schemas.base import Int64, Schema
 from app.schemas.job import DayCount
 from app.schemas.requests import MAX_PAYOFFS
@@ -30,13 +30,6 @@ _PARAMETERS = {
         {"type": "string", "enum": list(DAY_COUNTS)},
         "For times in days or weeks. `act_365f` if absent.",
     ),
-}
-_DOCUMENTED = {
-    "parameters": [
-        {"name": name, "in": "query", "schema": schema, "description": description}
-        for name, (schema, description) in _PARAMETERS.items()
-    ],
-    "requestBody": file_body(_SAMPLE),
 }
 
 
@@ -65,7 +58,7 @@ class PositionsResponse(Body):
     "/positions",
     response_model=PositionsResponse,
     responses=problem_responses(400, 408, 413, 415, 422, 503),
-    openapi_extra=_DOCUMENTED,
+    openapi_extra=documented_file(_SAMPLE, _PARAMETERS),
 )
 async def positions(request: Request) -> Response:
     """Read a book, in CSV or .xlsx, into `positions`. Only `/risk` checks them against a market."""

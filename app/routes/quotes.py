@@ -10,7 +10,7 @@ from app import intake
 from app.limits import MAX_CHAIN_BODY
 from app.routes.documentation import problem_responses
 from app.routes.lanes import off_loop
-from app.routes.uploads import CLIENT_LEFT, check_is_file, file_body, upload
+from app.routes.uploads import CLIENT_LEFT, check_is_file, documented_file, upload
 from app.schemas.base import Int64, Many, Price, Schema
 from app.schemas.calibration import Quote
 from app.schemas.market import Curve
@@ -37,13 +37,6 @@ _PARAMETERS = {
         {"type": "string", "enum": list(DAY_COUNTS)},
         "For maturities in days or weeks. `act_365f` if absent.",
     ),
-}
-_DOCUMENTED = {
-    "parameters": [
-        {"name": name, "in": "query", "schema": schema, "description": description}
-        for name, (schema, description) in _PARAMETERS.items()
-    ],
-    "requestBody": file_body(_SAMPLE),
 }
 
 
@@ -72,7 +65,7 @@ class QuotesResponse(Body):
     "/quotes",
     response_model=QuotesResponse,
     responses=problem_responses(400, 408, 413, 415, 422, 503),
-    openapi_extra=_DOCUMENTED,
+    openapi_extra=documented_file(_SAMPLE, _PARAMETERS),
 )
 async def quotes(request: Request) -> Response:
     """Read a chain, a list or a grid, in CSV or .xlsx, into `quotes`. Errors name the row."""

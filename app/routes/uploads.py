@@ -1,6 +1,7 @@
 """A request's body, received within its limits."""
 
 import asyncio
+from collections.abc import Mapping
 
 from fastapi import Request
 from starlette.requests import ClientDisconnect
@@ -25,14 +26,18 @@ def check_is_file(request: Request) -> None:
         raise Problem(415, "Send the file's bytes, with the header 'Content-Type: text/csv'.")
 
 
-def file_body(sample: str) -> dict[str, object]:
-    """A spreadsheet as OpenAPI's `requestBody`."""
+def documented_file(sample: str, parameters: Mapping[str, tuple[object, str]]) -> dict[str, object]:
+    """In OpenAPI: a spreadsheet as the body, and each query parameter's schema and description."""
+    content = {
+        "text/csv": {"schema": {"type": "string"}, "example": sample},
+        _WORKBOOK: {"schema": {"type": "string", "format": "binary"}},
+    }
     return {
-        "required": True,
-        "content": {
-            "text/csv": {"schema": {"type": "string"}, "example": sample},
-            _WORKBOOK: {"schema": {"type": "string", "format": "binary"}},
-        },
+        "parameters": [
+            {"name": name, "in": "query", "schema": schema, "description": description}
+            for name, (schema, description) in parameters.items()
+        ],
+        "requestBody": {"required": True, "content": content},
     }
 
 

@@ -16,8 +16,9 @@ import numpy as np
 
 from engine.core.arrays import Floats
 from engine.driver.moments import Moments
+from engine.estimator.tiling import joined
 from engine.exercise.fitting import Simulator
-from engine.exercise.periods import Period, joined
+from engine.exercise.periods import Period
 from engine.exercise.policy import Policy
 from engine.exercise.right import Mask, State
 from engine.paths.normals import Draw

@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.core.arrays import Precision
 from engine.core.interrupt import checkpoint
+from engine.estimator.tiling import joined
 from engine.exercise.right import Right, State
 from engine.kernels.compiler import Cube, Table
 from engine.paths.monitored_steps import monitored_steps
@@ -87,7 +88,7 @@ class Period:
                 own, rest = dw[2 * i], dw[2 * i + part.factors - 1]
                 step(own, rest, x[i], factor[i], variance[i], loading[i])
             ends.append(self._follow(tile, x, factor, variance))
-        return joined(ends)
+        return State._make(joined(ends))
 
     def _increments(self, paths: int, generator: np.random.Generator) -> Cube:
         scheme, grid = self._scheme, self._grid
@@ -101,12 +102,6 @@ class Period:
             independent, dw = dw, np.empty_like(dw)
             mix(grid.real(scheme.mixing), independent, dw)
         return dw
-
-
-def joined(states: list[State]) -> State:
-    if len(states) == 1:
-        return states[0]
-    return State._make(np.concatenate(each, axis=-1) for each in zip(*states, strict=True))
 
 
 def periods_of(right: Right, scheme: Stocks, grid: Grid) -> list[Period]:

@@ -200,13 +200,12 @@ class Revaluation:
         jobs: list[Simulation[Shock] | Pricing] = [*self._simulations, *self._apart.values()]
         return self._is_prepared and all(each.has_estimate for each in jobs)
 
-    @property
-    def cost(self) -> int:
-        apart = (job.result(0.0).cost for job in self._apart.values())
-        return sum(each.cost for each in self._simulations) + sum(apart)
+    def result(self, bases: Sequence[Estimate]) -> tuple[list[dict[int, Change]], int]:
+        """The changes by payoff and scenario, and the time steps taken. Needs `has_estimate`.
 
-    def changes(self, bases: Sequence[Estimate]) -> list[dict[int, Change]]:
-        """By payoff and scenario. `bases` are the payoffs' own estimates. Needs `has_estimate`."""
+        `bases` are the payoffs' own estimates.
+        """
+        cost = sum(each.cost for each in self._simulations)
         changes: list[dict[int, Change]] = [{} for _ in bases]
         for snapshot in (each for run in self._simulations for each in run.snapshots()):
             (value, rmse), (index, scenario) = snapshot.estimate, snapshot.item
@@ -214,10 +213,12 @@ class Revaluation:
             met = bool(rmse <= limit) and snapshot.estimator.resolved
             changes[index][scenario] = Change(value, snapshot.error_parts(snapshot.place), met)
         for shock, job in self._apart.items():
-            (after,), before = job.result(0.0).results, bases[shock.payoff]
+            batch = job.result(0.0)
+            cost += batch.cost
+            (after,), before = batch.results, bases[shock.payoff]
             error = after.error_parts.plus(-1, before.error_parts)
             heavy = (INFINITE_VARIANCE,) * (INFINITE_VARIANCE in after.warnings)
             changes[shock.payoff][shock.scenario] = Change(
                 after.price - before.price, error, after.converged, heavy
             )
-        return changes
+        return changes, cost

@@ -63,10 +63,10 @@ class _Lot:
 
     def enter_in(self, ledger: Ledger) -> None:
         batch = self._pricing.result(0.0)
-        changes = self._revaluation.changes(batch.results)
+        changes, cost = self._revaluation.result(batch.results)
         for at, (index, position) in enumerate(self.positions.items()):
             ledger.add(index, position, Valued(batch.results[at], changes[at], self._wanted))
-        ledger.cost += batch.cost + self._revaluation.cost
+        ledger.cost += batch.cost + cost
 
 
 class Valuing:

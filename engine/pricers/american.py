@@ -71,7 +71,7 @@ class _HoldersRight(Right):
 
 
 class AmericanPricer(ExercisablePricer[American]):
-    @property
+    @cached_property
     def _underlying(self) -> Underlying:
         return self.payoff.underlying_in(self.model)
 

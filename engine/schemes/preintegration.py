@@ -197,11 +197,9 @@ class _Linearised(Preintegrating):
             ends, walked, drawn = increments.memo[self.rises]
             walked[:] = low, high = [inner(*pair) for pair in zip(ends, walked, strict=True)]
             x, exposure = np.empty((2, *low.x.shape), grid.dtype)
-            variance, factor = np.empty_like(low.step_variance), low.factor
             _chord(_LEAST_EXPOSURE[x.itemsize], drawn, low.x, high.x, x, exposure)
-            _halfway(
-                low.step_variance.reshape(-1), high.step_variance.reshape(-1), variance.reshape(-1)
-            )
+            variance, factor = low.step_variance + high.step_variance, low.factor
+            variance *= 0.5
             if len(x) > 1:  # the assets' covariation must be that of the path as drawn
                 factor = np.maximum(factor + (high.factor - factor) * (0.5 + 0.5 * drawn), 0)
             direction = GaussianDirection(exposure, drawn, np.ones_like(drawn))
@@ -225,12 +223,6 @@ def _chord(least: Real, drawn: Row, low: Cube, high: Cube, x: Cube, exposure: Cu
             for p in range(len(drawn)):
                 exposure[i, n, p] = slope = max(0.5 * (high[i, n, p] - low[i, n, p]), least)
                 x[i, n, p] = 0.5 * (high[i, n, p] + low[i, n, p]) + slope * drawn[p]
-
-
-@kernel
-def _halfway(low: Row, high: Row, mean: Row) -> None:
-    for p in range(len(mean)):
-        mean[p] = 0.5 * (low[p] + high[p])
 
 
 @lru_cache(maxsize=64)
