@@ -46,7 +46,8 @@ def coupled_increments(
     for sign in (1.0, -1.0)[: 1 + antithetic]:
         dw = np.empty_like(normals)
         _halve(*coarse.grid.halving, sign, coarse.dw, normals, dw)
-        halves.append(Increments(fine_grid, dw, coarse.total))
+        twin = (coarse.grid, sign) if antithetic else None
+        halves.append(Increments(fine_grid, dw, coarse.total, twin=twin))
     return [*halves, replace(coarse, halves=halves)]
 
 

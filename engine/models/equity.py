@@ -182,6 +182,11 @@ class StockModel(EquityModel, _KeepsForward):
         """Its characteristic function, for references and controls. Its scheme is then Gaussian."""
         return None
 
+    @property
+    def driver(self) -> Affine | None:
+        """Under a surface: the law of log X, were the surface 1 everywhere."""
+        return None
+
     def final_law(self, horizon: float) -> FinalLaw | None:
         """The values of European options on exp(x), for references and controls."""
         return LogLaw(self.affine, Averaging.at(horizon)) if self.affine else None

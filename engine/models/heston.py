@@ -111,15 +111,20 @@ class Heston(StockModel):
 
     @property
     def affine(self) -> Affine | None:
-        if self.leverage:
-            return None
+        return None if self.leverage else self._own_law(self.forward.carry)
+
+    @property
+    def driver(self) -> Affine | None:
+        return self._own_law(0.0) if self.leverage else None
+
+    def _own_law(self, carry: float) -> Affine:
         return Affine(
             v0=self.v0,
             inflow=self.kappa * self.theta,
             kappa=self.kappa,
             sigma=self.sigma,
             rho=self.rho,
-            carry=self.forward.carry,
+            carry=carry,
         )
 
     def parameter_ranges(self, maturity: float, move: float) -> Mapping[str, ParameterRange]:

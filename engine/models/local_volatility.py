@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from engine.analytic.dupire import DupireLaw
+from engine.analytic.riccati import Affine
 from engine.core.errors import InvalidInput
 from engine.core.plausibility import implausible, warn_of_volatility
 from engine.core.results import Notice
@@ -36,6 +37,10 @@ class LocalVolatility(StockModel):
         deviation = math.sqrt(self.integrated_variance(horizon))
         wings = self.surface.mean_square(horizon, deviation * np.array([-2.0, -1.0, 0.0, 1.0, 2.0]))
         return max(deviation, math.sqrt(wings * horizon))
+
+    @property
+    def driver(self) -> Affine:
+        return Affine(v0=1.0, carry=0.0)
 
     def final_law(self, horizon: float) -> DupireLaw:
         return DupireLaw(self.surface, horizon, math.exp(self.forward.carry * horizon))

@@ -11,6 +11,7 @@ from engine.kernels.instructions import pick
 from engine.models.prices import Prices, is_at_or_above
 from engine.paths.statistic import Measure, Statistic
 from engine.paths.thresholds import FAR, BarrierLevel, direction_of, standardised
+from engine.schemes.chord import chord
 from engine.schemes.preintegration import Preintegrating
 from engine.schemes.tiles import Grid, Paths
 
@@ -23,7 +24,7 @@ class ObservationState(NamedTuple):
     variance: Cube
 
 
-def _observer(dates: tuple[float, ...], grid: Grid) -> Callable[[Paths], ObservationState]:
+def _on_dates_of(dates: tuple[float, ...], grid: Grid) -> Callable[[Cube], Cube]:
     """A grid that lacks a date interpolates the path there."""
     times, wanted = grid.times, np.array(dates)
     points = np.searchsorted(times, wanted)
@@ -33,6 +34,12 @@ def _observer(dates: tuple[float, ...], grid: Grid) -> Callable[[Paths], Observa
     def on_dates(values: Cube) -> Cube:
         after = values.take(points, 1)
         return after + early * (values.take(points - 1, 1) - after) if interpolates else after
+
+    return on_dates
+
+
+def _observer(dates: tuple[float, ...], grid: Grid) -> Callable[[Paths], ObservationState]:
+    on_dates = _on_dates_of(dates, grid)
 
     def observe(paths: Paths) -> ObservationState:
         if dates not in paths.memo:
@@ -61,6 +68,29 @@ class ObservationStates(Statistic):
 
     def on(self, grid: Grid) -> Measure:
         return _observer(self.dates, grid)
+
+
+@dataclass(frozen=True)
+class DriverStates(Statistic):
+    """The `ObservationState` of a lone asset's `DriverPath`, along a chord."""
+
+    dates: tuple[float, ...]
+
+    @property
+    def rows(self) -> int:
+        return 6 * len(self.dates)
+
+    def on(self, grid: Grid) -> Measure:
+        on_dates = _on_dates_of(self.dates, grid)
+
+        def measure(paths: Paths) -> ObservationState:
+            low, high = (end.drivers[0] for end in paths.ends)
+            assert low is not None
+            assert high is not None
+            *ends, variance = (on_dates(each[None]) for each in (low.x, high.x, low.variance))
+            return ObservationState(*chord(ends[0], ends[1], direction_of(paths).drawn), variance)
+
+        return measure
 
 
 @dataclass(frozen=True)

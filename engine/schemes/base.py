@@ -11,12 +11,13 @@ from engine.core.arrays import Floats
 from engine.core.grid import Schedule
 from engine.kernels.compiler import Table
 from engine.schemes.correlation import Matrix
-from engine.schemes.tiles import Grid, Increments, Paths
+from engine.schemes.tiles import DriverPath, Grid, Increments, Paths
 
 # Given the paths that another scheme made from the same increments, it may reuse their arrays.
 Walker = Callable[[Increments, Paths | None], Paths]
 # From the factor's noise and the rest, it fills one asset's x, factor, step variance and loading.
-Stepper = Callable[[Table, Table, Table, Table, Table, Table], None]
+# Under a surface, it also gives the path of what drives that asset.
+Stepper = Callable[[Table, Table, Table, Table, Table, Table], DriverPath | None]
 
 
 class Excursions(NamedTuple):
@@ -125,7 +126,8 @@ def side_by_side(parts: Sequence[FactorScheme], grid: Grid) -> Walker:
                 rest = (
                     np.zeros_like(own) if conditional else increments.dw[2 * row + part.factors - 1]
                 )
-                step(own, rest, x, factor, paths.step_variance[row], paths.loading[row])
+                variance, loading = paths.step_variance[row], paths.loading[row]
+                paths.drivers[row] = step(own, rest, x, factor, variance, loading)
         paths.conditional, paths.direction, paths.memo = conditional, None, {}
         return paths
 

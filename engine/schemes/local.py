@@ -26,7 +26,7 @@ from engine.schemes.heston import HestonScheme
 from engine.schemes.roughness import roughness_of, starts_steep
 from engine.schemes.step_tables import step_tables
 from engine.schemes.stock import StockScheme
-from engine.schemes.tiles import Grid
+from engine.schemes.tiles import DriverPath, Grid
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,8 +93,11 @@ class LocalScheme(StockScheme):
         lookup = tables.of_step, 1 / tables.spacing, grid.real(tables.coefficients)
         driven: Cube = np.empty((0, 0, 0), grid.dtype)
         driven_by: Table = np.empty((0, 0))
+        one = grid.real(1.0)
 
-        def step(own: Table, rest: Table, x: Table, v: Table, variance: Table, _: Table) -> None:
+        def step(
+            own: Table, rest: Table, x: Table, v: Table, variance: Table, _: Table
+        ) -> DriverPath:
             nonlocal driven, driven_by
             # The two ends of a chord have one variance, so it is stepped once.
             if drive and (self.keeps_factor or not np.array_equal(own, driven_by)):
@@ -102,9 +105,10 @@ class LocalScheme(StockScheme):
                 driven[0, 0], driven[1, 0] = 0.0, v[0]
                 drive(own, np.zeros_like(own), *driven[:2], *driven[2:, :-1])
             scratch, nodes = np.empty((5, x.shape[1]), x.dtype), np.empty(x.shape[1], np.intp)
-            _steps(
-                self.keeps_factor, constants, *lookup, scratch, nodes, driven, rest, x, v, variance
-            )
+            driver_x = np.empty_like(x)
+            driver_x[0], out = 0.0, (x, v, variance, driver_x)
+            _steps(self.keeps_factor, constants, *lookup, scratch, nodes, driven, rest, *out)
+            return DriverPath(driver_x, driven[1] if drive else np.broadcast_to(one, v.shape))
 
         return step
 
@@ -123,6 +127,7 @@ def _steps(
     x: Table,
     v: Table,
     variance: Table,
+    driver_x: Table,
 ) -> None:
     """Under a leverage, `driven` has Heston's x without `dw`, its v, its I and its loading."""
     shock, place, b, c, a = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
@@ -149,8 +154,9 @@ def _steps(
             )
         for p in range(paths):
             m, integral = shock[p], variance[n, p]
-            halfway, convexity = b[p] + c[p] * m, a[p] - c[p] - skew * b[p] * c[p]
+            halfway, convexity = b[p] + c[p] * m, a[p] - c[p] - b[p] * (0.5 * b[p] + skew * c[p])
             x[n + 1, p] = x[n, p] + (drift + convexity * integral + halfway * m)
+            driver_x[n + 1, p] = driver_x[n, p] + (m - 0.5 * integral)
             variance[n, p] = halfway * halfway * integral
         for p in range(0 if keeps_factor else paths):
             v[n, p] *= b[p] * b[p]

@@ -14,22 +14,20 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from engine.core.grid import Schedule
-from engine.kernels.compiler import Cube, Real, Row, Table, kernel
+from engine.kernels.compiler import Cube, Row, Table, kernel
 from engine.kernels.sums import sum_of_rows
 from engine.schemes.base import Excursions, Roughness, Scheme, Walker
+from engine.schemes.chord import centres, chord, shift, stand_in
 from engine.schemes.correlation import Matrix
 from engine.schemes.joint import Joint
 from engine.schemes.stock import GaussianScheme, StockScheme
-from engine.schemes.tiles import GaussianDirection, Grid, Increments, Paths
+from engine.schemes.tiles import LEAST_EXPOSURE, GaussianDirection, Grid, Increments, Paths
 
-_LEAST_EXPOSURE = {8: 1e-24, 4: 1e-12}  # by precision: keeps thresholds finite where nothing varies
 _WIDTH, _WIDEST = 0.5, 0.7  # s⁴ times the steps, and the most that s may be. Measured.
 _USUAL_STEPS, _MOST_WIDENING = 64, 4.0
 _LEAST_REST = 0.45
-_LATER_DIGITS = 256
 _CERTAIN = 1e30  # the `root` of a λ that is 0
 
 
@@ -50,6 +48,10 @@ class Preintegrating(Scheme):
     @property
     def smooths(self) -> bool:
         return type(self) is not Preintegrating
+
+    @property
+    def follows_chord(self) -> bool:
+        return isinstance(self, _Linearised)
 
     def order(self, horizon: float) -> float:
         return self.inner.order(horizon)
@@ -98,7 +100,7 @@ class Preintegrating(Scheme):
 
 def _from_nothing(paths: Paths) -> Cube:
     exposure = np.empty_like(paths.x)
-    exposure[:, 0] = _LEAST_EXPOSURE[exposure.itemsize]
+    exposure[:, 0] = LEAST_EXPOSURE[exposure.itemsize]
     return exposure
 
 
@@ -156,7 +158,7 @@ class _Linearised(Preintegrating):
 
     Write z = √(1 - s²)·z₁ + s·z₂, and integrate only z₂, along the chord between the paths with
     z₂ = ±1. That errs by O(s⁴). Here s⁴ falls as the step does, so the error is part of the grid's
-    bias, and the corrections measure it.
+    bias, and the corrections measure it. See `chord`.
     """
 
     rises: tuple[float, ...]  # of each row of the noise, for a unit of g
@@ -173,56 +175,50 @@ class _Linearised(Preintegrating):
     def of_asset(self, row: int) -> Hashable:
         return self.inner.parts[row], self.rises
 
-    def walker(self, grid: Grid) -> Walker:
-        inner, root = self.inner.walker(grid), math.sqrt(grid.times[-1])
+    def _width_on(self, grid: Grid) -> float:
         # The chord bends with the square of the variance that the direction carries.
         carried = max(_LEAST_REST, *(1 - part.rho**2 or 1.0 for part in self.inner.parts))
-        s = min((self.width / carried**2 / len(grid.steps)) ** 0.25, _WIDEST)
-        rises, steps = grid.real(self.rises), grid.real(grid.steps / root)
+        return float(min((self.width / carried**2 / (len(grid.times) - 1)) ** 0.25, _WIDEST))
+
+    def walker(self, grid: Grid) -> Walker:
+        inner, root = self.inner.walker(grid), math.sqrt(grid.times[-1])
+        s, rises, steps = self._width_on(grid), grid.real(self.rises), grid.real(grid.steps / root)
+
+        def ends_of(increments: Increments) -> tuple[list[Increments], Row]:
+            """The noise at each end of the chord, and a z₂."""
+            z = sum_of_rows(np.array(self.weights) / root, increments.total)
+            coarse, side = increments.twin or (grid, 0.0)
+            centre, ends = centres(grid.real(z), s, self._width_on(coarse), side), []
+            for end in (-s, s):
+                dw = np.empty_like(increments.dw[: len(rises)])
+                shift(rises, steps, grid.real(centre + end - z), increments.dw, dw)
+                ends.append(Increments(grid, dw, increments.total))
+            stand_in(z, drawn := np.empty_like(centre))
+            return ends, drawn
 
         def walk(increments: Increments, earlier: Paths | None) -> Paths:
             if self.rises not in increments.memo:
-                z = sum_of_rows(np.array(self.weights) / root, increments.total)
-                ends = []
-                for side in (-s, s):
-                    shifts, dw = (
-                        grid.real((math.sqrt(1 - s * s) - 1) * z + side),
-                        np.empty_like(increments.dw[: len(rises)]),
-                    )
-                    _shift(rises, steps, shifts, increments.dw, dw)
-                    ends.append(Increments(grid, dw, increments.total))
-                # Where one z₂ must stand for all, z's later digits are as good as independent.
-                drawn = grid.real(ndtri(np.clip(z * _LATER_DIGITS % 1, 1e-9, 1 - 1e-9)))
-                increments.memo[self.rises] = ends, [None, None], drawn
-            ends, walked, drawn = increments.memo[self.rises]
+                increments.memo[self.rises] = *ends_of(increments), [None, None]
+            ends, drawn, walked = increments.memo[self.rises]
             walked[:] = low, high = [inner(*pair) for pair in zip(ends, walked, strict=True)]
-            x, exposure = np.empty((2, *low.x.shape), grid.dtype)
-            _chord(_LEAST_EXPOSURE[x.itemsize], drawn, low.x, high.x, x, exposure)
+            x, exposure = chord(low.x, high.x, drawn)
             variance, factor = low.step_variance + high.step_variance, low.factor
             variance *= 0.5
             if len(x) > 1:  # the assets' covariation must be that of the path as drawn
                 factor = np.maximum(factor + (high.factor - factor) * (0.5 + 0.5 * drawn), 0)
             direction = GaussianDirection(exposure, drawn, np.ones_like(drawn))
-            return Paths(increments, x, factor, variance, low.loading, [], direction=direction)
+            return Paths(
+                increments,
+                x,
+                factor,
+                variance,
+                low.loading,
+                [],
+                direction=direction,
+                ends=(low, high),
+            )
 
         return walk
-
-
-@kernel
-def _shift(rises: Row, steps: Row, shifts: Row, dw: Cube, shifted: Cube) -> None:
-    for factor, rise in enumerate(rises):
-        for n, step in enumerate(steps):
-            for p in range(len(shifts)):
-                shifted[factor, n, p] = dw[factor, n, p] + rise * step * shifts[p]
-
-
-@kernel
-def _chord(least: Real, drawn: Row, low: Cube, high: Cube, x: Cube, exposure: Cube) -> None:
-    for i in range(len(x)):
-        for n in range(x.shape[1]):
-            for p in range(len(drawn)):
-                exposure[i, n, p] = slope = max(0.5 * (high[i, n, p] - low[i, n, p]), least)
-                x[i, n, p] = 0.5 * (high[i, n, p] + low[i, n, p]) + slope * drawn[p]
 
 
 @lru_cache(maxsize=64)

@@ -21,7 +21,7 @@ _SIMILAR = 0.02  # steps this near in length have the same table
 
 
 class StepTables(NamedTuple):
-    """`coefficients` are by table and node: B, its rise to the next node, C and A."""
+    """`coefficients` are by table and node: B, its rise to the next node, C and A + B²/2."""
 
     of_step: Indices
     first_node: float
@@ -73,7 +73,9 @@ def _step_tables(surface: Surface, variance: float, grid: bytes) -> StepTables:
     # B gives the step its variance to second order, and A keeps X a martingale.
     b, bent = np.sqrt(square * (1 - 2 * c * typical) + 6 * c * c * typical), 2 * c * typical
     a = c + np.log1p(-bent) / (2 * typical) - b * b / (2 * (1 - bent))
-    tables = np.stack((b, np.diff(b, append=b[:, -1:]), c, a), axis=-1)
+    # Only B is interpolated. Taken at a cell's edge, the others would make X drift by O(√h).
+    middles = [each + np.diff(each, append=each[:, -1:]) / 2 for each in (c, a + b * b / 2)]
+    tables = np.stack((b, np.diff(b, append=b[:, -1:]), *middles), axis=-1)
     return StepTables(of_step, low, nodes[1] - nodes[0], tables)
 
 

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from engine.core.arrays import Floats, Precision
 from engine.kernels.compiler import Cube, Indices, Row, Table
 
+LEAST_EXPOSURE = {8: 1e-24, 4: 1e-12}  # by precision: keeps thresholds finite where nothing varies
+
 
 class Halving(NamedTuple):
     """How each step of a grid is one or two steps of the next finer grid."""
@@ -44,6 +46,7 @@ class Increments:
     dw: Cube
     total: Table  # their sum over the steps
     halves: Sequence["Increments"] = ()  # for a coarse path: those of each fine path
+    twin: tuple[Grid, float] | None = None  # for one of two twins: the coarse grid, and 1 or -1
     memo: dict[Hashable, Any] = field(default_factory=dict)  # for what statistics derive from them
 
 
@@ -56,6 +59,13 @@ class GaussianDirection(NamedTuple):
     exposure: Cube
     drawn: Row
     root: Row
+
+
+class DriverPath(NamedTuple):
+    """The log X and the variance that the same noise would give, were a surface 1 everywhere."""
+
+    x: Table
+    variance: Table
 
 
 @dataclass(eq=False)
@@ -73,6 +83,8 @@ class Paths:
     stepped: list[Hashable]  # the scheme that filled each asset's rows
     conditional: bool = False  # whether that part was left undrawn, so that x is a mean
     direction: GaussianDirection | None = None
+    drivers: dict[int, DriverPath | None] = field(default_factory=dict)  # by asset
+    ends: Sequence["Paths"] = ()  # of the chord, if the direction follows one
     memo: dict[Hashable, Any] = field(default_factory=dict)
 
     @classmethod

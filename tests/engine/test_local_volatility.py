@@ -19,6 +19,7 @@ from engine.driver.hierarchy import LevelTerm
 from engine.hosting import Settings
 from engine.jobs.diagnostics import consistency
 from engine.jobs.preparation import Preparation
+from engine.schemes.tiles import Grid
 from tests.cases import MARKET_CASES, SEEDED, fault, prepared, priced
 from tests.engine.checks import assert_near
 from tests.engine.levels import level_moments, variance_rate
@@ -77,6 +78,29 @@ def test_a_note_against_a_displaced_diffusions_closed_form():
     )
     result = engine.price(DISPLACED, note, epsilon=0.02, seed=0)
     assert_near(result, 100 + 10 * above - put - 30 * below)
+
+
+def test_a_callable_note_against_the_same_one_under_black_and_scholes():
+    terms = {"maturity": 2, "observations": 8, "coupon": 0.02, "memory": True}
+    note = engine.Autocallable(**terms, coupon_barrier=0.85, knock_in_barrier=0.7)
+    shifted = engine.Autocallable(
+        **terms, coupon_barrier=0.9, knock_in_barrier=0.8, put_gearing=1.5
+    )
+    truth = engine.price(SHIFTED, shifted, epsilon=0.001, seed=1).price
+    assert_near(engine.price(DISPLACED, note, epsilon=0.01, seed=0), truth)
+
+
+def test_a_step_keeps_the_forward_between_the_nodes_of_its_table():
+    """Coefficients from a cell's edge would give a drift of order √h a year: here, 4e-4."""
+    surface = engine.Surface(times=[1], moneyness=[0.5, 2], values=[[0.5, 0.1]])
+    step = replace(DISPLACED, surface=surface).scheme("qe").stepper(Grid(np.array([0, 1 / 100])))
+    z, weights = np.polynomial.hermite_e.hermegauss(9)
+    starts = np.linspace(-0.2, 0.2, 500)
+    x, v = np.ones((2, 2, len(starts) * len(z)))
+    x[0], dw = np.repeat(starts, len(z)), np.tile(z / 10, (1, len(starts)))
+    step(dw, dw, x, v, np.empty_like(dw), np.empty_like(dw))
+    growth = np.exp(x[1] - x[0]).reshape(len(starts), -1) @ weights / weights.sum()
+    assert abs(100 * (growth.mean() - 1)) < 1e-5
 
 
 def test_delta_holds_the_surface_against_the_price_and_vega_raises_it():
