@@ -2,9 +2,11 @@
 
 import dataclasses
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy.integrate import quad
+from scipy.linalg import solve_banded
 from scipy.special import ndtr
 
 from engine import (
@@ -147,3 +149,39 @@ def true_greek(model, payoff, name):
     if name == "gamma":
         return prices @ [2, -5, 4, -1] / step**2
     return prices @ [-11, 18, -9, 2] / (6 * step)
+
+
+def phoenix_by_pde(model, note, spots=1.0, nodes=1801, steps=40):
+    """Under a local volatility, by Crank and Nicolson's scheme backwards in log X.
+
+    The note has memory, evenly spaced dates and a knock-in at maturity. There is a column of values
+    for each number of missed coupons. The `spots` are fractions of the model's.
+    """
+    x, dx = np.linspace(-3, 1.5, nodes, retstep=True)
+    edges, surface = np.linspace(0, note.maturity, note.observations + 1), model.surface
+    growth = model.forward.prices(edges) / model.s0
+
+    def above(level, date):
+        return np.clip((x - math.log(level / growth[date])) / dx + 0.5, 0, 1)[:, None]
+
+    loss = (1 - above(note.knock_in_barrier, -1)) * (1 - growth[-1] * np.exp(x)[:, None])
+    values = np.tile(model.discount(note.maturity) * (1 - loss), len(edges))
+    for date in range(note.observations, 0, -1):
+        start, end, discount = edges[date - 1], edges[date], model.discount(edges[date])
+        coupons = discount * note.coupon * np.arange(1, len(edges) + 1)
+        called, paid = above(1, date), above(note.coupon_barrier, date)
+        missed = np.hstack((values[:, 1:], values[:, -1:]))
+        values = paid * coupons + called * discount + (paid - called) * values[:, :1]
+        values += (1 - paid) * missed
+        # Short steps at each end, and implicit ones first, to damp the jumps.
+        times = start + (end - start) * np.sin(np.linspace(0, math.pi / 2, steps + 1)) ** 2
+        times = np.union1d(times, [time for time in surface.times if start < time < end])[::-1]
+        for step, (later, earlier) in enumerate(pairwise(times)):
+            row = min(np.searchsorted(surface.times, (later + earlier) / 2), len(surface.times) - 1)
+            rate = np.pad(surface.at(row, x[1:-1]) ** 2 * (later - earlier) / (2 * dx * dx), 1)
+            down, up, implicit = rate * (1 + dx / 2), rate * (1 - dx / 2), 1 if step < 4 else 0.5
+            rises = np.diff(values, axis=0, prepend=0, append=0)
+            known = values + (1 - implicit) * (up[:, None] * rises[1:] - down[:, None] * rises[:-1])
+            bands = implicit * np.array([-np.roll(up, 1), down + up, -np.roll(down, -1)])
+            values = solve_banded((1, 1), bands + np.array([[0], [1], [0]]), known)
+    return note.notional * np.interp(np.log(spots), x, values[:, 0])

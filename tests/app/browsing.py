@@ -20,7 +20,8 @@ MARKUP = "<img src=x onerror=alert(1)> 'é€'"
 @contextmanager
 def visit(browser, url, *, width=1280, allowed=()):
     """Fails on any console error but the `allowed` statuses, and on any request to another site."""
-    page = browser.new_page(viewport={"width": width, "height": 800})
+    page = browser.new_page()
+    page.set_viewport_size({"width": width, "height": 800})
     page.set_default_timeout(PATIENCE * 1000)
     origin, errors, outside = re.match(r"http://[^/]+", url)[0], [], []
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))

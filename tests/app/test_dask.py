@@ -15,7 +15,7 @@ from tests.server import events, free_port, running, serving, wait_for, wait_unt
 
 SMALL = request_for("ballestra-arith", epsilon=0.002, seed=0)
 CALLABLE = MARKET_CASES["callable-note"]["request"] | {"epsilon": 0.1, "seed": 0}
-LONG = request_for("paper-heston-call", epsilon=4e-4, seed=0, **PAPERS_METHOD)
+LONG = request_for("paper-heston-call", epsilon=6e-4, seed=0, **PAPERS_METHOD)
 ENDLESS = LONG | {"epsilon": 1e-6, "time_limit": 300}
 WITHOUT_THE_PACKAGE = "sys.modules['app'] = None"
 

@@ -24,7 +24,7 @@ from tests.server import (
 )
 
 SMALL = request_for("ballestra-arith", epsilon=0.01, seed=0, time_limit=PATIENCE)
-LONG = request_for("paper-heston-call", epsilon=3e-4, seed=0, time_limit=PATIENCE, **PAPERS_METHOD)
+LONG = request_for("paper-heston-call", epsilon=7e-4, seed=0, time_limit=PATIENCE, **PAPERS_METHOD)
 ENDLESS = request_for("fang-oosterlee-1y", epsilon=1e-9, seed=0)
 
 

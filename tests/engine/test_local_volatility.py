@@ -23,6 +23,7 @@ from engine.schemes.tiles import Grid
 from tests.cases import MARKET_CASES, SEEDED, fault, prepared, priced
 from tests.engine.checks import assert_near
 from tests.engine.levels import level_moments, variance_rate
+from tests.truths import phoenix_by_pde
 
 LOCAL = [name for name, case in MARKET_CASES.items() if case["topic"] == "local"]
 X = np.geomspace(0.02, 8, 600)
@@ -195,6 +196,17 @@ def test_steps_are_shorter_where_a_surface_starts_steep():
     )
     put = engine.European(option="put", strike=100, maturity=2).reference(model).price
     assert_near(engine.price(model, note, epsilon=0.02, seed=0), 100 * model.discount(2) - put)
+
+
+@pytest.mark.parametrize("steep", [False, True])
+def test_a_phoenix_and_its_delta_against_their_pde(steep):
+    job = prepared(MARKET_CASES["local-note"]["request"] | {"epsilon": 1})[1]
+    model, note = job._model, job._payoffs[0]
+    model = replace(model, surface=steep_at_first(0.2)) if steep else model
+    result = engine.price(model, note, epsilon=0.01, greeks=["delta"], greek_tolerance=0.05, seed=0)
+    down, truth, up = phoenix_by_pde(model, note, [0.99, 1, 1.01])
+    assert_near(result, truth)
+    assert abs(result.greeks["delta"].value - (up - down) / 2) < 4 * result.greeks["delta"].rmse
 
 
 @SEEDED
