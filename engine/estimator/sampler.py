@@ -22,7 +22,7 @@ from engine.estimator.check_option import CheckOption
 from engine.estimator.expectation import Functional
 from engine.estimator.tiling import TileSimulator, joined
 from engine.kernels.sums import add_rows
-from engine.paths.normals import SCRAMBLINGS, Draw, pseudo_normals, sobol_normals
+from engine.paths.normals import SCRAMBLINGS, Draw, standard_normals
 from engine.paths.statistic import Statistic
 from engine.schemes.base import Scheme
 
@@ -153,7 +153,7 @@ class Sampler:
         return self._works[term]
 
     def _work(self, term: LevelTerm) -> float:
-        noise = self.random_numbers(term) * (2.2 if self.quasi else 9.0) * len(self._watchlists)
+        noise = self.random_numbers(term) * 2.2 * len(self._watchlists)
         ends = len(self.coupled(term)) * self._end_work
         return noise + self._steps(term) * self._step_work + ends
 
@@ -190,7 +190,7 @@ class Sampler:
     def _simulate(self, term: LevelTerm, draw: Draw) -> list[Any]:
         """Each statistic, with the coupled sets of paths end to end."""
         points, size = self.schedule.steps(term.level), self._tile(term, draw)
-        source = (sobol_normals if self.quasi else pseudo_normals)(draw, points, self.factors)
+        source = standard_normals(draw, points, self.factors, quasi=self.quasi)
         simulators = [
             TileSimulator(watchlist, grids, term, draw.dtype, antithetic=self.antithetic)
             for (grids, _), watchlist in self._watchlists.items()

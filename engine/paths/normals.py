@@ -34,22 +34,17 @@ class Draw:
     start: int
     paths: int
     stretch: float = 1.0  # widens the paths' broad shape; only for fitting, never for pricing
-    dtype: Precision = float  # only Sobol points come in single precision
+    dtype: Precision = float
 
     def generator(self, *purpose: int) -> np.random.Generator:
         seed = np.random.SeedSequence(self.key[0], spawn_key=(*self.key[1:], *purpose))
         return np.random.Generator(np.random.SFC64(seed))
 
 
-def pseudo_normals(draw: Draw, points: int, factors: int) -> Source:
-    generator = draw.generator(0, draw.start)
-    return lambda first, paths: generator.standard_normal((factors, points, paths))
+def standard_normals(draw: Draw, points: int, factors: int, *, quasi: bool = True) -> Source:
+    """Bridge point r has the dimensions from r·factors on. If `quasi`, the first are Sobol's.
 
-
-def sobol_normals(draw: Draw, points: int, factors: int) -> Source:
-    """Bridge point r has the dimensions from r·factors on.
-
-    Path p is point p // SCRAMBLINGS of the sequence, under scrambling p % SCRAMBLINGS.
+    Path p is then point p // SCRAMBLINGS of the sequence, under scrambling p % SCRAMBLINGS.
     """
     net, start = divmod(draw.start, SCRAMBLINGS * _CELLS)
     name = repr((*map(int, draw.key), net)).encode()
@@ -58,11 +53,11 @@ def sobol_normals(draw: Draw, points: int, factors: int) -> Source:
     sizes = _cell_sizes(np.dtype(draw.dtype))
 
     def tile(first: int, paths: int) -> Cube:
-        normals, digits = (
-            np.empty((factors, points, paths), draw.dtype),
-            np.empty((1, max(paths, SCRAMBLINGS)), uint16),
+        normals = np.empty((factors, points, paths), draw.dtype)
+        digits = np.empty((1, paths + 2 * SCRAMBLINGS), uint16)
+        _fill(
+            _DIMENSIONS * quasi, *_point_tables(), keys, seed, start + first, sizes, digits, normals
         )
-        _fill(*_point_tables(), keys, seed, start + first, sizes, digits, normals)
         return normals
 
     return tile
@@ -98,6 +93,7 @@ def _split(bits: Any, words: Any) -> None:
 
 @kernel
 def _fill(
+    sobol_dimensions: int,
     low: DigitTable,
     high: DigitTable,
     key: DigitTable,
@@ -109,14 +105,15 @@ def _fill(
 ) -> None:
     """The leading digit, in the lowest bit, is a normal's sign. The rest look up its size."""
     factors, points, paths = normals.shape
-    lane, runs = first % SCRAMBLINGS, max(1, paths // SCRAMBLINGS)
+    lane = first % SCRAMBLINGS
+    runs = (lane + paths + SCRAMBLINGS - 1) // SCRAMBLINGS
     for dimension in range(factors * points):
         counter = (dimension << 32) + 2 * (first - lane)  # each path has two
-        for s in range(SCRAMBLINGS if dimension < _DIMENSIONS else 0):
+        for s in range(SCRAMBLINGS if dimension < sobol_dimensions else 0):
             _split(_random_bits(seed, -1 - dimension * SCRAMBLINGS - s), key[:, s])
         for run in range(runs):
             digits = scratch[0, run * SCRAMBLINGS :]
-            if dimension < _DIMENSIONS:
+            if dimension < sobol_dimensions:
                 index = first // SCRAMBLINGS + run
                 point = low[dimension, index & 255] ^ high[dimension, index >> 8]
                 for s in range(key.shape[1]):

@@ -7,7 +7,7 @@ from engine.core.grid import Schedule
 from engine.estimator.antithetic import coupled_increments
 from engine.paths import normals as sources
 from engine.paths.bridge import Bridge, halving
-from engine.paths.normals import SCRAMBLINGS, Draw, sobol_normals
+from engine.paths.normals import SCRAMBLINGS, Draw, standard_normals
 from engine.schemes.tiles import Grid
 
 SCHEDULES = [(2.0,), tuple(np.arange(1, 14) / 13), (0.01, 0.011, 0.4, 0.45, 3.0)]
@@ -39,15 +39,31 @@ def test_the_bridge_has_exactly_the_covariance_of_brownian_motion(dates, level):
         np.testing.assert_allclose(matrix @ matrix.T, np.diag(increments.grid.steps), atol=1e-14)
 
 
-def normals(dimensions, start, paths, seed=0):
-    return sobol_normals(Draw((seed,), start, paths), dimensions, 1)(0, paths)[0]
+def normals(dimensions, start, paths, seed=0, quasi=True):
+    return standard_normals(Draw((seed,), start, paths), dimensions, 1, quasi=quasi)(0, paths)[0]
 
 
 @pytest.mark.parametrize("size", [4, 32, 128])
 def test_normals_do_not_depend_on_the_tiles(size):
-    source = sobol_normals(Draw((0,), 512, 256), 300, 1)
+    source = standard_normals(Draw((0,), 512, 256), 300, 1)
     tiles = [source(first, size)[0] for first in range(0, 256, size)]
     assert (np.hstack(tiles) == normals(300, 0, 1024)[:, 512:768]).all()
+
+
+@pytest.mark.parametrize(("start", "paths"), [(0, 1), (5, 100), (31, 34), (96, 904)])
+def test_pseudo_random_normals_come_in_any_number(start, paths):
+    whole = normals(3, 0, 1000, quasi=False)
+    assert (normals(3, start, paths, quasi=False) == whole[:, start : start + paths]).all()
+
+
+def test_pseudo_random_paths_are_independent():
+    z = normals(64, 0, 2**14, quasi=False)
+    assert stats.kstest(z.ravel(), "norm").pvalue > 1e-4
+    for lag in (1, 2, 3, 4, SCRAMBLINGS):
+        for values in (z, (z * z - 1) / np.sqrt(2)):
+            assert abs(np.mean(values[:, lag:] * values[:, :-lag])) < 4 / np.sqrt(z.size)
+    # Sobol points would give every dimension nearly its exact mean.
+    assert 1e-4 < stats.chi2.cdf(np.sum(z.mean(axis=1) ** 2) * z.shape[1], len(z)) < 1 - 1e-4
 
 
 def test_pseudo_random_padding_keeps_a_price_over_many_steps():
