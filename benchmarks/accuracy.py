@@ -31,11 +31,13 @@ from tests.cases import (
     load_desk,
     prepared,
 )
+from tests.surfaces import steep_at_first
 from tests.truths import (
     FLAT,
     NINE_GREEKS,
     TWO_DATE_NOTE,
     independent_pair,
+    phoenix_by_pde,
     symmetric_barrier,
     symmetric_lookback,
     true_greek,
@@ -98,6 +100,7 @@ _DESK_CASES = [
 _HARD_EPSILONS = {"worst-of-note": 0.05}  # the others have 0.01
 _GREEK_CASES = ["nag-greeks-pos-rates", "nag-digital-pos-rates", "kim-wee-t4-1.5y-110"]
 _GREEK_TOLERANCE = 0.02
+_LOCAL = "Local volatility and leverage"
 _PRODUCTS: dict[str, tuple[type, ...]] = {
     "Barriers and lookbacks": (engine.Barrier, engine.Touch, engine.Lookback),
     "Notes": (engine.Autocallable,),
@@ -282,6 +285,12 @@ def _market(case: str, epsilon: float) -> Setup:
     return Setup(model, payoff, truth, epsilon, {}, tolerance=tolerance)
 
 
+def _local_note(steep: bool) -> Setup:
+    model, note = _market("local-note", 0.01)[:2]
+    model = replace(model, surface=steep_at_first(0.2)) if steep else model
+    return Setup(model, note, phoenix_by_pde(model, note), 0.01, {})
+
+
 def _on_lattice(draw: Callable[[int], tuple[Any, Any]], index: int) -> Setup:
     model, payoff = draw(index)
     return Setup(model, payoff, payoff.reference(model).price, 0.02, {})
@@ -290,9 +299,11 @@ def _on_lattice(draw: Callable[[int], tuple[Any, Any]], index: int) -> Setup:
 def _market_rows(seeds: int, models: int) -> Iterator[Row]:
     for name, case in MARKET_CASES.items():
         epsilon = EPSILONS.get(name) or float(f"{max(2 * case['tolerance'], 0.01):.1g}")
-        product = "Local volatility and leverage" * (case["topic"] == "local")
+        product = _LOCAL * (case["topic"] == "local")
         setups: list[Callable[[], Setup]] = [partial(_market, name, epsilon)]
         yield Row(f"{case['topic']}: `{name}`", epsilon, setups, seeds // 4, product)
+    for name, steep in (("`local-note`", False), ("that note on a steep surface", True)):
+        yield Row(f"local: {name}, by PDE", 0.01, [partial(_local_note, steep)], seeds, _LOCAL)
     for name, draw in (("Americans", drawn_american), ("callable notes", drawn_callable)):
         setups = [partial(_on_lattice, draw, index) for index in range(models // 2)]
         yield Row(f"exercise: {len(setups)} drawn {name}", 0.02, setups, 1)

@@ -1,6 +1,8 @@
-"""Quotes made from a known model, by the `reference` of a European and not by the fit's pricer."""
+"""Surfaces to test on. Quotes come from a European's `reference`, and not from the fit's pricer."""
 
 import math
+
+import numpy as np
 
 import engine
 from tests.cases import draw_case
@@ -23,3 +25,10 @@ def quotes_of(model, maturities=(1 / 52, 1 / 12, 0.25, 0.5, 1, 2, 5), deviations
             price = engine.European(**terms).reference(model).price
             quotes.append(engine.Quote(**terms, price=price))
     return quotes
+
+
+def steep_at_first(level):
+    """As a listed chain gives: the shorter the expiry, the steeper its wings."""
+    times, x = np.geomspace(0.005, 2, 16), np.linspace(-1, 0.5, 90)
+    wings = [np.minimum(np.hypot(1, 1.3 * np.minimum(x, 0) / math.sqrt(t)), 10) for t in times]
+    return engine.Surface(times=times, moneyness=np.exp(x), values=level * np.array(wings))

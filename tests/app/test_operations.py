@@ -136,6 +136,16 @@ def test_a_lost_worker_is_replaced_and_the_price_is_the_same(strict, background,
     wait_for(lambda: is_gone(victim) and len(strict.workers()) == 2)
 
 
+def test_defaults_are_loopback_and_no_cors(server, strict):
+    listening = [
+        c for c in psutil.Process(server.process.pid).net_connections() if c.status == "LISTEN"
+    ]
+    assert [c.laddr.ip for c in listening] == ["127.0.0.1"]
+    origin, header = {"Origin": "https://a.example"}, "access-control-allow-origin"
+    assert header not in server.client.get("/readyz", headers=origin).headers
+    assert strict.client.get("/readyz", headers=origin).headers[header] == "https://a.example"
+
+
 def test_workers_lost_while_idle_are_replaced(strict):
     expected, victims = strict.price(SMALL)["price"], strict.workers()
     for victim in victims:
@@ -144,30 +154,31 @@ def test_workers_lost_while_idle_are_replaced(strict):
     assert strict.price(SMALL | {"time_limit": PATIENCE})["price"] == expected
 
 
-@pytest.mark.parametrize(
-    ("drain", "body", "converged"), [(PATIENCE, LONG, True), (1, ENDLESS, False)]
-)
-def test_sigterm_drains_and_exits(drain, body, converged):
-    with serving("--workers", "1", "--drain-seconds", str(drain)) as server:
-        children = psutil.Process(server.process.pid).children()
-        request = body | {"time_limit": 300}
-        with server.client.stream("POST", "/price/stream", json=request) as response:
-            stream = events(response.iter_lines())
-            assert next(stream)[0] == "progress"
-            server.process.terminate()
-            *_, (name, answer) = stream
-        assert (name, answer["converged"]) == ("result", converged)
-        assert server.process.wait() == 0
-        wait_for(lambda: all(map(is_gone, children)))
+def last_answer_on_sigterm(server, body):
+    """To a request that is running when the signal comes. Every process then ends cleanly."""
+    children = psutil.Process(server.process.pid).children()
+    with server.client.stream("POST", "/price/stream", json=body | {"time_limit": 300}) as response:
+        stream = events(response.iter_lines())
+        assert next(stream)[0] == "progress"
+        server.process.terminate()
+        *_, (name, answer) = stream
+    assert name == "result" and server.process.wait() == 0
+    wait_for(lambda: all(map(is_gone, children)))
+    return answer
 
 
-def test_after_sigterm_it_is_unready_but_serves_until_told_again():
-    with serving("--workers", "1", "--shutdown-delay-seconds", "3600") as server:
+def test_sigterm_cuts_short_what_cannot_drain_in_time():
+    with serving("--workers", "1", "--drain-seconds", "1") as server:
+        assert not last_answer_on_sigterm(server, ENDLESS)["converged"]
+
+
+def test_after_sigterm_it_is_unready_but_serves_until_told_again_and_then_drains():
+    delays = "--shutdown-delay-seconds", "3600", "--drain-seconds", str(PATIENCE)
+    with serving("--workers", "1", *delays) as server:
         server.process.terminate()
         wait_for(lambda: server.client.get("/readyz").status_code == 503)
         assert server.price(SMALL)["converged"] and server.client.get("/healthz").is_success
-        server.process.terminate()
-        assert server.process.wait() == 0
+        assert last_answer_on_sigterm(server, LONG)["converged"]
 
 
 def test_head_works_wherever_get_does(server):
@@ -237,16 +248,6 @@ def test_each_request_has_one_log_line_and_text_stays_text(server):
     assert "forged" not in server.client.get("/metrics").text
     assert server.metric('mlmc_requests_total{route="/price",status="200"}') >= 1
     assert server.metric('mlmc_request_duration_seconds_count{route="/price"}') >= 1
-
-
-def test_defaults_are_loopback_and_no_cors(server, strict):
-    listening = [
-        c for c in psutil.Process(server.process.pid).net_connections() if c.status == "LISTEN"
-    ]
-    assert [c.laddr.ip for c in listening] == ["127.0.0.1"]
-    origin, header = {"Origin": "https://a.example"}, "access-control-allow-origin"
-    assert header not in server.client.get("/readyz", headers=origin).headers
-    assert strict.client.get("/readyz", headers=origin).headers[header] == "https://a.example"
 
 
 @pytest.mark.parametrize(

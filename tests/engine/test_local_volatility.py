@@ -23,6 +23,7 @@ from engine.schemes.tiles import Grid
 from tests.cases import MARKET_CASES, SEEDED, fault, prepared, priced
 from tests.engine.checks import assert_near
 from tests.engine.levels import level_moments, variance_rate
+from tests.surfaces import steep_at_first
 from tests.truths import phoenix_by_pde
 
 LOCAL = [name for name, case in MARKET_CASES.items() if case["topic"] == "local"]
@@ -179,13 +180,6 @@ def test_any_grid_gives_a_finite_step(times, moneyness, data):
     put = engine.European(option="put", strike=100, maturity=1)
     assert np.isfinite(level_moments(model, put, 3, paths=64).mean).all()
     assert -1e-3 <= getattr(put.reference(model), "price", 0) <= 100
-
-
-def steep_at_first(level):
-    """As a listed chain gives: the shorter the expiry, the steeper its wings."""
-    times, x = np.geomspace(0.005, 2, 16), np.linspace(-1, 0.5, 90)
-    wings = [np.minimum(np.hypot(1, 1.3 * np.minimum(x, 0) / math.sqrt(t)), 10) for t in times]
-    return engine.Surface(times=times, moneyness=np.exp(x), values=level * np.array(wings))
 
 
 def test_steps_are_shorter_where_a_surface_starts_steep():
