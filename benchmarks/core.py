@@ -82,7 +82,7 @@ def rows() -> Iterator[tuple[str, float, str]]:
         "5 or more",
     )
     yield (
-        "Time of a Milstein Heston level over drawing its normals",
+        "Time of a Milstein Heston level over NumPy's time to draw its normals",
         level_over_normals(),
         "2.5 or less",
     )

@@ -1,9 +1,10 @@
-"""Local volatility and leverage: errors on rough surfaces, and the time of the reference trades."""
+"""Local volatility and leverage: errors on rough and steep surfaces, and some trades' times."""
 
 import argparse
 import math
 import time
 from collections.abc import Iterator
+from itertools import product
 from statistics import median
 
 import numpy as np
@@ -12,6 +13,7 @@ import engine
 from benchmarks.common import table
 from engine.analytic.options import Option
 from tests.cases import MARKET_CASES, priced
+from tests.truths import phoenix_by_pde
 
 
 def rough_attempt(
@@ -45,14 +47,42 @@ def rough_attempt(
 def rough(count: int) -> Iterator[list[object]]:
     for most in (0.1, 0.4):
         attempts = [rough_attempt(index, most, 0.02, 2.0) for index in range(count)]
-        errors = np.array([each for each in attempts if each is not None])
-        yield [
-            f"{most:.0%}",
-            count,
-            len(errors),
-            math.sqrt(np.mean(errors**2)),
-            np.abs(errors).max(),
-        ]
+        yield [f"{most:.0%}", count, *_figures([each for each in attempts if each is not None])]
+
+
+def _figures(errors: list[float]) -> list[float]:
+    return [len(errors), math.sqrt(np.mean(np.square(errors))), max(map(abs, errors))]
+
+
+def skewed_phoenix(
+    volatility: float, skew: float, maturity: float
+) -> tuple[engine.LocalVolatility, engine.Autocallable, float]:
+    """The model, the note, and its price by a backward PDE."""
+    x = np.linspace(-1.2, 0.8, 25)
+    values = volatility * np.maximum(1 - skew * x + 0.5 * x * x, 0.3)
+    surface = engine.Surface(times=[1], moneyness=np.exp(x).tolist(), values=[values.tolist()])
+    model = engine.LocalVolatility(s0=100, r=0.02, surface=surface)
+    note = engine.Autocallable(
+        maturity=maturity,
+        observations=4,
+        coupon=0.03,
+        memory=True,
+        coupon_barrier=0.75,
+        knock_in_barrier=0.6,
+    )
+    return model, note, phoenix_by_pde(model, note, lowest=-12, nodes=3601)
+
+
+def skewed(seeds: int = 4, epsilon: float = 0.03) -> Iterator[list[object]]:
+    for volatility in (0.2, 0.3, 0.45, 0.6):
+        errors, runs = [], 0
+        for skew, maturity in product((0.5, 1.0, 2.0), (1, 2, 4)):
+            model, note, truth = skewed_phoenix(volatility, skew, maturity)
+            for _ in range(seeds):
+                result = engine.price(model, note, epsilon=epsilon, seed=runs, time_limit=2)
+                errors += [(result.price - truth) / epsilon] * result.converged
+                runs += 1
+        yield [f"{volatility:.0%}", runs, *_figures(errors)]
 
 
 def times() -> Iterator[list[object]]:
@@ -74,4 +104,5 @@ if __name__ == "__main__":
         ["noise up to", "runs", "converged", "RMSE/ε", "worst/ε"],
         rough(parser.parse_args().surfaces),
     )
+    table(["volatility", "runs", "converged", "RMSE/ε", "worst/ε"], skewed())
     table(["trade", "seconds at ε = 0.01", "price", "independent price"], times())

@@ -151,13 +151,13 @@ def true_greek(model, payoff, name):
     return prices @ [-11, 18, -9, 2] / (6 * step)
 
 
-def phoenix_by_pde(model, note, spots=1.0, nodes=1801, steps=40):
+def phoenix_by_pde(model, note, spots=1.0, lowest=-3, nodes=1801, steps=40):
     """Under a local volatility, by Crank and Nicolson's scheme backwards in log X.
 
     The note has memory, evenly spaced dates and a knock-in at maturity. There is a column of values
     for each number of missed coupons. The `spots` are fractions of the model's.
     """
-    x, dx = np.linspace(-3, 1.5, nodes, retstep=True)
+    x, dx = np.linspace(lowest, 1.5, nodes, retstep=True)
     edges, surface = np.linspace(0, note.maturity, note.observations + 1), model.surface
     growth = model.forward.prices(edges) / model.s0
 

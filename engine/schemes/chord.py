@@ -59,17 +59,20 @@ def shift(rises: Row, steps: Row, shifts: Row, dw: Cube, shifted: Cube) -> None:
                 shifted[factor, n, p] = dw[factor, n, p] + rise * step * shifts[p]
 
 
-def chord(low: Cube, high: Cube, drawn: Row) -> tuple[Cube, Cube]:
+def chord(low: Cube, high: Cube, drawn: Row, steepest: float = 1e30) -> tuple[Cube, Cube]:
     """x at the normal that was drawn, and its exposure to that normal."""
     x, exposure = np.empty((2, *low.shape), low.dtype)
-    _chord(LEAST_EXPOSURE[x.itemsize], drawn, low, high, x, exposure)
+    _chord(LEAST_EXPOSURE[x.itemsize], steepest, drawn, low, high, x, exposure)
     return x, exposure
 
 
 @kernel
-def _chord(least: Real, drawn: Row, low: Cube, high: Cube, x: Cube, exposure: Cube) -> None:
+def _chord(
+    least: Real, most: Real, drawn: Row, low: Cube, high: Cube, x: Cube, exposure: Cube
+) -> None:
     for i in range(len(x)):
         for n in range(x.shape[1]):
             for p in range(len(drawn)):
-                exposure[i, n, p] = slope = max(0.5 * (high[i, n, p] - low[i, n, p]), least)
+                slope = min(max(0.5 * (high[i, n, p] - low[i, n, p]), least), most)
+                exposure[i, n, p] = slope
                 x[i, n, p] = 0.5 * (high[i, n, p] + low[i, n, p]) + slope * drawn[p]

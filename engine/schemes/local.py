@@ -23,7 +23,7 @@ from engine.kernels.instructions import like
 from engine.market.surface import Surface
 from engine.schemes.base import Excursions, Roughness, Stepper
 from engine.schemes.heston import HestonScheme
-from engine.schemes.roughness import roughness_of, starts_steep
+from engine.schemes.roughness import bend_of, roughness_of, starts_steep
 from engine.schemes.step_tables import step_tables
 from engine.schemes.stock import StockScheme
 from engine.schemes.tiles import DriverPath, Grid
@@ -67,6 +67,9 @@ class LocalScheme(StockScheme):
 
     def starts_steep(self, horizon: float) -> bool:
         return starts_steep(self.surface, self.usual_variance, horizon)
+
+    def bend(self, horizon: float) -> float:
+        return bend_of(self.surface, self.usual_variance, horizon)
 
     @property
     def variance_slope(self) -> float:

@@ -28,6 +28,10 @@ from engine.schemes.tiles import LEAST_EXPOSURE, GaussianDirection, Grid, Increm
 _WIDTH, _WIDEST = 0.5, 0.7  # s⁴ times the steps, and the most that s may be. Measured.
 _USUAL_STEPS, _MOST_WIDENING = 64, 4.0
 _LEAST_REST = 0.45
+# Beyond this bend, the chord's error falls slowly, and can cancel the step's in the corrections.
+# So s⁴ is cut, by a power that is measured on notes against their PDE.
+_USUAL_BEND, _MOST_NARROWING = 0.01, 1e-7
+_STEEPEST = 3.0  # of a chord: where its ends fly apart, the mean of exp(x) on it would explode
 _CERTAIN = 1e30  # the `root` of a λ that is 0
 
 
@@ -178,7 +182,9 @@ class _Linearised(Preintegrating):
     def _width_on(self, grid: Grid) -> float:
         # The chord bends with the square of the variance that the direction carries.
         carried = max(_LEAST_REST, *(1 - part.rho**2 or 1.0 for part in self.inner.parts))
-        return float(min((self.width / carried**2 / (len(grid.times) - 1)) ** 0.25, _WIDEST))
+        bend = max(_USUAL_BEND, *(part.bend(grid.times[-1]) for part in self.inner.parts))
+        width = self.width / carried**2 * max((_USUAL_BEND / bend) ** 1.75, _MOST_NARROWING)
+        return float(min((width / (len(grid.times) - 1)) ** 0.25, _WIDEST))
 
     def walker(self, grid: Grid) -> Walker:
         inner, root = self.inner.walker(grid), math.sqrt(grid.times[-1])
@@ -201,7 +207,7 @@ class _Linearised(Preintegrating):
                 increments.memo[self.rises] = *ends_of(increments), [None, None]
             ends, drawn, walked = increments.memo[self.rises]
             walked[:] = low, high = [inner(*pair) for pair in zip(ends, walked, strict=True)]
-            x, exposure = chord(low.x, high.x, drawn)
+            x, exposure = chord(low.x, high.x, drawn, _STEEPEST)
             variance, factor = low.step_variance + high.step_variance, low.factor
             variance *= 0.5
             if len(x) > 1:  # the assets' covariation must be that of the path as drawn

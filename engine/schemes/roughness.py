@@ -39,6 +39,24 @@ def roughness_of(surface: Surface, variance: float, schedule: Schedule) -> Rough
 
 
 @lru_cache(maxsize=64)
+def bend_of(surface: Surface, variance: float, horizon: float) -> float:
+    """∫L² dI · ∫3(t/T)² L'² dI, with the slope L' taken over a typical move, where the paths go.
+
+    Early slopes count for little, as a chord's two ends have then hardly parted.
+    """
+    total = max(surface.mean_square(horizon) * variance * horizon, 1e-12)
+    (spans,), steepness = surface.spans(np.array([0.0, horizon])), 0.0
+    for row in np.flatnonzero(spans).tolist():
+        start, end = spans[:row].sum() / horizon, spans[: row + 1].sum() / horizon
+        move = math.sqrt(total * (start + end) / 2)
+        below, above = (
+            surface.at(row, move * (_NORMALS + side - move / 2)) for side in (-0.5, 0.5)
+        )
+        steepness += (end**3 - start**3) * float(np.mean(((above - below) / move) ** 2))
+    return total * steepness * variance * horizon
+
+
+@lru_cache(maxsize=64)
 def starts_steep(surface: Surface, variance: float, horizon: float) -> bool:
     move = math.sqrt(surface.mean_square(horizon) * variance * horizon / 64)
     early, late = (

@@ -30,6 +30,10 @@ class StockScheme(FactorScheme):
         """Whether more of the rest of the noise always means a higher price."""
         return True
 
+    def bend(self, horizon: float) -> float:
+        """About the square of the final x's curvature in the normal that ends its noise."""
+        return 0.0
+
     def among_others(self) -> "StockScheme":
         """As a part of `Joint`, where every asset has two rows of noise."""
         return self

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 import engine
-from benchmarks.local import rough_attempt
+from benchmarks.local import rough_attempt, skewed_phoenix
 from engine.core.grid import Schedule
 from engine.driver.hierarchy import LevelTerm
 from engine.hosting import Settings
@@ -201,6 +201,21 @@ def test_a_phoenix_and_its_delta_against_their_pde(steep):
     down, truth, up = phoenix_by_pde(model, note, [0.99, 1, 1.01])
     assert_near(result, truth)
     assert abs(result.greeks["delta"].value - (up - down) / 2) < 4 * result.greeks["delta"].rmse
+
+
+def test_corrections_that_cancel_on_coarse_grids_do_not_end_a_run():
+    """From 4 steps to 16 this price hardly moves, and it is 2 ε too low."""
+    model, note, truth = skewed_phoenix(volatility=0.3, skew=2, maturity=1)
+    errors = [engine.price(model, note, epsilon=0.02, seed=seed).price - truth for seed in range(8)]
+    assert math.sqrt(np.mean(np.square(errors))) < 0.02 * (1 + 2 / math.sqrt(16))
+
+
+def test_a_phoenix_on_a_volatile_stock_with_a_steep_skew():
+    """A chord of the usual width would still be 0.4 too low here on 2,048 steps."""
+    model, note, truth = skewed_phoenix(volatility=0.6, skew=1.6, maturity=4)
+    result = engine.price(model, note, epsilon=0.1, seed=0)
+    assert_near(result, truth)
+    assert result.levels[-1].steps <= 1024
 
 
 @SEEDED
