@@ -42,6 +42,8 @@ def create_app(settings: ServerSettings) -> FastAPI:
         description=_DESCRIPTION,
         lifespan=lifespan,
         root_path=settings.root_path,
+        servers=[{"url": settings.root_path.rstrip("/")}] if settings.root_path else None,
+        openapi_url=None,
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
@@ -63,7 +65,7 @@ def create_app(settings: ServerSettings) -> FastAPI:
             expose_headers=["X-Request-ID", "Retry-After"],
         )
     app.add_middleware(AccessMiddleware, metrics=service.metrics, routes=routes)
-    documentation.complete(app, settings.api_key_header)
+    documentation.serve_schema(app, settings.api_key_header)
     return app
 
 

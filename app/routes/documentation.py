@@ -1,8 +1,11 @@
 """The parts of the OpenAPI schema that FastAPI cannot find from the routes' signatures."""
 
+import threading
+from functools import cache
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Response
+from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 
 from app.examples import BY_SCHEMA
@@ -44,8 +47,18 @@ def documented(operation: Operation, *, events: bool = False) -> dict[str, Any]:
     }
 
 
-def complete(app: FastAPI, api_key_header: str | None) -> None:
-    document = app.openapi()
+def serve_schema(app: FastAPI, api_key_header: str | None) -> None:
+    """It takes half a second to build, so that waits for the first caller, and is off the loop."""
+    found, lock = app.openapi, threading.Lock()
+    app.openapi = cache(lambda: _completed(found(), api_key_header))  # type: ignore[method-assign]
+
+    @app.api_route("/openapi.json", methods=["GET", "HEAD"], include_in_schema=False)
+    def schema() -> Response:
+        with lock:
+            return JSONResponse(app.openapi())
+
+
+def _completed(document: dict[str, Any], api_key_header: str | None) -> dict[str, Any]:
     components = document["components"]
     # FastAPI finds the other requests through the responses that echo them.
     for model in (ProblemDetails, Progress, CalibrationRequest):
@@ -56,3 +69,4 @@ def complete(app: FastAPI, api_key_header: str | None) -> None:
         key = {"type": "apiKey", "in": "header", "name": api_key_header}
         components["securitySchemes"] = {"gateway": key}
         document["security"] = [{"gateway": []}]
+    return document

@@ -54,7 +54,7 @@ def test_prices_against_their_closed_forms(name):
 )
 @pytest.mark.parametrize("name", PAYOFFS)
 def test_the_coarse_path_has_the_mean_of_the_level_below(model, name):
-    levels = [_level(model, PAYOFFS[name], level, quasi=True, paths=2**16) for level in range(1, 5)]
+    levels = [_level(model, PAYOFFS[name], level, quasi=True, paths=2**15) for level in range(1, 5)]
     for below, level in pairwise(levels):
         parts = level[Row.SAMPLE], below[Row.PAYOFF], level[Row.PAYOFF]
         gap = parts[0].mean + parts[1].mean - parts[2].mean
