@@ -39,21 +39,23 @@ def stopped_controls(
     def deviation(law: Affine) -> float:
         return max(LogLaw(law, Averaging.at(dates[-1])).deviation, 1e-3)
 
-    def waves(law: Affine, damping: float) -> list[complex]:
+    def waves(spread: float, damping: float) -> list[complex]:
         frequencies = _FREQUENCIES[: max(1, _MOST_WAVES // count)]
-        return [damping + 1j * frequency / deviation(law) for frequency in frequencies]
+        return [damping + 1j * frequency / spread for frequency in frequencies]
 
     controls, states = [], ObservationStates(dates, count)
     for row, (part, usual) in enumerate(zip(model.parts, unbumped.parts, strict=True)):
         if part.affine and usual.affine:
-            powers = Powers(part.affine, (_DAMPING, 1, *waves(usual.affine, _DAMPING)), row)
+            spread = deviation(usual.affine)
+            powers = Powers(part.affine, (_DAMPING, 1, *waves(spread, _DAMPING)), row)
         else:  # the first power follows the forward in any model
             powers = Powers(Affine(v0=0.0, carry=part.forward.carry), (1,), row)
         controls.append(_control(calls, states, powers))
         if count == 1 and part.driver and usual.driver:  # among several, it repays no time
-            leverage = math.sqrt(usual.integrated_variance(dates[-1])) / deviation(usual.driver)
+            spread = deviation(usual.driver)
+            leverage = math.sqrt(usual.integrated_variance(dates[-1])) / spread
             damping = _DAMPING * min(leverage, 1.0)
-            powers = Powers(part.driver, (damping, *waves(usual.driver, damping)), row)
+            powers = Powers(part.driver, (damping, *waves(spread, damping)), row)
             controls.append(_control(calls, DriverStates(dates), powers))
     return controls
 

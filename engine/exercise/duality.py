@@ -76,7 +76,7 @@ class _InnerSimulation:
         self._right, self._policy, self._generator = (
             simulator.right,
             policy,
-            draw.generator(draw.start),
+            draw.generator(),
         )
         self._periods: Sequence[Period] = simulator.periods()
         self._starts: list[tuple[State, Floats]] = []  # by date, with the hedge from there

@@ -122,7 +122,7 @@ class Fitting:
 
     def _states(self, periods: Sequence[Period], draw: Draw) -> list[State]:
         """The second half start far and wide, so that the policy holds in a bumped market too."""
-        right, generator, half = self.simulator.right, draw.generator(draw.start), draw.paths // 2
+        right, generator, half = self.simulator.right, draw.generator(), draw.paths // 2
         state = self.simulator.today(draw.paths)
         noise = generator.standard_normal((2, len(state.x), draw.paths - half))
         state.x[:, half:] = _DISPERSAL * self.simulator.moves[0] * noise[0]

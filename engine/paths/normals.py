@@ -36,8 +36,8 @@ class Draw:
     stretch: float = 1.0  # widens the paths' broad shape; only for fitting, never for pricing
     dtype: Precision = float
 
-    def generator(self, *purpose: int) -> np.random.Generator:
-        seed = np.random.SeedSequence(self.key[0], spawn_key=(*self.key[1:], *purpose))
+    def generator(self) -> np.random.Generator:
+        seed = np.random.SeedSequence(self.key[0], spawn_key=(*self.key[1:], self.start))
         return np.random.Generator(np.random.SFC64(seed))
 
 
